@@ -1,0 +1,245 @@
+"""The immutable model that every estimator takes."""
+
+import hashlib
+import json
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from types import MappingProxyType
+from typing import Any, NoReturn
+
+from . import _core
+from .content import Content
+from .errors import ModelError
+from .messages import printable, suggestion, warn_of_changes
+from .reaction import Reaction, as_number, expression_text, number_text, terms_text
+
+__all__ = ["Model", "Reaction"]
+
+
+class Model:
+    """A reaction network. Immutable, picklable, and equal to any other with the same content.
+
+    Args:
+        species: the initial count of each species: a number, or an expression of parameters.
+        parameters: the value of each free parameter.
+        reactions: the `Reaction`s.
+        definitions: named expressions of parameters, species and each other. Propensities and
+            outputs may read them.
+        name: a title, which plays no part in equality.
+    """
+
+    __slots__ = ("_amounts", "_content", "_network", "_roundings")
+    _amounts: dict[str, float]
+    _content: Content
+    _network: _core.Network
+    _roundings: tuple[str, ...]
+
+    def __init__(
+        self,
+        species: Mapping[str, float | str],
+        parameters: Mapping[str, float] | None = None,
+        reactions: Iterable[Reaction] = (),
+        *,
+        definitions: Mapping[str, str | float] | None = None,
+        name: str = "model",
+    ) -> None:
+        content = Content(
+            species={
+                key: expression_text(value, f"the initial amount of {key!r}")
+                for key, value in _entries(species, "species")
+            },
+            parameters={
+                key: as_number(value, f"parameter {key!r}")
+                for key, value in _entries(parameters, "parameters")
+            },
+            definitions={
+                key: expression_text(value, f"definition {key!r}")
+                for key, value in _entries(definitions, "definitions")
+            },
+            reactions=_checked_reactions(reactions),
+            name=str(name),
+        )
+        self.__setstate__(content)
+        warn_of_changes(self._roundings)
+
+    @classmethod
+    def _from_content(cls, content: Content) -> "Model":
+        """The model, without its warnings."""
+        model = cls.__new__(cls)
+        model.__setstate__(content)
+        return model
+
+    @property
+    def name(self) -> str:
+        return self._content.name
+
+    @property
+    def species(self) -> Mapping[str, float]:
+        """The initial amounts: whole counts, except for species that no reaction changes."""
+        return MappingProxyType(self._amounts)
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        """The free parameters. Compartment sizes and derived parameters are not among them."""
+        return MappingProxyType(self._content.parameters)
+
+    @property
+    def definitions(self) -> Mapping[str, str]:
+        """The derived parameters and assignment rules, as expressions."""
+        return MappingProxyType(self._content.definitions)
+
+    @property
+    def reactions(self) -> tuple[Reaction, ...]:
+        """The reactions, as they are simulated."""
+        return self._content.reactions
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Every change and convention that was applied in reading the model."""
+        return self._content.notes + self._roundings
+
+    def with_values(self, values: Mapping[str, float]) -> "Model":
+        """A copy with other parameters, compartment sizes or initial counts.
+
+        Whatever is defined in terms of them follows.
+        """
+        old = self._content
+        species, parameters, sizes = dict(old.species), dict(old.parameters), dict(old.sizes)
+        for name, value in _entries(values, "values"):
+            number = as_number(value, f"the value of {name!r}")
+            if name in species:
+                species[name] = number_text(number)
+            elif name in parameters:
+                parameters[name] = number
+            elif name in sizes:
+                if number <= 0:
+                    raise ModelError(f"the size {name!r} must be above 0, not {value!r}")
+                sizes[name] = number
+            elif name in old.definitions:
+                raise ModelError(
+                    f"{name!r} cannot be set: it is defined as {old.definitions[name]}"
+                )
+            else:
+                raise ModelError(
+                    f"the model has no parameter or species {name!r}"
+                    + suggestion(name, [*parameters, *species, *sizes])
+                )
+        model = self._from_content(
+            replace(old, species=species, parameters=parameters, sizes=sizes)
+        )
+        known = set(self._roundings)
+        warn_of_changes([note for note in model._roundings if note not in known])
+        return model
+
+    def _fingerprint(self) -> str:
+        """A digest of everything that a run depends on, order included."""
+        c = self._content
+        reactions = [(r.equation, r.propensity) for r in c.reactions]
+        parts = [c.species, c.parameters, c.sizes, c.definitions, reactions]
+        return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
+
+    def _describe(self) -> dict[str, Any]:
+        """The model as it is simulated, ready for JSON."""
+        return {
+            "name": self.name,
+            "species": dict(self.species),
+            "parameters": dict(self.parameters),
+            "sizes": dict(self._content.sizes),
+            "definitions": dict(self.definitions),
+            "reactions": [
+                {"name": r.name, "equation": r.equation, "propensity": r.propensity}
+                for r in self.reactions
+            ],
+            "conserved_totals": [
+                {"weights": dict(weights), "total": total}
+                for weights, total in self._network.conserved_totals()
+            ],
+            "notes": list(self.notes),
+        }
+
+    def __repr__(self) -> str:
+        width = min(max(len(r._label) for r in self.reactions), 48)
+        sections = {
+            "Reactions and their propensities": [
+                f"{r._label:{width}}   {r.propensity}" for r in self.reactions
+            ],
+            "Initial counts": _assignments(self.species),
+            "Parameters": _assignments(self.parameters),
+            "Sizes": _assignments(self._content.sizes),
+            "Definitions": [f"{name} = {text}" for name, text in self.definitions.items()],
+            "Conserved totals": _assignments(
+                {terms_text(weights): total for weights, total in self._network.conserved_totals()}
+            ),
+            "Notes": list(self.notes),
+        }
+        lines = [f"Model {self.name}"]
+        for title, rows in sections.items():
+            if rows:
+                lines += ["", title, *(f"  {row}" for row in rows)]
+        return "\n".join(map(printable, lines))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Model):
+            return NotImplemented
+        return self._fingerprint() == other._fingerprint()
+
+    def __hash__(self) -> int:
+        return hash(self._fingerprint())
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("a Model is immutable; with_values() makes a changed copy")
+
+    def __getstate__(self) -> Content:
+        return self._content
+
+    def __setstate__(self, content: Content) -> None:
+        if not content.reactions:
+            raise ModelError("the model has no reactions")
+        network = content.compile()
+        amounts, roundings = _initial_amounts(content, network)
+        object.__setattr__(self, "_content", content)
+        object.__setattr__(self, "_network", network)
+        object.__setattr__(self, "_amounts", amounts)
+        object.__setattr__(self, "_roundings", roundings)
+
+
+def _initial_amounts(
+    content: Content, network: _core.Network
+) -> tuple[dict[str, float], tuple[str, ...]]:
+    """The amounts that a run starts from, and a note on each that had to be rounded."""
+    given = network.evaluate(list(content.species.values()))
+    used = network.evaluate(list(content.species))
+    amounts, roundings = {}, []
+    for name, exact, amount in zip(content.species, given, used, strict=True):
+        if not -1e-9 <= exact < math.inf:
+            raise ModelError(f"the initial amount of {name!r} is {exact:g}; it must be 0 or more")
+        if not math.isclose(exact, amount, rel_tol=1e-12, abs_tol=1e-9):
+            roundings.append(
+                f"the initial amount of {name}, {exact:.12g}, was rounded to {number_text(amount)}"
+            )
+        amounts[name] = int(amount) if amount.is_integer() else amount
+    return amounts, tuple(roundings)
+
+
+def _entries(mapping: object, what: str) -> list[tuple[str, object]]:
+    if mapping is None:
+        return []
+    if not hasattr(mapping, "items"):  # a pandas Series will do
+        raise ModelError(f"{what} must map names to values, as in {{'A': 10}}, not {mapping!r}")
+    entries = list(mapping.items())
+    for name, _ in entries:
+        if not isinstance(name, str):
+            raise ModelError(f"the names in {what} must be text, not {name!r}")
+    return entries
+
+
+def _checked_reactions(reactions: object) -> tuple[Reaction, ...]:
+    listed = tuple(reactions) if isinstance(reactions, Iterable) else (reactions,)
+    if not all(isinstance(reaction, Reaction) for reaction in listed):
+        raise ModelError("reactions must be a list such as [Reaction('A -> B', rate='k')]")
+    return listed
+
+
+def _assignments(values: Mapping[str, float]) -> list[str]:
+    return [f"{name} = {number_text(value)}" for name, value in values.items()]

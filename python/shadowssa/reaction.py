@@ -1,0 +1,96 @@
+"""One reaction: what it changes, and how often."""
+
+import sys
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from numbers import Real
+
+from . import _core
+from .errors import ModelError
+
+
+@dataclass(frozen=True, init=False)
+class Reaction:
+    """A one-way reaction such as `"2 A + B -> C"`. Either side may be empty.
+
+    Give one of these, as a number or an expression:
+
+    - `rate`, a mass-action constant: `"2 A -> B"` fires at `rate*A*(A - 1)`;
+    - `propensity`, the firings per unit time, used as written.
+
+    Messages show `name` beside the equation.
+    """
+
+    equation: str
+    propensity: str
+    name: str | None = field(compare=False)
+
+    def __init__(
+        self,
+        equation: str,
+        rate: str | float | None = None,
+        *,
+        propensity: str | float | None = None,
+        name: str | None = None,
+    ) -> None:
+        if not isinstance(equation, str):
+            raise ModelError(f"an equation is text such as 'A + B -> C', not {equation!r}")
+        if name is not None and not isinstance(name, str):
+            raise ModelError(f"the name of reaction {equation!r} must be text, not {name!r}")
+        try:
+            if (rate is None) == (propensity is None):
+                raise ModelError("give either rate= (mass action) or propensity= (used as written)")
+            reactants, products = _core.parse_equation(equation)
+            if rate is None:
+                propensity = expression_text(propensity, "the propensity")
+            else:
+                propensity = _core.mass_action(equation, expression_text(rate, "the rate"))
+        except ModelError as error:
+            raise ModelError(f"reaction {name or equation!r}: {error}") from None
+        object.__setattr__(self, "equation", equation_text(reactants, products))
+        object.__setattr__(self, "propensity", propensity)
+        object.__setattr__(self, "name", name)
+
+    @property
+    def _label(self) -> str:
+        return f"{self.name}: {self.equation}" if self.name else self.equation
+
+
+def net_changes(
+    reactants: Iterable[tuple[str, int]], products: Iterable[tuple[str, int]]
+) -> dict[str, int]:
+    """What one firing adds to each species. Catalysts are left out."""
+    changes = {name: -count for name, count in reactants}
+    for name, count in products:
+        changes[name] = changes.get(name, 0) + count
+    return {name: change for name, change in changes.items() if change}
+
+
+def equation_text(reactants: Iterable[tuple[str, int]], products: Iterable[tuple[str, int]]) -> str:
+    return f"{terms_text(reactants)} -> {terms_text(products)}".strip()
+
+
+def terms_text(terms: Iterable[tuple[str, int]]) -> str:
+    """A weighted sum of species: "A + 2 B - C"."""
+    parts = (
+        f"{'-' if count < 0 else '+'} {'' if abs(count) == 1 else f'{abs(count)} '}{name}"
+        for name, count in terms
+    )
+    return " ".join(parts).removeprefix("+ ")
+
+
+def number_text(value: float) -> str:
+    """The shortest text that reads back as the same number."""
+    return repr(float(value)).removesuffix(".0")
+
+
+def as_number(value: object, what: str) -> float:
+    """`value` as a finite float."""
+    if isinstance(value, Real) and abs(value) <= sys.float_info.max:  # type: ignore[operator]
+        return float(value)
+    raise ModelError(f"{what} must be a finite number, not {value!r}")
+
+
+def expression_text(value: object, what: str) -> str:
+    """An expression given as text or as a number."""
+    return value.strip() if isinstance(value, str) else number_text(as_number(value, what))
