@@ -1,0 +1,113 @@
+"""What can be told about a rate law: its sign, its order in a species, its value in a state."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from graphlib import TopologicalSorter
+
+from ..errors import ModelError
+from ..reaction import net_changes
+from .formula import Formula, number
+from .symbols import Symbols, dependents
+
+_LONGEST_RULE_INLINED = 5_000  # characters; rules that build on each other can grow exponentially
+_SIGNED_FUNCTIONS = frozenset(["ln", "log2", "log10", "sin", "cos", "tan"])
+_VANISHING_WITH_ARGUMENT = frozenset(["abs", "floor", "ceil", "sin", "sinh", "tanh", "atan"])
+
+
+@dataclass(frozen=True)
+class Step:
+    """A reaction with whole stoichiometries and a law in counts. Fixed species are still in."""
+
+    name: str
+    reactants: Mapping[str, int]
+    products: Mapping[str, int]
+    law: Formula
+    reversible: bool
+
+    @property
+    def changes(self) -> dict[str, int]:
+        return net_changes(self.reactants.items(), self.products.items())
+
+
+class Laws:
+    """Answers questions about formulas in the counts of one model."""
+
+    def __init__(self, symbols: Symbols, steps: Sequence[Step], fixed: set[str]) -> None:
+        self._network = symbols.content().compile()  # this refuses circular definitions
+        moves = [(s, n) for step in steps for s, n in step.changes.items() if s not in fixed]
+        self.movers = Counter((name, change > 0) for name, change in moves)
+        """How many reactions raise (True) or lower (False) each species."""
+        self.changing = {name for name, _ in moves}
+        self.sizes = set(symbols.sizes)
+        self._varying = dependents(symbols.definitions, self.changing)
+        names = [*symbols.parameters, *symbols.sizes, *symbols.definitions, *symbols.species]
+        self._values = dict(zip(names, self._network.evaluate(names), strict=True))
+        self._rules: dict[str, Formula] = {}
+        rules = {n: f for n, f in symbols.definitions.items() if n in self._varying}
+        for name in TopologicalSorter({n: f.names for n, f in rules.items()}).static_order():
+            if (
+                name in rules
+                and len((rule := self.inlined(rules[name])).text) <= _LONGEST_RULE_INLINED
+            ):
+                self._rules[name] = rule
+
+    def inlined(self, formula: Formula) -> Formula:
+        """The formula with the rules that vary written out, as far as the limits allow."""
+        try:
+            return formula.substitute(self._rules)
+        except ModelError:
+            return formula
+
+    def varies(self, formula: Formula) -> bool:
+        return not self._varying.isdisjoint(formula.names)
+
+    def value(self, formula: Formula) -> float:
+        """The value in the initial state."""
+        if formula.literal is not None:
+            return formula.literal
+        if formula.text not in self._values:
+            [self._values[formula.text]] = self._network.evaluate([formula.text])
+        return self._values[formula.text]
+
+    def values_at(self, formula: Formula, states: Sequence[Mapping[str, float]]) -> list[float]:
+        """The values in these states. Species that they leave out have at least one molecule."""
+        others = {s: max(self._values[s], 1) for s in formula.names if s in self.changing}
+        counts = ({s: number(n) for s, n in (others | dict(state)).items()} for state in states)
+        return self._network.evaluate([formula.substitute(state).text for state in counts])
+
+    def has_negative_coefficient(self, formula: Formula) -> bool:
+        """Whether the constant factors multiply to less than zero."""
+        constants = (f for f, power in formula.factors if power % 2 and not self.varies(f))
+        return sum(self.value(factor) < 0 for factor in constants) % 2 == 1
+
+    def may_be_negative(self, formula: Formula) -> bool:
+        if not self.varies(formula):
+            return self.value(formula) < 0
+        if formula.head in _SIGNED_FUNCTIONS or (formula.head == "+" and -1 in formula.weights):
+            return True
+        return any(self.may_be_negative(arg) for arg in formula.args)
+
+    def order(self, formula: Formula, species: str) -> float:
+        """The power with which the formula vanishes as the species runs out; 0 if it does not."""
+        head, args = formula.head, formula.args
+        if species not in formula.names:
+            return 0
+        if head == "name":
+            return 1
+        if head == "*":
+            return sum(self.order(factor, species) * power for factor, power in formula.parts)
+        if head == "+" and formula.weights == (1, -1) and args[1].head == "number":
+            return self.order(args[0], species)  # the X - 1 of X*(X - 1)
+        if head in ("+", "piecewise"):
+            values = args if head == "+" else args[::2]
+            return min((self.order(v, species) for v in values if v.text != "0"), default=0)
+        if head == "min":
+            return max(self.order(arg, species) for arg in args)
+        if head == "^":
+            exponent = self.value(args[1])
+            return self.order(args[0], species) * (exponent if math.isfinite(exponent) else 1)
+        if head == "sqrt":
+            return self.order(args[0], species) / 2
+        return self.order(args[0], species) if head in _VANISHING_WITH_ARGUMENT else 0

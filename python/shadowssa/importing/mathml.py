@@ -1,0 +1,218 @@
+"""From libSBML's syntax trees to formulas, with function definitions expanded."""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import Any
+
+import libsbml
+
+from ..errors import ModelError
+from ..messages import suggestion
+from . import limits
+from .formula import (
+    ONE,
+    ZERO,
+    Formula,
+    Part,
+    call,
+    check_depth,
+    number,
+    power,
+    product,
+    symbol,
+    total,
+)
+from .source import TIME
+
+
+def _by_type(prefix: str, table: dict[str, Any]) -> dict[int, Any]:
+    return {getattr(libsbml, f"AST_{prefix}{key.upper()}"): value for key, value in table.items()}
+
+
+def _plain(function: str) -> Callable[[Formula], Formula]:
+    return lambda x: call(function, [x])
+
+
+def _reciprocal(function: str) -> Callable[[Formula], Formula]:
+    return lambda x: ONE / call(function, [x])
+
+
+def _of_reciprocal(function: str) -> Callable[[Formula], Formula]:
+    return lambda x: call(function, [ONE / x])
+
+
+def _logarithm(base: Formula, x: Formula) -> Formula:
+    if base.literal in (2, 10):
+        return call(f"log{base.text}", [x])
+    return call("ln", [x]) / call("ln", [base])
+
+
+def _root(degree: Formula, x: Formula) -> Formula:
+    return call("sqrt", [x]) if degree.literal == 2 else power(x, ONE / degree)
+
+
+def _is_false(x: Formula) -> Formula:
+    return call("==", [x, ZERO])
+
+
+_TRIGONOMETRY = ["sin", "cos", "tan", "sinh", "cosh", "tanh"]
+_RECIPROCALS = dict(zip(["csc", "sec", "cot", "csch", "sech", "coth"], _TRIGONOMETRY, strict=True))
+_UNARY = _by_type(
+    "FUNCTION_",
+    {name: _plain(name) for name in ["abs", "exp", "factorial", "floor", "ln", *_TRIGONOMETRY]}
+    | {"ceiling": _plain("ceil")}
+    | {f"arc{name}": _plain(f"a{name}") for name in _TRIGONOMETRY}
+    | {name: _reciprocal(other) for name, other in _RECIPROCALS.items()}
+    | {f"arc{name}": _of_reciprocal(f"a{other}") for name, other in _RECIPROCALS.items()},
+) | {libsbml.AST_LOGICAL_NOT: _is_false}
+_BINARY = _by_type(
+    "",
+    {
+        "power": power,
+        "function_power": power,
+        "function_log": _logarithm,
+        "function_root": _root,
+        "function_rem": lambda a, b: call("rem", [a, b]),
+        "function_quotient": lambda a, b: (a - call("rem", [a, b])) / b,
+        "logical_implies": lambda a, b: call("||", [_is_false(a), b]),
+    },
+)
+_ANY_COUNT = _by_type("FUNCTION_", {name: name for name in ["min", "max", "piecewise"]})
+_RELATIONS = _by_type(
+    "RELATIONAL_", {"eq": "==", "neq": "!=", "lt": "<", "leq": "<=", "gt": ">", "geq": ">="}
+)
+_CONNECTIVES = _by_type("LOGICAL_", {"and": "&&", "or": "||", "xor": "xor"})
+_LEAVES = _by_type(
+    "",
+    {
+        "constant_e": number(math.e),
+        "constant_pi": number(math.pi),
+        "constant_true": ONE,
+        "constant_false": ZERO,
+        "name_avogadro": number(6.02214179e23),  # the value that SBML Level 3 lays down
+        "name_time": symbol(TIME),
+    },
+)
+_NUMBERS = (libsbml.AST_INTEGER, libsbml.AST_REAL, libsbml.AST_REAL_E, libsbml.AST_RATIONAL)
+_SUM = (libsbml.AST_PLUS, libsbml.AST_MINUS)
+_PRODUCT = (libsbml.AST_TIMES, libsbml.AST_DIVIDE)
+
+
+class MathReader:
+    """Reads the formulas of one model. A function is only read when something calls it."""
+
+    def __init__(self) -> None:
+        self._functions: dict[str, tuple[Sequence[str], Any]] = {}
+        self._bodies: dict[str, Formula] = {}
+        self._open: set[str] = set()
+        self._expanded = 0
+
+    def define(self, name: str, arguments: Sequence[str], body: Any) -> None:
+        """Add a function. `body` is None for one that cannot be computed."""
+        self._functions[name] = (arguments, body)
+
+    def read(self, node: Any, depth: int = 0) -> Formula:
+        check_depth(depth)
+        kind = node.getType()
+        if kind == libsbml.AST_NAME:
+            return symbol(node.getName())
+        if kind in _NUMBERS:
+            return number(_value(node))
+        if kind in _SUM:
+            return total(self._chain(node, _SUM, depth))
+        if kind in _PRODUCT:
+            return product(self._chain(node, _PRODUCT, depth))
+        if kind in _LEAVES:
+            return _LEAVES[kind]  # type: ignore[no-any-return]
+        args = [self.read(node.getChild(i), depth + 1) for i in range(node.getNumChildren())]
+        if kind == libsbml.AST_FUNCTION:
+            return self._expand(node.getName(), args, depth)
+        return _apply(kind, node.getName(), args)
+
+    def _chain(self, node: Any, kinds: tuple[int, int], depth: int) -> list[Part]:
+        """The operands of `a + b - c` or `a * b / c`, which libSBML nests to the left."""
+        backwards: list[Part] = []
+        while (kind := node.getType()) in kinds:
+            count, inverse = node.getNumChildren(), kind == kinds[1]
+            if inverse and count != 2:
+                if kind == libsbml.AST_DIVIDE or count != 1:
+                    raise ModelError(f"a difference or a quotient has {count} operands")
+                backwards.append((self.read(node.getChild(0), depth + 1), -1))
+                break
+            if count == 0:
+                break
+            for index in range(count - 1, 0, -1):
+                backwards.append((self.read(node.getChild(index), depth + 1), -1 if inverse else 1))
+            node = node.getChild(0)
+        else:
+            backwards.append((self.read(node, depth + 1), 1))
+        return backwards[::-1]
+
+    def _expand(self, name: str, args: Sequence[Formula], depth: int) -> Formula:
+        if name not in self._functions:
+            raise ModelError(f"there is no function {name!r}{suggestion(name, self._functions)}")
+        arguments, _ = self._functions[name]
+        if len(args) != len(arguments):
+            raise ModelError(f"function {name} takes {len(arguments)} arguments, not {len(args)}")
+        if name not in self._bodies:
+            self._bodies[name] = self._read_body(name, depth)
+        result = self._bodies[name].substitute(dict(zip(arguments, args, strict=True)))
+        self._expanded += len(result.text)
+        if self._expanded > limits.EXPANDED_CHARACTERS:
+            raise ModelError(
+                "the model's function calls expand to more than the limit of "
+                f"{limits.EXPANDED_CHARACTERS:,} characters"
+            )
+        return result
+
+    def _read_body(self, name: str, depth: int) -> Formula:
+        arguments, node = self._functions[name]
+        if node is None:
+            raise ModelError(
+                f"function {name} has no formula, or stands for a random draw or a derivative; "
+                "this is not supported"
+            )
+        if name in self._open:
+            raise ModelError(f"function {name} calls itself")
+        self._open.add(name)
+        body = self.read(node, depth + 1)
+        self._open.remove(name)
+        if free := body.names - {*arguments, TIME}:
+            raise ModelError(f"function {name} reads {min(free)!r}; make that one of its arguments")
+        return body
+
+
+def _value(node: Any) -> float:
+    if node.getType() == libsbml.AST_REAL_E:  # libSBML's own product can be off by a bit
+        mantissa, _, shift = repr(node.getMantissa()).partition("e")
+        return float(f"{mantissa}e{node.getExponent() + int(shift or 0)}")
+    return float(node.getValue())
+
+
+def _apply(kind: int, name: str | None, args: list[Formula]) -> Formula:
+    if kind in _UNARY and len(args) == 1:
+        return _UNARY[kind](*args)  # type: ignore[no-any-return]
+    if kind in _BINARY and len(args) == 2:
+        return _BINARY[kind](*args)  # type: ignore[no-any-return]
+    if kind in _ANY_COUNT and args:
+        return args[0] if len(args) == 1 else call(_ANY_COUNT[kind], args)
+    if kind in _RELATIONS and len(args) >= 2:
+        return _connect("&&", [call(_RELATIONS[kind], pair) for pair in pairwise(args)])
+    if kind in _CONNECTIVES:
+        return _connect(_CONNECTIVES[kind], args)
+    if kind == libsbml.AST_FUNCTION_DELAY:
+        raise ModelError("delays are not supported; model the wait as a chain of reactions")
+    if kind == libsbml.AST_FUNCTION_RATE_OF:
+        raise ModelError("rateOf is not supported: a count has no derivative")
+    raise ModelError(f"{name or 'an operator'} with {len(args)} arguments is not supported")
+
+
+def _connect(connective: str, args: list[Formula]) -> Formula:
+    if not args:
+        return ONE if connective == "&&" else ZERO
+    if len(args) == 1:
+        return args[0]
+    if connective == "xor":
+        return call("xor", [_connect("xor", args[::2]), _connect("xor", args[1::2])])
+    return call(connective, args)

@@ -1,0 +1,65 @@
+"""A model as its file states it, in the file's own units. Both readers produce this."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from ..errors import ModelError
+from .formula import Formula
+
+TIME = "<time>"
+"""The name under which formulas read the time. No symbol of a model can have it."""
+
+
+@dataclass
+class Species:
+    compartment: str | None = None
+    amount: float | None = None
+    concentration: float | None = None
+    symbol_is_amount: bool = False
+    fixed: bool = False  # reactions do not change it
+    unit: str | None = None
+
+
+@dataclass
+class SourceReaction:
+    name: str
+    reactants: list[tuple[str, Formula]]  # with their stoichiometries
+    products: list[tuple[str, Formula]]
+    law: Formula
+    reversible: bool
+
+
+@dataclass
+class Source:
+    name: str | None = None
+    species: dict[str, Species] = field(default_factory=dict)
+    compartments: dict[str, float | None] = field(default_factory=dict)
+    parameters: dict[str, float | None] = field(default_factory=dict)
+    rules: dict[str, Formula] = field(default_factory=dict)
+    initial_assignments: dict[str, Formula] = field(default_factory=dict)
+    reactions: list[SourceReaction] = field(default_factory=list)
+    lines: dict[str, int] = field(default_factory=dict)  # of reactions and assignments, by name
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def warn(self, change: str) -> None:
+        """Record a change of meaning. It is a note, too."""
+        self.notes.append(change)
+        self.warnings.append(change)
+
+    def names_read(self) -> set[str]:
+        formulas = [*self.rules.values(), *self.initial_assignments.values()]
+        for reaction in self.reactions:
+            formulas.append(reaction.law)
+            formulas += [count for _, count in reaction.reactants + reaction.products]
+        return {name for formula in formulas for name in formula.names}
+
+    @contextmanager
+    def reading(self, kind: str, name: str) -> Iterator[None]:
+        """Make the errors raised inside say where they belong."""
+        try:
+            yield
+        except ModelError as error:
+            line = f"line {self.lines[name]}: " if name in self.lines else ""
+            raise ModelError(f"{line}{kind} {name}: {error}") from None

@@ -1,0 +1,217 @@
+"""What the symbols of a file mean in terms of counts."""
+
+import math
+from collections.abc import Iterable, Mapping
+
+from ..content import INITIAL, Content
+from ..errors import ModelError
+from ..messages import listing, suggestion
+from .formula import ONE, ZERO, Formula, number, symbol
+from .source import TIME, Source
+
+
+class Symbols:
+    """Sorts the symbols of a source into species, parameters, sizes and definitions.
+
+    In the file, a species stands for an amount or a concentration. Here it stands for a count.
+    """
+
+    def __init__(self, source: Source, scale: float | None) -> None:
+        self._source = source
+        self.species: dict[str, Formula] = {}  # initial counts
+        self.parameters: dict[str, float] = {}
+        self.sizes: dict[str, float] = {}
+        self.definitions: dict[str, Formula] = {}
+        self._read = source.names_read()
+        self._reactions = {reaction.name: reaction for reaction in source.reactions}
+        self._declared = {*source.species, *source.compartments, *source.parameters}
+        self._assigned = {*source.rules, *source.initial_assignments}
+        self._unset = {n for n, v in source.parameters.items() if v is None} - self._assigned
+        self._volumes = {
+            species.compartment
+            for species in source.species.values()
+            if not species.symbol_is_amount or species.concentration is not None
+        }
+        self.scale = ONE if scale is None else self._add_scale(scale)
+        self._meanings = {
+            name: symbol(name) / self._counts_per_unit(name) for name in source.species
+        }
+        self._check_targets()
+        self._add_rules()
+        self._of_species = dependents(self.definitions, source.species)
+        self._add_values()
+        self._add_species()
+        self._add_initial_values_of_rules()
+        self._free_the_plain_numbers()
+
+    def in_counts(self, formula: Formula) -> Formula:
+        """A formula of the file, with its species as counts."""
+        for name in sorted(formula.names):
+            if name == TIME or (name == "time" and name not in self._declared):
+                raise ModelError(
+                    "it reads `time`; rates that change with time are not supported, "
+                    "so replace it with a parameter"
+                )
+            if name in self._unset or not (name in self._declared or name in self._reactions):
+                raise ModelError(
+                    f"it reads {name!r}, which has no value"
+                    + suggestion(name, sorted(self._declared - self._unset))
+                )
+        return formula.substitute(self._meanings)
+
+    def freeze(self, names: Iterable[str]) -> list[str]:
+        """Turn the parameters behind these names into definitions, which cannot be set."""
+        frozen, pending, seen = [], sorted(names), set()
+        while pending:
+            if (name := pending.pop()) in seen:
+                continue
+            seen.add(name)
+            if name in self.definitions:
+                pending += sorted(self.definitions[name].names)
+            elif name in self.parameters or name in self.sizes:
+                table = self.parameters if name in self.parameters else self.sizes
+                self.definitions[name] = number(table.pop(name))
+                frozen.append(name)
+            else:
+                raise ModelError("a stoichiometry that depends on a species is not supported")
+        return frozen
+
+    def content(self) -> Content:
+        """The model so far, without reactions."""
+        return Content(
+            species={name: count.text for name, count in self.species.items()},
+            parameters=dict(self.parameters),
+            sizes=dict(self.sizes),
+            definitions={name: formula.text for name, formula in self.definitions.items()},
+        )
+
+    def _add_scale(self, scale: float) -> Formula:
+        name = "scale"
+        while name in self._declared or name in self._reactions:
+            name += "_"
+        self.sizes[name] = scale
+        self._source.notes.append(
+            f"one unit of amount is {name} = {scale:g} molecules, and the laws are scaled to match"
+        )
+        return symbol(name)
+
+    def _volume(self, name: str) -> Formula:
+        compartment, known = self._source.species[name].compartment, self._source.compartments
+        if compartment is not None and compartment not in known:
+            raise ModelError(
+                f"species {name} is in {compartment!r}, which is not a compartment"
+                + suggestion(compartment, known)
+            )
+        return ONE if compartment is None else symbol(compartment)
+
+    def _counts_per_unit(self, name: str) -> Formula:
+        """The molecules that one unit of a species' symbol stands for."""
+        if self._source.species[name].symbol_is_amount:
+            return self.scale
+        return self._volume(name) * self.scale
+
+    def _check_targets(self) -> None:
+        for name in sorted(self._assigned - self._declared):
+            with self._source.reading("the assignment to", name):
+                raise ModelError(
+                    f"there is no such symbol{suggestion(name, sorted(self._declared))}"
+                )
+
+    def _add_rules(self) -> None:
+        source = self._source
+        for name, rule in source.rules.items():
+            with source.reading("the assignment to", name):
+                per_unit = self._counts_per_unit(name) if name in source.species else ONE
+                self.definitions[name] = self.in_counts(rule) * per_unit
+        for name, reaction in self._reactions.items():
+            if name in self._read:  # the id of a reaction stands for its rate
+                with source.reading("reaction", name):
+                    self.definitions[name] = self.in_counts(reaction.law)
+
+    def _at_start(self, formula: Formula) -> Formula:
+        """A formula in counts, held at its value in the initial state."""
+        moving = (name for name in formula.names if name in self._of_species)
+        return formula.substitute({name: symbol(name + INITIAL) for name in moving})
+
+    def _initial_assignment(self, name: str) -> Formula:
+        with self._source.reading("the assignment to", name):
+            formula = self._source.initial_assignments[name].substitute({TIME: ZERO})
+            return self._at_start(self.in_counts(formula))
+
+    def _add_values(self) -> None:
+        source = self._source
+        for name, value in (source.compartments | source.parameters).items():
+            if name in source.rules:
+                continue
+            if name in source.initial_assignments:
+                self.definitions[name] = self._initial_assignment(name)
+            elif value is not None:
+                self.definitions[name] = number(value)
+            elif name in source.compartments:
+                self.definitions[name] = ONE
+                if name in self._read or name in self._volumes:
+                    source.notes.append(f"compartment {name} has no size; it is taken as 1")
+
+    def _add_species(self) -> None:
+        source, unset = self._source, []
+        for name, species in source.species.items():
+            if name in source.rules:
+                continue
+            if name in source.initial_assignments:
+                count = self._initial_assignment(name) * self._at_start(self._counts_per_unit(name))
+            elif species.amount is not None:
+                count = number(species.amount) * self.scale
+            elif species.concentration is not None:
+                count = number(species.concentration) * self._at_start(
+                    self._volume(name) * self.scale
+                )
+            else:
+                count = ZERO
+                unset.append(name)
+            self.species[name] = ZERO if count.factors[0][0].text == "0" else count
+        if unset:
+            source.notes.append(f"with no initial amount given, these start at 0: {listing(unset)}")
+
+    def _add_initial_values_of_rules(self) -> None:
+        """Define `y.initial` for each rule `y` that an initial assignment reads."""
+        pending = [*self.species.values(), *self.definitions.values()]
+        while pending:
+            for name in sorted(n for n in pending.pop().names if n.endswith(INITIAL)):
+                rule = name.removesuffix(INITIAL)
+                if rule in self.definitions and name not in self.definitions:
+                    self.definitions[name] = self._at_start(self.definitions[rule])
+                    pending.append(self.definitions[name])
+
+    def _free_the_plain_numbers(self) -> None:
+        """`k = 2` and `k = ln(2)/10` alike are parameters that can be set."""
+        source, definitions = self._source, self.definitions
+        plain = [
+            name
+            for name in source.compartments | source.parameters
+            if name in definitions and not definitions[name].names
+        ]
+        values = {name: definitions[name].literal for name in plain}
+        computed = [name for name, value in values.items() if value is None]
+        texts = [definitions[name].text for name in computed]
+        values.update(zip(computed, Content().compile().evaluate(texts), strict=True))
+        for name, value in values.items():
+            if name in self._volumes and not (value and value > 0):
+                raise ModelError(f"compartment {name} has size {value:g}; it must be above 0")
+            if value is not None and math.isfinite(value):
+                del definitions[name]
+                (self.sizes if name in source.compartments else self.parameters)[name] = value
+
+
+def dependents(definitions: Mapping[str, Formula], roots: Iterable[str]) -> set[str]:
+    """The roots, and every definition that reads one, directly or not."""
+    readers: dict[str, list[str]] = {}
+    for name, formula in definitions.items():
+        for read in formula.names:
+            readers.setdefault(read, []).append(name)
+    found = set(roots)
+    pending = list(found)
+    while pending:
+        new = [name for name in readers.get(pending.pop(), []) if name not in found]
+        found.update(new)
+        pending += new
+    return found

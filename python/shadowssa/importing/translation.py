@@ -1,0 +1,166 @@
+"""From a model as its file states it to one-way reactions between counts."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+from ..content import Content
+from ..errors import ModelError
+from ..messages import listing, suggestion
+from ..reaction import Reaction, equation_text
+from .formula import Formula
+from .laws import Laws, Step
+from .mass_action import in_combinations
+from .net_laws import NetLaw
+from .source import Source, SourceReaction
+from .symbols import Symbols
+
+
+def translate(source: Source, scale: float | None, literal: bool) -> Content:
+    """The model in counts. Notes and warnings are added to `source`."""
+    if not source.reactions:
+        raise ModelError("the model has no reactions")
+    return _Translator(source, scale, literal).content()
+
+
+class _Translator:
+    def __init__(self, source: Source, scale: float | None, literal: bool) -> None:
+        self._source, self._scale, self._literal = source, scale, literal
+        self._symbols = Symbols(source, scale)
+        self._fixed = {name for name, species in source.species.items() if species.fixed}
+        self._network = self._symbols.content().compile()
+        self._steps = []
+        for reaction in source.reactions:
+            with source.reading("reaction", reaction.name):
+                self._steps.append(self._step(reaction))
+        self._laws = Laws(self._symbols, self._steps, self._fixed)
+
+    def content(self) -> Content:
+        source = self._source
+        self._note_conventions()
+        reactions = []
+        for step in self._steps:
+            if self._laws.changing.isdisjoint(step.changes.keys() - self._fixed):
+                source.notes.append(f"reaction {step.name} changes no count and is left out")
+                continue
+            with source.reading("reaction", step.name):
+                reactions += [self._reaction(one_way) for one_way in self._one_way_steps(step)]
+        if not reactions:
+            raise ModelError("no reaction changes a count: each species is fixed, or a catalyst")
+        self._check_amounts()
+        return replace(
+            self._symbols.content(),
+            reactions=tuple(reactions),
+            name=source.name or "model",
+            notes=tuple(source.notes),
+        )
+
+    def _step(self, reaction: SourceReaction) -> Step:
+        law = self._symbols.scale * self._symbols.in_counts(reaction.law)
+        reactants, products = self._side(reaction.reactants), self._side(reaction.products)
+        return Step(reaction.name, reactants, products, law, reaction.reversible)
+
+    def _side(self, terms: list[tuple[str, Formula]]) -> dict[str, int]:
+        source = self._source
+        counts: dict[str, float] = {}
+        for name, stoichiometry in terms:
+            if name not in source.species:
+                raise ModelError(f"{name!r} is not a species{suggestion(name, source.species)}")
+            if name in source.rules and name not in self._fixed:
+                raise ModelError(f"a rule sets {name}, so it must be marked as a boundary species")
+            count = 1 if name in self._fixed else self._constant(stoichiometry)
+            counts[name] = counts.get(name, 0) + count
+        for name, count in counts.items():
+            if not (0 <= count < 2**31 and math.isclose(count, round(count))):
+                raise ModelError(
+                    f"the stoichiometry of {name} is {count:g}; fractional, negative and huge "
+                    "stoichiometries are not supported, so write the reaction in whole molecules"
+                )
+        return {name: round(count) for name, count in counts.items() if count}
+
+    def _constant(self, stoichiometry: Formula) -> float:
+        if stoichiometry.literal is not None:
+            return stoichiometry.literal
+        formula = self._symbols.in_counts(stoichiometry)
+        for name in self._symbols.freeze(formula.names):
+            self._source.notes.append(
+                f"{name} sets a stoichiometry, so its value cannot be changed"
+            )
+        return self._network.evaluate([formula.text])[0]
+
+    def _one_way_steps(self, step: Step) -> list[Step]:
+        source, law = self._source, NetLaw(step, self._laws)
+        split = law.split()
+        if split is None:
+            return [step]
+        if law.stops_at_zero(split):
+            if step.reversible:
+                source.warn(
+                    f"reaction {step.name} is marked reversible, but its law {step.law.text} "
+                    "never falls below 0, so it is read as one-way; if it is a net rate, "
+                    "write two reactions"
+                )
+            return [step]
+        change = (
+            f"reaction {step.name}: its net law was split into a forward and a reverse reaction"
+        )
+        if step.reversible:
+            source.notes.append(change)
+        else:
+            source.warn(f"{change}, although it is marked irreversible")
+        return [
+            Step(f"{step.name} (forward)", step.reactants, step.products, split.forward, False),
+            Step(f"{step.name} (reverse)", step.products, step.reactants, split.reverse, False),
+        ]
+
+    def _reaction(self, step: Step) -> Reaction:
+        reactants, products = self._unfixed(step.reactants), self._unfixed(step.products)
+        law = step.law if self._literal else self._counting_combinations(step, reactants)
+        return Reaction(equation_text(reactants, products), propensity=law.text, name=step.name)
+
+    def _unfixed(self, side: Mapping[str, int]) -> list[tuple[str, int]]:
+        return [(name, count) for name, count in side.items() if name not in self._fixed]
+
+    def _counting_combinations(self, step: Step, reactants: list[tuple[str, int]]) -> Formula:
+        law = step.law
+        for name, count in reactants:
+            if count > 1:
+                law = in_combinations(self._laws.inlined(law), name, count) or law
+        if law is not step.law:
+            self._source.warn(
+                f"reaction {step.name}: the law {step.law.text} became {law.text}, since a "
+                "molecule cannot react with itself; literal=True keeps it as written"
+            )
+        return law
+
+    def _check_amounts(self) -> None:
+        amounts = {name: self._laws.value(count) for name, count in self._symbols.species.items()}
+        largest = max(amounts, key=lambda name: amounts[name])
+        tiny = [name for name in amounts if name in self._laws.changing and amounts[name] > 0]
+        if tiny and amounts[largest] < 0.5 and min(amounts.values()) >= 0:
+            raise ModelError(
+                f"every initial amount would round to 0 molecules (the largest, of {largest}, is "
+                f"{amounts[largest]:g}); give {'a larger ' if self._scale else ''}scale=N, "
+                "the molecules in one unit of amount (6.022e14 for nmol)"
+            )
+
+    def _note_conventions(self) -> None:
+        source = self._source
+        units = sorted({species.unit for species in source.species.values() if species.unit})
+        if len(units) > 1:
+            source.warn(f"the species have different units ({listing(units)}); none is converted")
+        if self._scale is None and units != ["item"]:
+            unit = f"in {listing(units)}" if units else "with no unit"
+            source.notes.append(
+                f"amounts {unit} are read as counts; scale=N takes N molecules to the unit"
+            )
+        if any(s.compartment and not s.symbol_is_amount for s in source.species.values()):
+            source.notes.append(
+                "the file's laws read concentrations, which became counts over sizes; "
+                "in outputs and results, a species is a count"
+            )
+        if fixed := [name for name in self._symbols.species if name in self._fixed]:
+            source.notes.append(f"boundary and constant species never change: {listing(fixed)}")
+        read = source.names_read()
+        if unread := [name for name in self._symbols.parameters if name not in read]:
+            source.notes.append(f"nothing reads these parameters: {listing(unread)}")
