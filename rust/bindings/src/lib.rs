@@ -1,0 +1,162 @@
+//! The Python extension: it converts, releases the GIL and polls for signals, and does no numerics.
+//!
+//! `python/shadowssa/_core.pyi` documents it.
+
+mod supervise;
+
+use std::sync::Arc;
+
+use numpy::{PyArray1, PyArrayMethods};
+use pyo3::prelude::*;
+use pythonize::pythonize;
+use shadowssa::{Error, Model};
+
+use supervise::supervise;
+
+pyo3::import_exception!(shadowssa.errors, ModelError);
+pyo3::import_exception!(shadowssa.errors, SimulationError);
+
+type Terms = Vec<(String, i64)>;
+type Object<'py> = Bound<'py, PyAny>;
+
+fn raise(error: Error) -> PyErr {
+    match error {
+        Error::Model(message) => ModelError::new_err(message),
+        other => SimulationError::new_err(other.to_string()),
+    }
+}
+
+fn borrowed(texts: &[String]) -> Vec<&str> {
+    texts.iter().map(String::as_str).collect()
+}
+
+fn to_dict<'py>(py: Python<'py>, result: impl serde::Serialize) -> PyResult<Object<'py>> {
+    Ok(pythonize(py, &result)?)
+}
+
+#[pyclass(frozen, module = "shadowssa._core")]
+struct Network(Arc<Model>);
+
+#[pymethods]
+impl Network {
+    #[new]
+    fn new(
+        species: Vec<(String, String)>,
+        parameters: Vec<(String, f64)>,
+        definitions: Vec<(String, String)>,
+        reactions: Vec<(String, Terms, String)>,
+    ) -> PyResult<Self> {
+        let mut builder = Model::builder();
+        builder = species.iter().fold(builder, |b, (name, amount)| b.species(name, amount));
+        builder = parameters.iter().fold(builder, |b, (name, value)| b.parameter(name, *value));
+        builder = definitions.iter().fold(builder, |b, (name, text)| b.definition(name, text));
+        builder = reactions
+            .into_iter()
+            .fold(builder, |b, (name, changes, law)| b.named_reaction(&name, changes, &law));
+        Ok(Self(Arc::new(builder.build().map_err(raise)?)))
+    }
+
+    fn evaluate(&self, expressions: Vec<String>) -> PyResult<Vec<f64>> {
+        self.0.evaluate(&expressions).map_err(raise)
+    }
+
+    fn conserved_totals(&self) -> Vec<(Terms, f64)> {
+        self.0.conserved_totals()
+    }
+
+    fn default_outputs(&self) -> Vec<String> {
+        self.0.default_outputs()
+    }
+
+    fn unread_species(&self) -> Vec<String> {
+        self.0.unread_species()
+    }
+}
+
+#[pyfunction]
+fn parse_equation(equation: &str) -> PyResult<(Terms, Terms)> {
+    shadowssa::parse_equation(equation).map_err(raise)
+}
+
+#[pyfunction]
+fn mass_action(equation: &str, rate: &str) -> PyResult<String> {
+    shadowssa::mass_action(equation, rate).map_err(raise)
+}
+
+#[pyfunction]
+fn names_in(expression: &str) -> PyResult<Vec<String>> {
+    shadowssa::names_in(expression).map_err(raise)
+}
+
+#[pyfunction]
+fn steady_state<'py>(
+    network: &Network,
+    outputs: Vec<String>,
+    options: &Object<'py>,
+    progress: Option<Object<'py>>,
+) -> PyResult<Object<'py>> {
+    let model = Arc::clone(&network.0);
+    supervise(options, progress, to_dict, move |options| {
+        shadowssa::steady_state(&model, &borrowed(&outputs), options)
+    })
+}
+
+#[pyfunction]
+fn distribution<'py>(
+    network: &Network,
+    outputs: Vec<String>,
+    options: &Object<'py>,
+    progress: Option<Object<'py>>,
+) -> PyResult<Object<'py>> {
+    let model = Arc::clone(&network.0);
+    supervise(options, progress, to_dict, move |options| {
+        shadowssa::distribution(&model, &borrowed(&outputs), options)
+    })
+}
+
+#[pyfunction]
+fn sensitivity<'py>(
+    network: &Network,
+    outputs: Vec<String>,
+    parameters: Vec<String>,
+    options: &Object<'py>,
+    progress: Option<Object<'py>>,
+) -> PyResult<Object<'py>> {
+    let model = Arc::clone(&network.0);
+    supervise(options, progress, to_dict, move |options| {
+        shadowssa::sensitivity(&model, &borrowed(&outputs), &borrowed(&parameters), options)
+    })
+}
+
+#[pyfunction]
+fn simulate<'py>(
+    network: &Network,
+    outputs: Option<Vec<String>>,
+    times: Vec<f64>,
+    options: &Object<'py>,
+    progress: Option<Object<'py>>,
+) -> PyResult<Object<'py>> {
+    let model = Arc::clone(&network.0);
+    let convert = |py: Python<'py>, paths: shadowssa::Paths| {
+        let result = to_dict(py, &paths)?;
+        let values = PyArray1::from_vec(py, paths.values).reshape(paths.shape)?;
+        result.set_item("values", values.permute(Some([1, 0, 2]))?)?;
+        Ok(result)
+    };
+    supervise(options, progress, convert, move |options| {
+        shadowssa::simulate(&model, outputs.as_deref().map(borrowed).as_deref(), &times, options)
+    })
+}
+
+#[pymodule]
+mod _core {
+    #[pymodule_export]
+    use super::{
+        Network, distribution, mass_action, names_in, parse_equation, sensitivity, simulate,
+        steady_state,
+    };
+
+    #[pymodule_export]
+    #[allow(non_upper_case_globals)]
+    const __version__: &str = env!("CARGO_PKG_VERSION");
+}

@@ -1,0 +1,145 @@
+//! The diagnostics, and what each tells the user.
+
+use super::Warning;
+use super::budget::Watch;
+
+/// Names and states in here are already quoted and safe to print.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Doubt {
+    NothingCanFire { state: String },
+    Extinct { species: String },
+    CanGoExtinct { species: String },
+    Drifting { name: String },
+    ShortBurnIn { name: String, relaxation_time: f64 },
+    ShadowDisagrees { name: String },
+    ReplicasDisagree { name: String },
+    UnvisitedMode { state: String },
+    Unmixed { name: String },
+    ShortRun { relaxations: f64 },
+    HeavyTail { name: String },
+    NeverSeen { name: String },
+    BudgetSpent { shortfall: Option<f64> },
+    Interrupted,
+    ShortWindow { name: String },
+    LargeStep { name: String },
+    Threshold { parameter: String },
+    ConservedTotal { parameter: String, species: String },
+}
+
+impl Doubt {
+    /// Why a call ended early, if a halt did it.
+    pub fn of_halt(watch: &Watch) -> Self {
+        if watch.interrupted() { Self::Interrupted } else { Self::BudgetSpent { shortfall: None } }
+    }
+
+    fn code(&self) -> &'static str {
+        match self {
+            Self::NothingCanFire { .. } | Self::Extinct { .. } | Self::CanGoExtinct { .. } => {
+                "absorbed"
+            }
+            Self::Drifting { .. } | Self::ShortBurnIn { .. } | Self::ShadowDisagrees { .. } => {
+                "drifting"
+            }
+            Self::ReplicasDisagree { .. } => "replicas_disagree",
+            Self::UnvisitedMode { .. } => "unvisited_mode",
+            Self::Unmixed { .. } | Self::ShortRun { .. } | Self::HeavyTail { .. } => "few_samples",
+            Self::NeverSeen { .. } => "never_seen",
+            Self::BudgetSpent { .. } => "budget_spent",
+            Self::Interrupted => "interrupted",
+            Self::ShortWindow { .. } => "short_window",
+            Self::LargeStep { .. } => "large_step",
+            Self::Threshold { .. } => "threshold",
+            Self::ConservedTotal { .. } => "conserved_total",
+        }
+    }
+
+    fn message(&self) -> String {
+        const LONGER: &str = "Try a longer run, with a larger max_events or time.";
+        match self {
+            Self::NothingCanFire { state } => format!(
+                "Nothing can fire in the state {state}, so the network stays there for ever. Check the initial \
+                 amounts, add a source, or use simulate for the time course."
+            ),
+            Self::Extinct { species } => format!(
+                "{species} went extinct and cannot come back. Add a source of it, or use simulate for the time course."
+            ),
+            Self::CanGoExtinct { species } => format!(
+                "{species} can go extinct and never come back, so the numbers hold only until it does. Add a small \
+                 source of it to give the model such a steady state."
+            ),
+            Self::Drifting { name } => format!(
+                "{name} is still drifting: the model may grow or explode, or settle very slowly. Look at it with \
+                 simulate. If it does settle, start it nearer there or raise max_events."
+            ),
+            Self::ShortBurnIn { name, relaxation_time } => format!(
+                "{name} still remembers the initial state, since the relaxation time is about {relaxation_time:.3e}. \
+                 Raise burn_in, or leave it out."
+            ),
+            Self::ShadowDisagrees { name } => format!(
+                "The plain and shadow means of {name} disagree, so the run is not stationary or the basis has no \
+                 mean. Try a longer burn_in or a lower degree."
+            ),
+            Self::ReplicasDisagree { name } => format!(
+                "Replicas disagree about {name}: they sit in different modes, or wander without settling. Raise \
+                 max_events, or try a truncation if the model has few species."
+            ),
+            Self::UnvisitedMode { state } => format!(
+                "The network can reach, and then lingers near, the state {state}, but the run never went there. The \
+                 numbers hold for the visited states only. Start from that state to compare, or try a truncation."
+            ),
+            Self::Unmixed { name } => {
+                format!("{name} changes too slowly for the batches to be independent. {LONGER}")
+            }
+            Self::ShortRun { relaxations } => {
+                format!(
+                    "The run covers only {relaxations:.0} relaxation times, too few for its batches. {LONGER}"
+                )
+            }
+            Self::HeavyTail { name } => {
+                format!("The error of {name} comes from a few rare excursions. {LONGER}")
+            }
+            Self::NeverSeen { name } => format!(
+                "{name} never changed, so the event behind it is too rare for this run. Raise max_events, or try a \
+                 truncation whose bounds include the event."
+            ),
+            Self::BudgetSpent { shortfall: Some(factor) } => format!(
+                "The budget ended before the tolerance was met, which needs a run about {factor:.1e} times as long. \
+                 Raise max_events or timeout, or loosen rtol; a mean near 0 needs atol."
+            ),
+            Self::BudgetSpent { shortfall: None } => {
+                "The budget ended before the run did. Raise max_events or timeout.".into()
+            }
+            Self::Interrupted => {
+                "The run was interrupted; this is what it had. Run it again to the end.".into()
+            }
+            Self::ShortWindow { name } => format!(
+                "{name} changes with the length of the likelihood-ratio window, so it may be biased. Try the method \
+                 cfd, or a better shadow function."
+            ),
+            Self::LargeStep { name } => format!(
+                "The mean moves so far over the step that {name} is a secant, not a slope. Try a smaller step, or the \
+                 method poisson."
+            ),
+            Self::Threshold { parameter } => format!(
+                "Parameter {parameter} is inside a threshold or a piecewise condition. Counts are whole numbers, so \
+                 the mean moves with it in jumps that no derivative shows. Use sweep over it, or leave it out."
+            ),
+            Self::ConservedTotal { parameter, species } => format!(
+                "Parameter {parameter} sets the initial amount of {species}, and so a conserved total, which moves in \
+                 whole molecules and has no derivative. Use sweep over it, or leave it out."
+            ),
+        }
+    }
+}
+
+/// The first doubt of each kind, and each one that is about a parameter.
+pub fn warnings(doubts: &[Doubt]) -> Vec<Warning> {
+    let mut warnings: Vec<Warning> = Vec::new();
+    for doubt in doubts {
+        let repeats = matches!(doubt, Doubt::Threshold { .. } | Doubt::ConservedTotal { .. });
+        if repeats || warnings.iter().all(|warning| warning.code != doubt.code()) {
+            warnings.push(Warning { code: doubt.code(), message: doubt.message() });
+        }
+    }
+    warnings
+}

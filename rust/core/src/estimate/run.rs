@@ -1,0 +1,515 @@
+//! The run that is averaged: it grows until a tolerance is met, a time is reached or a budget ends.
+//!
+//! Lengths are in steps, which all replicas take together. Replicas are added as the work grows,
+//! and never according to the number of threads.
+
+use rayon::prelude::*;
+
+use super::arm::{Arm, TIME, sample_cost};
+use super::budget::{Budget, SECOND};
+use super::doubt::Doubt;
+use super::group::Group;
+use super::prepare::Prepared;
+use super::recorder::{Layout, Recorder, WINDOW_CHUNKS};
+use super::study::Study;
+use crate::error::{Result, require};
+use crate::expr::{Graph, Tape};
+use crate::sim::Seed;
+use crate::stats::Table;
+
+/// The fewest batches, and the shortest, in relaxation times, that a replica is cut into.
+const FEWEST_BATCHES: usize = 32;
+const SHORTEST_BATCH: f64 = 10.0;
+/// The burn-in of a replica that starts as a copy, or under other laws, in relaxation times.
+const COPY_BURN_IN: f64 = 8.0;
+const MOST_GROUPS: usize = 128;
+/// The most numbers that the sums may take.
+const MOST_SUMS: usize = 1 << 27;
+
+/// What the shadow function means for a run.
+#[derive(Clone, Copy, Debug)]
+pub struct Pace {
+    /// The correlation time in steps of what is sampled, or None if only diagnostics are.
+    pub persistence: Option<f64>,
+    /// What is averaged is constant, so the run can be short.
+    pub exact: bool,
+    /// It is constant wherever the chain has mass, so the run need not even mix.
+    pub complete: bool,
+}
+
+/// The steps between samples that give the least variance for their cost.
+pub fn best_gap(persistence: Option<f64>, sample_cost: f64, event_cost: f64) -> f64 {
+    let even = sample_cost / event_cost;
+    persistence
+        .map_or(50.0 * even, |steps| (steps * even).sqrt().clamp(even / 2.0, 20.0 * even))
+        .max(1.0)
+}
+
+struct Member {
+    arm: Arm,
+    tape: Tape,
+    recorders: Vec<Recorder>,
+}
+
+pub struct Run<'a> {
+    study: &'a Study<'a>,
+    prepared: &'a Prepared,
+    members: Vec<Member>,
+    pace: Pace,
+    seed: Seed,
+    layout: Layout,
+    gap: f64,
+    /// Rough nanoseconds for a step of one replica in one arm, sampling included.
+    cost: f64,
+    /// In steps.
+    pub relaxation: f64,
+    pub replicas: usize,
+    length: u64,
+    discarded: u64,
+    /// The events that the monitor was told to expect, and those taken.
+    promised: f64,
+    taken: f64,
+    pub out_of_budget: bool,
+}
+
+impl<'a> Run<'a> {
+    /// Runs a first stage. The arms share their random streams.
+    pub fn start(
+        (study, prepared): (&'a Study<'a>, &'a Prepared),
+        graph: &Graph,
+        arms: Vec<Arm>,
+        (pace, seed): (Pace, Seed),
+        budget: &mut Budget,
+    ) -> Result<Self> {
+        let (options, pilot) = (study.options, &prepared.pilot);
+        let members: Vec<Member> = arms
+            .into_iter()
+            .map(|arm| Member { tape: arm.tape(graph), arm, recorders: Vec::new() })
+            .collect();
+        let Member { arm, tape, .. } = &members[0];
+        let (event_cost, sample_cost) =
+            (arm.engine.event_cost(), sample_cost(tape, arm.species + 2 * arm.scores));
+        let mut gap = best_gap(pace.persistence, sample_cost, event_cost);
+        if let (Some(_), Some(persistence), false) = (options.time, pace.persistence, pace.exact) {
+            // With the length fixed, it is the variance that counts more than the cost.
+            gap = gap.min((persistence / 8.0).max(sample_cost / event_cost / 4.0)).max(1.0);
+        }
+        let fewest = options.replicas.unwrap_or(2 * arm.engine.width());
+        let parts = options.batches.unwrap_or(FEWEST_BATCHES).div_ceil(fewest);
+        let chunk = pilot.relaxation.max(4.0).min(pilot.length as f64) as u64;
+        let layout = Layout { spacing: 0.0, cells: 4 * parts, chunk };
+        require!(
+            fewest * 2 * layout.cells * arm.width() <= MOST_SUMS,
+            "{fewest} replicas of {} averages are past the limit on memory; ask for fewer replicas, batches or outputs",
+            arm.width()
+        );
+        let mut run = Self {
+            study,
+            prepared,
+            members,
+            pace,
+            seed,
+            layout,
+            gap,
+            cost: event_cost + sample_cost / gap,
+            relaxation: pilot.relaxation,
+            replicas: 0,
+            length: 0,
+            discarded: 0,
+            promised: 0.0,
+            taken: 0.0,
+            out_of_budget: false,
+        };
+        let length = match options.time {
+            Some(time) => time / pilot.step_time / fewest as f64 / 2.0,
+            None if pace.exact => 256.0,
+            None if prepared.hopeless => pilot.length as f64,
+            // A few milliseconds are free, and meet excursions that the variance depends on.
+            None => (SHORTEST_BATCH * run.relaxation * parts.max(2) as f64)
+                .max(0.01 * SECOND / run.cost / fewest as f64),
+        };
+        run.grow(length * fewest as f64, fewest, budget)?;
+        Ok(run)
+    }
+
+    /// The steps of one arm, over all replicas.
+    pub fn steps(&self) -> f64 {
+        self.members[0]
+            .recorders
+            .iter()
+            .map(|recorder| recorder.steps as f64 * recorder.group.size as f64)
+            .sum()
+    }
+
+    /// Rough nanoseconds for a run `factor` times as long as this one.
+    pub fn cost_at(&self, factor: f64) -> f64 {
+        factor * self.steps() * self.members.len() as f64 * self.cost
+    }
+
+    /// The number of independent looks that the run has had at the state.
+    pub fn effective_samples(&self) -> f64 {
+        self.steps() / self.gap.min(self.length as f64).max(2.0 * self.relaxation)
+    }
+
+    fn burn_in_steps(&self, first_replica: usize) -> f64 {
+        let pilot = &self.prepared.pilot;
+        let fresh = first_replica < pilot.replicas()
+            && self.members.len() == 1
+            && self.members[0].arm.copies == 1;
+        match self.study.options.burn_in {
+            Some(time) => time / pilot.step_time,
+            None if self.pace.complete || fresh && (self.pace.exact || self.prepared.hopeless) => {
+                0.0
+            }
+            // The pilot's own replicas need only forget the states that the fit saw.
+            None if fresh => self.relaxation,
+            None => (COPY_BURN_IN * self.relaxation).min(2.0 * pilot.steps.max(self.length) as f64),
+        }
+    }
+
+    /// The replicas for a run of this many steps: enough to fill a large machine, if each is long.
+    fn replicas_for(&self, steps: f64, fewest: usize) -> usize {
+        let arm = &self.members[0].arm;
+        let window = if arm.scores > 0 { (WINDOW_CHUNKS * self.layout.chunk) as f64 } else { 0.0 };
+        let shortest = (25.0 * (self.burn_in_steps(usize::MAX) + window)).max(2e4);
+        let most = (MOST_GROUPS * arm.engine.width())
+            .min(MOST_SUMS / 16 / (2 * self.layout.cells * arm.width()));
+        let may_add = self.study.options.replicas.is_none() && !self.prepared.hopeless;
+        let mut replicas = fewest;
+        while may_add && 2 * replicas <= most && steps / (2 * replicas) as f64 >= shortest {
+            replicas *= 2;
+        }
+        replicas
+    }
+
+    /// Runs on to `steps` steps in all, or as far as the budget goes.
+    fn grow(&mut self, steps: f64, fewest: usize, budget: &mut Budget) -> Result<()> {
+        let (arms, done) = (self.members.len() as f64, self.steps());
+        let affordable = |budget: &Budget, cost: f64| done + budget.events(cost) / arms;
+        let ambition =
+            self.study.options.time.map_or(steps, |time| time / self.prepared.pilot.step_time);
+        let replicas = self.replicas_for(ambition.min(affordable(budget, self.cost)), fewest);
+        self.promise(steps.min(affordable(budget, self.cost)));
+        self.add_replicas(replicas, budget)?;
+
+        self.out_of_budget |= steps > affordable(budget, self.cost);
+        let length = (steps.min(affordable(budget, self.cost)) / replicas as f64).round() as u64;
+        self.length = length.max(self.length).max(self.layout.cells as u64);
+        // Each part of a replica needs some samples, if only for the diagnostics.
+        let gap = self.gap.min(self.length as f64 / (16 * self.layout.cells) as f64).max(1.0);
+        self.layout.spacing = gap * self.prepared.pilot.step_time;
+        let (watch, layout, length) = (&self.study.watch, self.layout, self.length);
+        self.each_recorder(0, |arm, tape, recorder| {
+            // Even a halted run has something to show.
+            let least =
+                if recorder.group.first < 2 * arm.engine.width() { 4 * gap as u64 } else { 0 };
+            recorder.record(watch, (arm, tape), layout, least.min(1024), length)
+        })?;
+        self.spend(self.steps() - done, budget);
+        Ok(())
+    }
+
+    fn spend(&mut self, steps: f64, budget: &mut Budget) {
+        let events = steps * self.members.len() as f64;
+        budget.spend(events, self.cost);
+        self.taken += events;
+    }
+
+    /// Tells the monitor that the run will probably end at this many steps.
+    fn promise(&mut self, steps: f64) {
+        let events = self.taken + (steps - self.steps()) * self.members.len() as f64;
+        if events > self.promised {
+            self.study.watch.expect(events - self.promised);
+            self.promised = events;
+        }
+    }
+
+    fn each_recorder<T: Send>(
+        &mut self,
+        first_replica: usize,
+        work: impl Fn(&Arm, &Tape, &mut Recorder) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        let mut jobs = Vec::new();
+        for Member { arm, tape, recorders } in &mut self.members {
+            let chosen =
+                recorders.iter_mut().filter(|recorder| recorder.group.first >= first_replica);
+            jobs.extend(chosen.map(|recorder| (&*arm, &*tape, recorder)));
+        }
+        let watch = &self.study.watch;
+        jobs.into_par_iter()
+            .with_max_len(1)
+            .map(|(arm, tape, recorder)| watch.heed(work(arm, tape, recorder)))
+            .collect()
+    }
+
+    fn add_replicas(&mut self, replicas: usize, budget: &mut Budget) -> Result<()> {
+        let (study, new) = (self.study, self.replicas..replicas);
+        if new.is_empty() {
+            return Ok(());
+        }
+        for Member { arm, recorders, .. } in &mut self.members {
+            let starts = match study.options.burn_in {
+                Some(_) => vec![study.initial_state.repeat(arm.copies)],
+                None if new.start == 0 => {
+                    self.prepared.pilot.states().iter().map(|s| s.repeat(arm.copies)).collect()
+                }
+                None => recorders
+                    .iter()
+                    .flat_map(|recorder| recorder.group.states(arm.species))
+                    .collect(),
+            };
+            recorders.extend(
+                Group::spawn(&arm.engine, &starts, new.clone(), self.seed)?
+                    .into_iter()
+                    .map(Recorder::new),
+            );
+        }
+        self.replicas = replicas;
+        let most = budget.events(self.cost) / (2 * new.len() * self.members.len()) as f64;
+        let wanted = self.burn_in_steps(replicas - 1);
+        self.out_of_budget |= wanted > most;
+        let mut burn_in = wanted.min(most) as u64;
+        let times = self.each_recorder(new.start, |_, _, recorder| {
+            recorder.group.skip(&study.watch, burn_in)
+        })?;
+        // A burn-in given in model time is a least time. All take the same steps, to stay paired.
+        let mut times = times.concat();
+        while let Some(time) = study.options.burn_in
+            && times.iter().any(|&passed| passed < time)
+            && !study.watch.halted()
+        {
+            let more = burn_in / 8 + 1;
+            if (burn_in + more) as f64 > most {
+                self.out_of_budget = true;
+                break;
+            }
+            let extra = self.each_recorder(new.start, |_, _, recorder| {
+                recorder.group.skip(&study.watch, more)
+            })?;
+            times.iter_mut().zip(extra.concat()).for_each(|(time, extra)| *time += extra);
+            burn_in += more;
+        }
+        self.spend(burn_in as f64 * new.len() as f64, budget);
+        self.fill_windows(new.start, budget)
+    }
+
+    fn fill_windows(&mut self, first_replica: usize, budget: &mut Budget) -> Result<()> {
+        if self.members[0].arm.scores > 0 {
+            let (watch, replicas) = (&self.study.watch, (self.replicas - first_replica) as f64);
+            let affordable =
+                (budget.events(self.cost) / replicas / (2 * WINDOW_CHUNKS) as f64) as u64;
+            self.out_of_budget |= affordable < self.layout.chunk;
+            let chunk = if self.pace.complete { 1 } else { self.layout.chunk.min(affordable) };
+            self.each_recorder(first_replica, |arm, _, recorder| {
+                recorder.fill_window(watch, arm, chunk)
+            })?;
+            self.spend((WINDOW_CHUNKS * chunk) as f64 * replicas, budget);
+        }
+        Ok(())
+    }
+
+    /// Drops what was recorded, and records `factor` times as much, if the budget allows.
+    fn start_over(&mut self, factor: f64, budget: &mut Budget) -> Result<bool> {
+        let steps = self.steps();
+        if steps * self.members.len() as f64 * (1.0 + factor) > budget.events(self.cost) {
+            return Ok(false);
+        }
+        self.discarded += std::mem::take(&mut self.length);
+        self.members
+            .iter_mut()
+            .flat_map(|member| &mut member.recorders)
+            .for_each(Recorder::discard);
+        self.grow(factor * steps, self.replicas, budget).map(|()| true)
+    }
+
+    /// Starts over with score windows twice as long, if the budget allows.
+    pub fn double_window(&mut self, budget: &mut Budget) -> Result<bool> {
+        if self.study.watch.halted() || 3.0 * self.steps() > budget.events(self.cost) {
+            return Ok(false);
+        }
+        self.layout.chunk *= 2;
+        self.fill_windows(0, budget)?;
+        self.start_over(if self.study.options.time.is_some() { 0.5 } else { 1.0 }, budget)
+    }
+
+    /// Runs to the end. `shortfall` says how many times longer the run must be for the tolerance.
+    pub fn finish(&mut self, budget: &mut Budget, shortfall: impl Fn(&Self) -> f64) -> Result<()> {
+        while !self.out_of_budget && !self.study.watch.halted() {
+            let steps = self.steps();
+            if let Some(time) = self.study.options.time {
+                let missing = (time / self.time() - 1.0) * steps;
+                if missing < self.replicas as f64 {
+                    break;
+                }
+                let share = if missing > 100.0 * self.replicas as f64 { 0.95 } else { 1.0 };
+                self.grow(steps + share * missing, self.replicas, budget)?;
+                continue;
+            }
+            if self.prepared.hopeless {
+                break;
+            }
+            let mixing = self.mixing();
+            self.relaxation = self.relaxation.max(mixing.relaxation);
+            if mixing.drifts
+                && self.study.options.burn_in.is_none()
+                && self.start_over(2.0, budget)?
+            {
+                continue;
+            }
+            let factor = shortfall(self).max(if mixing.doubt.is_some() { 2.0 } else { 0.0 });
+            if factor <= 1.0 {
+                break;
+            }
+            self.promise((factor * steps).min(steps + budget.events(self.cost)));
+            // The estimate of a long way is rough, so go part of it and look again. Aiming past the
+            // tolerance makes it rare that a lucky variance is what stops the run.
+            let factor = if factor > 4.0 { (0.7 * factor).min(100.0) } else { 1.15 * factor };
+            self.grow(factor * steps, self.replicas, budget)?;
+        }
+        Ok(())
+    }
+
+    /// The parts of a replica that serve as batches.
+    fn parts(&self) -> usize {
+        let wanted = self.layout.cells / 4;
+        let long_enough = (self.length as f64 / (SHORTEST_BATCH * self.relaxation)) as usize;
+        let free = self.study.options.batches.is_some() || self.pace.exact;
+        if free {
+            wanted
+        } else {
+            wanted.min(long_enough).max(if self.replicas == 1 { 2 } else { 1 })
+        }
+    }
+
+    /// Groups that a halt kept from starting are left out of every arm.
+    fn table(&self, member: usize, parts: usize) -> Table {
+        let started = |group: usize| {
+            self.members.iter().all(|m| m.recorders.get(group).is_none_or(|r| r.steps > 0))
+        };
+        let Member { arm, recorders, .. } = &self.members[member];
+        let recorders: Vec<_> = recorders
+            .iter()
+            .enumerate()
+            .filter(|(group, _)| started(*group))
+            .map(|pair| pair.1)
+            .collect();
+        let parts = recorders.iter().map(|recorder| recorder.cell_count()).fold(parts, usize::min);
+        let sums =
+            recorders.iter().flat_map(|recorder| recorder.rows(parts, arm.width())).collect();
+        Table { parts, width: arm.width(), sums }
+    }
+
+    /// For each arm, a table whose rows are the batches.
+    pub fn batches(&self) -> Vec<Table> {
+        let count = self.study.options.batches.unwrap_or(usize::MAX);
+        (0..self.members.len())
+            .map(|member| self.table(member, self.parts()).pooled(count))
+            .collect()
+    }
+
+    /// The model time recorded, over all replicas.
+    pub fn time(&self) -> f64 {
+        self.table(0, 1).total(TIME)
+    }
+
+    pub fn burn_in(&self) -> f64 {
+        let pilot = &self.prepared.pilot;
+        let steps = pilot.steps as f64 + self.burn_in_steps(0) + self.discarded as f64;
+        self.study.options.burn_in.unwrap_or(steps * pilot.step_time)
+    }
+
+    pub fn kernel(&self) -> String {
+        self.members[0].arm.engine.name()
+    }
+
+    /// The states of the first arm's replicas, or of their first copies.
+    pub fn states(&self) -> Vec<Vec<f64>> {
+        let species = self.study.network.species.len();
+        self.members[0]
+            .recorders
+            .iter()
+            .flat_map(|recorder| recorder.group.states(species))
+            .collect()
+    }
+
+    /// Judges the plain paths, which a shadow function cannot make look better than they are.
+    fn mixing(&self) -> Mixing {
+        let mut mixing = Mixing::default();
+        let parts = self.parts().next_multiple_of(2);
+        let part_steps = self.length as f64 / parts as f64;
+        for (index, Member { arm, .. }) in
+            self.members.iter().enumerate().filter(|_| !self.pace.complete)
+        {
+            // In parts that the pilot knew to be short, only a trend would be news.
+            let long = part_steps >= 0.8 * SHORTEST_BATCH * self.prepared.pilot.relaxation;
+            mixing.examine(&self.table(index, parts), &arm.probes, long.then_some(part_steps));
+        }
+        mixing
+    }
+
+    /// What is wrong with the run as it stands, given its shortfall.
+    pub fn doubts(&self, shortfall: f64) -> Vec<Doubt> {
+        let (options, watch) = (self.study.options, &self.study.watch);
+        let unmet = match options.time {
+            Some(time) => self.time() < 0.99 * time && (self.out_of_budget || watch.halted()),
+            None => shortfall > 1.0 && !self.prepared.hopeless,
+        };
+        let cut_short = self
+            .members
+            .iter()
+            .flat_map(|m| &m.recorders)
+            .any(|recorder| recorder.steps < self.length);
+        let mut doubts = Vec::new();
+        if watch.interrupted() || cut_short && !unmet {
+            doubts.push(Doubt::of_halt(watch));
+        } else if unmet {
+            let shortfall =
+                Some(shortfall).filter(|factor| options.time.is_none() && factor.is_finite());
+            doubts.push(Doubt::BudgetSpent { shortfall });
+        }
+        if !cut_short {
+            doubts.extend(self.mixing().doubt);
+        }
+        let relaxations = self.steps() / self.relaxation;
+        let short_batches =
+            self.parts() > 1 && (self.length as f64) < 4.0 * self.relaxation * self.parts() as f64;
+        if !self.pace.exact && !self.prepared.hopeless && (relaxations < 100.0 || short_batches) {
+            doubts.push(Doubt::ShortRun { relaxations });
+        }
+        doubts
+    }
+}
+
+#[derive(Default)]
+struct Mixing {
+    drifts: bool,
+    doubt: Option<Doubt>,
+    /// In steps, where the run shows it to be long.
+    relaxation: f64,
+}
+
+impl Mixing {
+    fn examine(
+        &mut self,
+        table: &Table,
+        probes: &[(String, crate::stats::Column)],
+        part_steps: Option<f64>,
+    ) {
+        for (name, column) in probes {
+            let (profile, name) = (table.profile(*column), name.clone());
+            if profile.variance > 0.0
+                && table.drift(*column).differs_from_zero(1e-4 / probes.len() as f64)
+            {
+                (self.drifts, self.doubt) = (true, Some(Doubt::Drifting { name }));
+            } else if let Some(steps) = part_steps.filter(|_| profile.unmixed > 0.4) {
+                self.relaxation = self.relaxation.max(steps / profile.relaxations());
+                let doubt = if profile.unmixed > 0.7 {
+                    Doubt::ReplicasDisagree { name }
+                } else {
+                    Doubt::Unmixed { name }
+                };
+                self.doubt.get_or_insert(doubt);
+            }
+        }
+    }
+}

@@ -1,0 +1,174 @@
+//! Finite differences between coupled paths, one parameter at a time.
+
+use super::parameter::Parameter;
+use crate::Result;
+use crate::estimate::answer::Answer;
+use crate::estimate::arm::Arm;
+use crate::estimate::budget::Budget;
+use crate::estimate::means::Averages;
+use crate::estimate::prepare::Prepared;
+use crate::estimate::run::{Pace, Run};
+use crate::estimate::study::{Purpose, Study};
+use crate::estimate::{Difference, Method};
+use crate::expr::{Graph, Node};
+use crate::network::Network;
+use crate::shadow::Solution;
+use crate::sim::Job;
+use crate::stats::Statistic;
+
+const DEFAULT_STEP: f64 = 0.01;
+
+/// The network at one value of the parameter.
+struct Side {
+    network: Network,
+    outputs: Vec<Node>,
+    solutions: Option<Vec<Solution>>,
+    complete: bool,
+}
+
+impl Side {
+    fn new(
+        (study, prepared): (&Study, &Prepared),
+        graph: &mut Graph,
+        parameter: &Parameter,
+        shift: f64,
+    ) -> Result<Self> {
+        let mut values = study.reduced.model.values.clone();
+        values[parameter.index] += shift;
+        let network = study.reduced.network(graph, &values);
+        let outputs = study.reduced.bind(graph, &study.formulas, &values);
+        let halt = || study.watch.halted();
+        let solver = prepared
+            .solver
+            .as_ref()
+            .filter(|_| !halt())
+            .map(|solver| solver.refit(graph, &network, &halt))
+            .transpose()?;
+        let solutions =
+            solver.as_ref().map(|solver| solver.solve(graph, &outputs, &halt)).transpose()?;
+        Ok(Self {
+            network,
+            outputs,
+            solutions,
+            complete: solver.is_some_and(|solver| solver.is_complete()),
+        })
+    }
+}
+
+pub struct Differences {
+    /// The derivative is the sum of these averages, each in its arm and with its weight.
+    terms: Vec<(usize, f64, Averages)>,
+    reaches: Vec<bool>,
+    complete: bool,
+    /// The largest distance from the parameter's value.
+    pub step: f64,
+}
+
+impl Differences {
+    pub fn start<'a>(
+        context: (&'a Study, &'a Prepared),
+        graph: &Graph,
+        parameter: &Parameter,
+        method: Method,
+        budget: &mut Budget,
+    ) -> Result<(Self, Run<'a>)> {
+        let (study, options, graph) = (context.0, context.0.options, &mut graph.clone());
+        let step = options.step.unwrap_or(DEFAULT_STEP) * parameter.scale;
+        let stencil = match options.difference {
+            Difference::Forward => vec![(0.0, step.copysign(parameter.value), 1.0)],
+            // A rate cannot go below zero. Two steps up cancel each other's first-order bias.
+            Difference::Central if parameter.value == 0.0 => {
+                vec![(0.0, step, 2.0), (0.0, 2.0 * step, -1.0)]
+            }
+            Difference::Central => vec![(-step, step, 1.0)],
+        };
+        let (mut arms, mut terms) = (Vec::new(), Vec::new());
+        let centres = context.1.pilot.sample.thinned(256).profiles(graph, &study.outputs);
+        for (low, high, weight) in stencil {
+            let sides = [
+                Side::new(context, graph, parameter, low)?,
+                Side::new(context, graph, parameter, high)?,
+            ];
+            let new_arm = |graph: &mut Graph, network: &Network, outputs: &[Node]| {
+                let job = Job { integrands: outputs, ..Job::new(network, study.holding) };
+                let mut arm =
+                    Arm::new(graph, job, outputs.len() / study.outputs.len(), options.replicas);
+                for ((&node, name), centre) in
+                    outputs.iter().zip(study.names.iter().cycle()).zip(centres.iter().cycle())
+                {
+                    arm.watch(graph, name, node, centre.mean);
+                }
+                arm
+            };
+            if method == Method::Cfd {
+                let pair = sides[0].network.coupled(graph, &sides[1].network);
+                let twins = study.network.on_twin(graph, &sides[1].outputs);
+                let mut arm = new_arm(graph, &pair, &[&sides[0].outputs[..], &twins].concat());
+                for ((&own, twin), name) in sides[0].outputs.iter().zip(twins).zip(&study.names) {
+                    let gap = graph.sub(twin, own);
+                    arm.watch(
+                        graph,
+                        &format!("the effect of {} on {name}", parameter.name),
+                        gap,
+                        0.0,
+                    );
+                }
+                arms.push(arm);
+            }
+            for (index, side) in sides.into_iter().enumerate() {
+                if method == Method::Crn {
+                    arms.push(new_arm(graph, &side.network, &side.outputs));
+                }
+                let (arm, copy) = (arms.len() - 1, if method == Method::Cfd { index } else { 0 });
+                let targets = (&side.outputs[..], copy);
+                let averages = Averages::with_solutions(
+                    context,
+                    graph,
+                    &mut arms[arm],
+                    targets,
+                    side.solutions,
+                    side.complete,
+                );
+                terms.push((arm, [-1.0, 1.0][index] * weight / (high - low), averages));
+            }
+        }
+        let paces = || terms.iter().map(|term| term.2.pace);
+        let pace = Pace {
+            persistence: paces().filter_map(|pace| pace.persistence).reduce(f64::min),
+            exact: paces().all(|pace| pace.exact),
+            complete: paces().all(|pace| pace.complete),
+        };
+        let seed = study.seed(Purpose::Differences).child(parameter.index);
+        let run = Run::start(context, graph, arms, (pace, seed), budget)?;
+        Ok((Self { terms, reaches: parameter.reaches.clone(), complete: pace.complete, step }, run))
+    }
+
+    /// The derivative of each output, from paired batches.
+    pub fn derivatives(&self, run: &Run) -> Vec<Answer> {
+        let (tables, samples) = (run.batches(), run.effective_samples());
+        let of_output = |(output, &reached): (usize, &bool)| {
+            if !reached {
+                return Answer::exact(0.0);
+            }
+            let (mut plain, mut shadowed) = (Statistic::exact(0.0), Some(Statistic::exact(0.0)));
+            for (arm, weight, averages) in &self.terms {
+                let (table, average) = (&tables[*arm], &averages.each[output]);
+                plain = plain.plus(*weight, &table.mean(average.plain));
+                shadowed = shadowed
+                    .zip(average.shadowed_mean(table, samples))
+                    .map(|(sum, mean)| sum.plus(*weight, &mean));
+            }
+            // Paths that never parted say nothing, however narrow their interval.
+            let never_parted = !plain.is_noisy()
+                && plain.value.abs() <= plain.floor
+                && self.terms[0].2.each[output].varies;
+            let informed = shadowed
+                .as_ref()
+                .is_some_and(|shadowed| self.complete || shadowed.differs_from_zero(0.01));
+            let answer =
+                Answer::verified(plain, shadowed, self.complete || never_parted && informed);
+            Answer { unseen: never_parted && !informed, ..answer }
+        };
+        self.reaches.iter().enumerate().map(of_output).collect()
+    }
+}

@@ -1,0 +1,74 @@
+//! Values for many replicas or states at once.
+//!
+//! The loops here have a fixed length and no branches. Inlined into `pulp::Arch::dispatch`, they
+//! compile to the vector instructions of the machine that runs them.
+
+/// Eight AVX2 vectors: enough to hide latency, and few enough to stay in registers.
+pub const LANES: usize = 32;
+
+#[derive(Clone, Copy, Debug)]
+#[repr(align(64))]
+pub struct Lanes(pub [f64; LANES]);
+
+/// What a tape computes on: one number, or one for each lane.
+pub trait Block: Copy {
+    fn splat(value: f64) -> Self;
+    fn zip3(&self, b: &Self, c: &Self, f: impl Fn(f64, f64, f64) -> f64) -> Self;
+
+    #[inline(always)]
+    fn zip(&self, b: &Self, f: impl Fn(f64, f64) -> f64) -> Self {
+        self.zip3(
+            b,
+            b,
+            #[inline(always)]
+            |a, b, _| f(a, b),
+        )
+    }
+
+    #[inline(always)]
+    fn map(&self, f: impl Fn(f64) -> f64) -> Self {
+        self.zip3(
+            self,
+            self,
+            #[inline(always)]
+            |a, _, _| f(a),
+        )
+    }
+}
+
+impl Block for f64 {
+    #[inline(always)]
+    fn splat(value: f64) -> Self {
+        value
+    }
+
+    #[inline(always)]
+    fn zip3(&self, b: &Self, c: &Self, f: impl Fn(f64, f64, f64) -> f64) -> Self {
+        f(*self, *b, *c)
+    }
+}
+
+impl Block for Lanes {
+    #[inline(always)]
+    fn splat(value: f64) -> Self {
+        Self([value; LANES])
+    }
+
+    #[inline(always)]
+    fn zip3(&self, b: &Self, c: &Self, f: impl Fn(f64, f64, f64) -> f64) -> Self {
+        let mut result = Self::splat(0.0);
+        for lane in 0..LANES {
+            result.0[lane] = f(self.0[lane], b.0[lane], c.0[lane]);
+        }
+        result
+    }
+}
+
+/// The name of the instruction set that lanes use on this machine.
+pub fn instruction_set() -> &'static str {
+    match pulp::Arch::new() {
+        pulp::Arch::Scalar => "portable",
+        _ if cfg!(target_arch = "aarch64") => "neon",
+        _ => "avx2",
+    }
+}

@@ -1,0 +1,19 @@
+//! The expression language: parse, differentiate, compile to a tape.
+//!
+//! Propensities, outputs, bases and the shadow function itself are all nodes of one [`Graph`].
+
+mod derive;
+mod factor;
+mod graph;
+mod lanes;
+mod ops;
+mod parse;
+mod tape;
+#[cfg(test)]
+mod tests;
+
+pub use graph::{Graph, Node, Op, Table};
+pub use lanes::{Block, LANES, Lanes, instruction_set};
+pub use ops::{Binary, Unary, ln};
+pub use parse::{is_name, names_in, parse};
+pub use tape::Tape;

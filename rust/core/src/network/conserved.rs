@@ -1,0 +1,103 @@
+//! Conserved totals, by sparse elimination on the stoichiometry.
+
+use std::collections::BTreeMap;
+
+use super::Network;
+
+/// Entries are small rational numbers, so anything below this is rounding error.
+const NEGLIGIBLE: f64 = 1e-9;
+
+type Row = BTreeMap<usize, f64>;
+
+#[derive(Clone, Debug)]
+pub struct Conservation {
+    /// The species whose counts fix all others, in order.
+    pub independent: Vec<usize>,
+    /// For each species, its change as a combination of the changes of independent species.
+    pub links: Vec<Vec<(usize, f64)>>,
+}
+
+impl Conservation {
+    pub fn of(network: &Network) -> Self {
+        // A row says how the dependent species move when its own species alone rises by one.
+        let mut rows: BTreeMap<usize, Row> = BTreeMap::new();
+        let mut reactions: Vec<_> =
+            network.reactions.iter().map(|reaction| &reaction.changes).collect();
+        reactions.sort_by_key(|changes| changes.len());
+        for changes in reactions {
+            let mut rest = Row::new();
+            for &(species, by) in changes {
+                match rows.get(&species) {
+                    Some(row) => add_multiple(&mut rest, -by as f64, row),
+                    None => add_multiple(&mut rest, by as f64, &Row::from([(species, 1.0)])),
+                }
+            }
+            let Some((pivot, size)) = choose_pivot(&rest) else { continue };
+            rest.remove(&pivot);
+            rest.values_mut().for_each(|entry| *entry /= size);
+            for row in rows.values_mut() {
+                if let Some(entry) = row.remove(&pivot) {
+                    add_multiple(row, -entry, &rest);
+                }
+            }
+            rows.insert(pivot, rest);
+        }
+        let mut links = vec![Vec::new(); network.species.len()];
+        for (&species, row) in &rows {
+            links[species].push((species, 1.0));
+            for (&dependent, &entry) in row {
+                links[dependent].push((species, entry));
+            }
+        }
+        Self { independent: rows.into_keys().collect(), links }
+    }
+
+    /// The weights of each conserved total, scaled to whole numbers.
+    pub fn totals(&self) -> Vec<Vec<(usize, f64)>> {
+        let dependent = (0..self.links.len())
+            .filter(|species| self.independent.binary_search(species).is_err());
+        let totals = dependent.map(|species| {
+            let link = &self.links[species];
+            let clears = |scale: &f64| {
+                link.iter().all(|(_, x)| ((x * scale).round() - x * scale).abs() < 1e-6)
+            };
+            let scale = (1..100_000).map(f64::from).find(clears).unwrap_or(1e9);
+            let others = link.iter().map(|&(other, x)| (other, (-x * scale).round()));
+            let mut weights: Vec<_> = others.chain([(species, scale)]).collect();
+            weights.sort_by_key(|weight| weight.0);
+            weights
+        });
+        totals.collect()
+    }
+
+    /// Sets the dependent counts of `state`, so that it has the totals of `origin`.
+    pub fn complete(&self, origin: &[f64], state: &mut [f64]) {
+        for (species, link) in self.links.iter().enumerate() {
+            let change: f64 =
+                link.iter().map(|&(other, x)| x * (state[other] - origin[other])).sum();
+            state[species] = origin[species] + change;
+        }
+    }
+}
+
+fn add_multiple(row: &mut Row, factor: f64, other: &Row) {
+    for (&species, &entry) in other {
+        let sum = row.get(&species).unwrap_or(&0.0) + factor * entry;
+        if sum.abs() < NEGLIGIBLE {
+            row.remove(&species);
+        } else {
+            row.insert(species, sum);
+        }
+    }
+}
+
+/// Prefers a complex to its parts, which gives the totals that a chemist would write.
+fn choose_pivot(row: &Row) -> Option<(usize, f64)> {
+    let bulk = |sign: f64| {
+        row.values().filter(|entry| entry.signum() == sign).map(|x| x.abs()).sum::<f64>()
+    };
+    let (rising, falling) = (bulk(1.0), bulk(-1.0));
+    let side = |entry: f64| if entry > 0.0 { rising } else { falling };
+    let pivot = row.iter().rev().min_by(|a, b| side(*a.1).total_cmp(&side(*b.1)))?;
+    Some((*pivot.0, *pivot.1))
+}

@@ -1,0 +1,170 @@
+//! Poisson's equation for the best linear approximation of the laws.
+//!
+//! It is sparse at any size. Its solution shows which species matter to an output, and is a slow
+//! variable even where every single species looks fast, as in a long cascade.
+
+use faer::linalg::solvers::Solve;
+use faer::sparse::{SparseColMat, Triplet};
+use nalgebra::{DMatrix, DVector};
+
+use super::Sample;
+use crate::expr::{Graph, Node};
+use crate::network::{Conservation, Network};
+
+#[derive(Clone, Debug, Default)]
+pub struct Linearisation {
+    /// The solutions for some of the outputs.
+    pub slow_variables: Vec<Node>,
+    /// For each species, its largest part in a solution, from 0 to 1.
+    pub relevance: Vec<f64>,
+    /// The largest variance over rate of diffusion, among species and slow variables. For an
+    /// oscillator this is the time in which the phase is lost.
+    pub diffusion_time: f64,
+}
+
+impl Linearisation {
+    pub fn new(
+        graph: &mut Graph,
+        network: &Network,
+        conservation: &Conservation,
+        sample: &Sample,
+        outputs: &[Node],
+    ) -> Self {
+        const MOST_OUTPUTS: usize = 8;
+        let species = network.species.len();
+        let (laws, counts) = (network.laws(), network.counts(graph));
+        let chosen: Vec<Node> =
+            outputs.iter().rev().step_by(outputs.len().div_ceil(MOST_OUTPUTS)).copied().collect();
+        let sample = sample.thinned(2048);
+        let profiles = sample.profiles(graph, &[&counts[..], &laws, &chosen].concat());
+        let means: Vec<f64> = profiles.iter().map(|profile| profile.mean).collect();
+        let gradients = regress(graph, network, &sample, &[&laws[..], &chosen].concat(), &means);
+        let (law_gradients, output_gradients) = gradients.split_at(laws.len());
+        let solutions = solve(network, conservation, law_gradients, output_gradients);
+
+        let mut relevance = vec![0.0f64; species];
+        for weights in &solutions {
+            let parts = (0..species).map(|i| weights[i].abs() * profiles[i].variance.sqrt());
+            let largest = parts.clone().fold(f64::MIN_POSITIVE, f64::max);
+            relevance
+                .iter_mut()
+                .zip(parts)
+                .for_each(|(most, part)| *most = most.max(part / largest));
+        }
+        graph.inputs_of(outputs).into_iter().for_each(|read| relevance[read] = 1.0);
+
+        let slow_variables: Vec<Node> = solutions
+            .iter()
+            .map(|weights| graph.weighted_sum(weights.iter().copied().zip(counts.clone())))
+            .collect();
+        let mut diffusion = vec![0.0; species + solutions.len()];
+        for (reaction, rate) in network.reactions.iter().zip(&means[species..]) {
+            let changes = reaction.changes.iter().map(|&(i, by)| (i, by as f64));
+            let slow = solutions
+                .iter()
+                .map(|weights| changes.clone().map(|(i, by)| weights[i] * by).sum());
+            for (variable, by) in changes.clone().chain((species..).zip(slow)) {
+                diffusion[variable] += rate * by * by / 2.0;
+            }
+        }
+        let variances =
+            profiles[..species].iter().copied().chain(sample.profiles(graph, &slow_variables));
+        let times =
+            variances.zip(diffusion).map(|(profile, diffusion)| profile.variance / diffusion);
+        let diffusion_time = times.filter(|time| time.is_finite()).fold(0.0, f64::max);
+        Self { slow_variables, relevance, diffusion_time }
+    }
+}
+
+type Gradient = Vec<(usize, f64)>;
+
+/// Regresses each node on the species that it reads. `means` has the counts, then the nodes.
+fn regress(
+    graph: &Graph,
+    network: &Network,
+    sample: &Sample,
+    nodes: &[Node],
+    means: &[f64],
+) -> Vec<Gradient> {
+    // Past this many species, correlations between them are left out.
+    const MOST_JOINT: usize = 12;
+    let reads: Vec<Vec<usize>> = nodes.iter().map(|&node| graph.inputs_of(&[node])).collect();
+    let blocks = reads.iter().enumerate().flat_map(|(node, read)| {
+        read.chunks(if read.len() <= MOST_JOINT { MOST_JOINT } else { 1 })
+            .map(move |block| (node, block))
+    });
+    let mut blocks: Vec<_> = blocks
+        .map(|(node, read)| {
+            (node, read, DMatrix::zeros(read.len(), read.len()), DVector::zeros(read.len()))
+        })
+        .collect();
+    network.tape(graph, nodes).for_each(sample.states(), |index, values| {
+        let (state, weight) = (sample.state(index), sample.weights[index]);
+        for (node, read, gram, right) in &mut blocks {
+            for (i, &a) in read.iter().enumerate() {
+                let scaled = weight * (state[a] - means[a]);
+                right[i] += scaled * (values[*node] - means[state.len() + *node]);
+                read.iter()
+                    .enumerate()
+                    .for_each(|(j, &b)| gram[(i, j)] += scaled * (state[b] - means[b]));
+            }
+        }
+    });
+    let mut gradients = vec![Gradient::new(); nodes.len()];
+    for (node, read, mut gram, right) in blocks {
+        // A small ridge copes with species that are constant or tied by a total.
+        gram.set_diagonal(&gram.diagonal().map(|variance: f64| variance * (1.0 + 1e-9) + 1e-200));
+        if let Some(factor) = gram.cholesky() {
+            gradients[node].extend(read.iter().copied().zip(factor.solve(&right).iter().copied()));
+        }
+    }
+    gradients
+}
+
+/// Solves Jᵀθ = -∇f in the independent species. Gives θ over all species, scaled to at most 1.
+fn solve(
+    network: &Network,
+    conservation: &Conservation,
+    laws: &[Gradient],
+    outputs: &[Gradient],
+) -> Vec<Vec<f64>> {
+    let independent = &conservation.independent;
+    let (size, place) =
+        (independent.len(), |species: usize| independent.binary_search(&species).ok());
+    let reduce = |gradient: &Gradient| -> Gradient {
+        let spread = gradient.iter().flat_map(|&(species, slope)| {
+            conservation.links[species]
+                .iter()
+                .filter_map(move |&(other, x)| Some((place(other)?, slope * x)))
+        });
+        spread.collect()
+    };
+    let mut entries = Vec::new();
+    for (reaction, gradient) in network.reactions.iter().zip(laws) {
+        for (row, slope) in reduce(gradient) {
+            let changes =
+                reaction.changes.iter().filter_map(|&(species, by)| Some((place(species)?, by)));
+            entries
+                .extend(changes.map(|(column, by)| Triplet::new(row, column, slope * by as f64)));
+        }
+    }
+    // A trace of decay keeps the matrix regular when a species never moved.
+    let decay =
+        1e-12 * entries.iter().fold(1e-100, |largest: f64, entry| largest.max(entry.val.abs()));
+    entries.extend((0..size).map(|i| Triplet::new(i, i, -decay)));
+    let matrix = SparseColMat::<usize, f64>::try_new_from_triplets(size, size, &entries).ok();
+    let Some(factors) = matrix.and_then(|matrix| matrix.sp_lu().ok()) else { return Vec::new() };
+    let solutions = outputs.iter().filter_map(|gradient| {
+        let mut right = faer::Col::zeros(size);
+        reduce(gradient).into_iter().for_each(|(row, slope)| right[row] -= slope);
+        let solution = factors.solve(&right);
+        let largest = solution.norm_max();
+        let mut weights = vec![0.0; network.species.len()];
+        independent
+            .iter()
+            .zip(solution.iter())
+            .for_each(|(&species, weight)| weights[species] = weight / largest);
+        weights.iter().all(|weight| weight.is_finite()).then_some(weights)
+    });
+    solutions.collect()
+}

@@ -1,0 +1,53 @@
+//! Shadow functions: for any ĝ, `f + Qĝ` has the stationary mean of `f`, and it is constant when ĝ
+//! solves Poisson's equation. A [`Solver`] finds such a ĝ, as an expression like any other.
+
+mod basis;
+mod fit;
+mod linear;
+mod sample;
+mod states;
+mod truncation;
+
+use std::sync::Arc;
+
+pub use basis::{Functions, MOST_FUNCTIONS};
+pub use fit::{Fit, Regression};
+pub use linear::Linearisation;
+pub use sample::{Sample, Weights};
+pub use states::Bounds;
+pub use truncation::{Growth, Truncated};
+
+use crate::Result;
+use crate::expr::{Graph, Node};
+use crate::network::Network;
+
+/// Says whether to wind up early.
+pub type Halt<'a> = &'a (dyn Fn() -> bool + Sync);
+
+#[derive(Clone, Debug)]
+pub struct Solution {
+    /// `f + Qĝ`.
+    pub shadowed: Node,
+    /// A bound on the error from rounding, and from the edge of a truncation.
+    pub floor: f64,
+    /// Where `shadowed` is constant on the states that it was solved on: how far off it can be
+    /// in others, which a run may be too short to meet.
+    pub fringe: f64,
+    /// ĝ is the sum of these functions, or table entries, with these weights.
+    terms: Vec<(f64, usize)>,
+}
+
+pub trait Solver: Send + Sync {
+    fn solve(&self, graph: &mut Graph, targets: &[Node], halt: Halt) -> Result<Vec<Solution>>;
+
+    /// The change of ĝ in each of the network's moves.
+    fn jumps(&self, graph: &mut Graph, solution: &Solution) -> Vec<Node>;
+
+    /// The same kind of solver, for the network at other parameter values.
+    fn refit(&self, graph: &mut Graph, network: &Network, halt: Halt) -> Result<Arc<dyn Solver>>;
+
+    /// Whether solutions hold wherever the chain has mass, so that a run need not mix.
+    fn is_complete(&self) -> bool;
+
+    fn describe(&self) -> String;
+}

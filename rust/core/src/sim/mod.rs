@@ -1,0 +1,167 @@
+//! The exact SSA: two kernels behind one interface.
+//!
+//! A kernel takes a group of replicas through the same number of events each. It tells an
+//! [`Observer`] of the state that a replica holds when its clock passes an alarm.
+
+mod firing;
+mod lanes;
+mod random;
+mod sparse;
+#[cfg(test)]
+mod tests;
+
+use std::sync::Arc;
+
+pub use random::{Seed, Stream};
+
+use crate::Result;
+use crate::expr::{Graph, Lanes, Node};
+use crate::network::Network;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Holding {
+    /// Exponential waiting times, for time courses.
+    Drawn,
+    /// The mean waiting time, which leaves stationary means as they are and costs no draw.
+    /// A replica in which nothing can fire holds for `idle` at each step.
+    Mean { idle: f64 },
+}
+
+/// The derivative of one law by one parameter.
+#[derive(Clone, Copy, Debug)]
+pub struct Slope {
+    pub reaction: usize,
+    /// The parameter's place among the scores.
+    pub score: usize,
+    pub node: Node,
+}
+
+/// What to simulate.
+#[derive(Clone, Copy)]
+pub struct Job<'a> {
+    pub network: &'a Network,
+    pub holding: Holding,
+    /// Functions to integrate over time, if the kernel can do so cheaply.
+    pub integrands: &'a [Node],
+    /// A score is the derivative of the path's log-likelihood by a parameter.
+    pub scores: usize,
+    pub slopes: &'a [Slope],
+}
+
+impl<'a> Job<'a> {
+    pub fn new(network: &'a Network, holding: Holding) -> Self {
+        Self { network, holding, integrands: &[], scores: 0, slopes: &[] }
+    }
+}
+
+/// The counts of one replica, followed by its scores.
+#[derive(Clone, Copy)]
+pub enum State<'a> {
+    Lane(&'a [Lanes], usize),
+    Row(&'a [f64]),
+}
+
+impl State<'_> {
+    #[inline(always)]
+    pub fn for_each(self, mut visit: impl FnMut(usize, f64)) {
+        match self {
+            Self::Lane(registers, lane) => {
+                registers.iter().enumerate().for_each(|(i, r)| visit(i, r.0[lane]))
+            }
+            Self::Row(values) => values.iter().enumerate().for_each(|(i, &value)| visit(i, value)),
+        }
+    }
+
+    pub fn to_vec(self) -> Vec<f64> {
+        let mut values = Vec::new();
+        self.for_each(|_, value| values.push(value));
+        values
+    }
+}
+
+pub trait Observer {
+    /// The replica held `state` from before `alarm` until `clock`. Returns its next alarm; under
+    /// [`Holding::Drawn`], an infinite one stops the replica.
+    fn ring(&mut self, replica: usize, alarm: f64, clock: f64, state: State) -> f64;
+}
+
+pub trait Kernel: Send + Sync {
+    /// Returns the number of events, which is less than `steps` for each replica if some are idle.
+    fn advance(&mut self, steps: u64, observer: &mut dyn Observer) -> Result<u64>;
+
+    /// Sets a replica's alarm, and its clock and integrals to zero.
+    fn wind(&mut self, replica: usize, alarm: f64);
+
+    fn clock(&self, replica: usize) -> f64;
+
+    fn integral(&self, replica: usize, integrand: usize) -> f64;
+
+    fn state(&self, replica: usize) -> State<'_>;
+}
+
+/// Where a replica starts, and its random stream.
+pub type Start<'a> = (&'a [f64], Seed);
+
+/// A job compiled for one kernel.
+#[derive(Clone)]
+pub enum Engine {
+    Lanes(Arc<lanes::Program>),
+    Sparse(Arc<sparse::Program>),
+}
+
+impl Engine {
+    /// Takes the kernel with the cheaper event. Lanes cost the same however few are in use.
+    pub fn new(graph: &mut Graph, job: Job, replicas: usize) -> Self {
+        let (lanes, sparse) = (Self::lanes(graph, job), Self::sparse(graph, job));
+        let occupancy = replicas as f64 / replicas.next_multiple_of(lanes.width()) as f64;
+        if lanes.event_cost() <= occupancy * sparse.event_cost() { lanes } else { sparse }
+    }
+
+    pub fn lanes(graph: &mut Graph, job: Job) -> Self {
+        Self::Lanes(Arc::new(lanes::Program::new(graph, job)))
+    }
+
+    pub fn sparse(graph: &mut Graph, job: Job) -> Self {
+        Self::Sparse(Arc::new(sparse::Program::new(graph, job)))
+    }
+
+    /// The most replicas in a group.
+    pub fn width(&self) -> usize {
+        match self {
+            Self::Lanes(_) => crate::expr::LANES,
+            Self::Sparse(_) => sparse::WIDTH,
+        }
+    }
+
+    /// Rough nanoseconds per event.
+    pub fn event_cost(&self) -> f64 {
+        match self {
+            Self::Lanes(program) => program.cost,
+            Self::Sparse(program) => program.cost,
+        }
+    }
+
+    /// Whether [`Kernel::integral`] has the job's integrands.
+    pub fn integrates(&self) -> bool {
+        matches!(self, Self::Lanes(program) if program.integrates())
+    }
+
+    /// Steps of a group that take about a millisecond, after which a run should look up.
+    pub fn stride(&self) -> u64 {
+        (1e6 / (self.event_cost() * self.width() as f64)).clamp(1.0, 4096.0) as u64
+    }
+
+    pub fn name(&self) -> String {
+        match self {
+            Self::Lanes(_) => format!("lanes ({})", crate::expr::instruction_set()),
+            Self::Sparse(_) => "sparse".into(),
+        }
+    }
+
+    pub fn group(&self, starts: &[Start]) -> Result<Box<dyn Kernel>> {
+        Ok(match self {
+            Self::Lanes(program) => Box::new(lanes::Group::new(Arc::clone(program), starts)),
+            Self::Sparse(program) => Box::new(sparse::Group::new(Arc::clone(program), starts)?),
+        })
+    }
+}

@@ -1,0 +1,155 @@
+//! An estimate that remembers how each batch pulls on it.
+//!
+//! Differences, products and ratios carry those pulls along, which is the delta method with the
+//! batches paired.
+
+use statrs::distribution::{ContinuousCDF, StudentsT};
+
+/// The relative error that sums and ratios of doubles are allowed.
+const ROUNDING: f64 = 64.0 * f64::EPSILON;
+
+/// A value and its confidence interval, `value ± half_width`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[non_exhaustive]
+pub struct Interval {
+    /// The estimate. It is NaN where a warning says that there is none.
+    pub value: f64,
+    /// The standard error.
+    pub stderr: f64,
+    /// Half the width of the interval.
+    pub half_width: f64,
+}
+
+#[derive(Clone, Debug)]
+pub struct Statistic {
+    pub value: f64,
+    /// What each batch adds to the error. They sum to zero.
+    pub pulls: Vec<f64>,
+    /// A bound on the error that the batches cannot show.
+    pub floor: f64,
+    /// The part of the floor that falls in proportion as the run grows.
+    pub shrinking: f64,
+}
+
+impl Statistic {
+    pub fn new(value: f64, pulls: Vec<f64>) -> Self {
+        Self { value, pulls, floor: ROUNDING * value.abs(), shrinking: 0.0 }
+    }
+
+    pub fn exact(value: f64) -> Self {
+        Self::new(value, vec![0.0; 2])
+    }
+
+    pub fn with_floor(mut self, floor: f64) -> Self {
+        self.floor += floor;
+        self
+    }
+
+    /// Allows for a state that is off by `size`, and that `samples` looks did not meet. By the rule
+    /// of three, its probability is under 3 / `samples`.
+    pub fn with_unseen(mut self, size: f64, samples: f64) -> Self {
+        let error = size * (3.0 / samples).min(1.0);
+        self.shrinking += error;
+        self.with_floor(error)
+    }
+
+    /// A function of two statistics, given its value and its two partial derivatives.
+    fn combine(&self, other: &Self, value: f64, [a, b]: [f64; 2]) -> Self {
+        let pull = |of: &Self, batch: usize| of.pulls.get(batch).copied().unwrap_or(0.0);
+        let batches = 0..self.pulls.len().max(other.pulls.len());
+        Self {
+            value,
+            pulls: batches.map(|batch| a * pull(self, batch) + b * pull(other, batch)).collect(),
+            floor: a.abs() * self.floor + b.abs() * other.floor,
+            shrinking: a.abs() * self.shrinking + b.abs() * other.shrinking,
+        }
+    }
+
+    /// `self + factor * other`.
+    pub fn plus(&self, factor: f64, other: &Self) -> Self {
+        self.combine(other, self.value + factor * other.value, [1.0, factor])
+    }
+
+    pub fn times(&self, other: &Self) -> Self {
+        self.combine(other, self.value * other.value, [other.value, self.value])
+    }
+
+    pub fn over(&self, other: &Self) -> Self {
+        let ratio = self.value / other.value;
+        self.combine(other, ratio, [1.0 / other.value, -ratio / other.value])
+    }
+
+    pub fn variance(&self) -> f64 {
+        let batches = self.pulls.len() as f64;
+        let squares: f64 = self.pulls.iter().map(|pull| pull * pull).sum();
+        if batches < 2.0 { f64::INFINITY } else { squares * batches / (batches - 1.0) }
+    }
+
+    /// Whether the batches differ by more than rounding.
+    pub fn is_noisy(&self) -> bool {
+        self.variance().sqrt() > self.floor - self.shrinking
+    }
+
+    /// Satterthwaite's degrees of freedom, which fall when a few batches hold most of the variance.
+    pub fn degrees_of_freedom(&self) -> f64 {
+        let batches = self.pulls.len() as f64;
+        let squares: f64 = self.pulls.iter().map(|pull| pull * pull).sum();
+        let unevenness = self.pulls.iter().map(|pull| (pull * pull / squares).powi(2)).sum::<f64>();
+        // `min` drops the NaN of batches that are all equal.
+        (2.0 / (unevenness - 1.0 / batches).abs()).min(batches - 1.0).max(1.0)
+    }
+
+    /// The half-width, without the floor.
+    pub fn spread(&self, confidence: f64) -> f64 {
+        // Past a few thousand the quantile no longer moves, and the library's search gets slow.
+        let student = StudentsT::new(0.0, 1.0, self.degrees_of_freedom().min(5000.0));
+        let upper = (0.5 + confidence / 2.0).min(1.0 - 1e-12);
+        student.map_or(f64::NAN, |student| student.inverse_cdf(upper)) * self.variance().sqrt()
+    }
+
+    pub fn interval(&self, confidence: f64) -> Interval {
+        Interval {
+            value: self.value,
+            stderr: self.variance().sqrt() + self.floor / 2.0,
+            half_width: self.spread(confidence) + self.floor,
+        }
+    }
+
+    /// A test that is wrong about a true zero with probability `risk`.
+    pub fn differs_from_zero(&self, risk: f64) -> bool {
+        let excess = self.value.abs() - self.floor;
+        excess > self.variance().sqrt() && excess > self.spread(1.0 - risk)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn mean_of(values: &[f64]) -> Statistic {
+        let count = values.len() as f64;
+        let mean = values.iter().sum::<f64>() / count;
+        Statistic::new(mean, values.iter().map(|value| (value - mean) / count).collect())
+    }
+
+    #[test]
+    fn even_batches_give_the_textbook_interval() {
+        let interval = mean_of(&[1.0, 2.0, 3.0, 4.0, 5.0]).interval(0.95);
+        assert!((interval.half_width - 2.776_445 * 0.5f64.sqrt()).abs() < 1e-5);
+    }
+
+    #[test]
+    fn one_odd_batch_costs_degrees_of_freedom() {
+        let mut values = [0.0; 64];
+        values[3] = 1.0;
+        assert!(mean_of(&values).degrees_of_freedom() < 2.2);
+    }
+
+    #[test]
+    fn shared_noise_cancels_in_a_ratio() {
+        let ratio = mean_of(&[2.0, 4.0, 12.0]).over(&mean_of(&[1.0, 2.0, 6.0]));
+        assert_eq!(ratio.value, 2.0);
+        assert!(!ratio.is_noisy() && ratio.interval(0.95).half_width > 0.0);
+    }
+}
