@@ -1,0 +1,34 @@
+# Each target sets up what it needs in .venv. Python 3.10 or later and Rust must be installed.
+PYTHON ?= python3
+BIN := .venv/bin
+RUST_SOURCES := Cargo.toml Cargo.lock $(shell find rust -name '*.rs' -o -name Cargo.toml)
+DEVELOP := env -u CONDA_PREFIX VIRTUAL_ENV="$(CURDIR)/.venv" $(BIN)/maturin develop --release
+
+.PHONY: demo test lint
+
+demo: .venv/built
+	$(BIN)/shadowssa mean two_gene -o pAB --rtol 1e-4 --seed 1
+	$(BIN)/shadowssa sensitivity two_gene -o pAB --seed 1
+
+test: .venv/built .venv/tools
+	cargo test
+	$(BIN)/pytest
+
+lint: .venv/built .venv/tools
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	cargo fmt --all --check
+	PYO3_PYTHON="$(CURDIR)/$(BIN)/python" cargo clippy --workspace --all-targets -- -D warnings
+
+$(BIN)/maturin:
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet "maturin>=1.9.4,<2"
+
+.venv/built: pyproject.toml $(RUST_SOURCES) | $(BIN)/maturin
+	$(DEVELOP)
+	touch $@
+
+.venv/tools: pyproject.toml | .venv/built
+	$(DEVELOP) --extras dev
+	touch $@

@@ -1,0 +1,34 @@
+"""Steady-state means, distributions and sensitivities of stochastic reaction networks."""
+
+from . import examples
+from ._core import __version__
+from .errors import Error, ModelError, ModelWarning, ReliabilityWarning, SimulationError
+from .estimators import distribution, sensitivity, simulate, steady_state
+from .importing import load, loads
+from .model import Model, Reaction
+from .results import Estimate, load_result
+from .shadow import Basis, Truncation
+from .sweeps import sweep
+
+__all__ = [
+    "Basis",
+    "Error",
+    "Estimate",
+    "Model",
+    "ModelError",
+    "ModelWarning",
+    "Reaction",
+    "ReliabilityWarning",
+    "SimulationError",
+    "Truncation",
+    "__version__",
+    "distribution",
+    "examples",
+    "load",
+    "load_result",
+    "loads",
+    "sensitivity",
+    "simulate",
+    "steady_state",
+    "sweep",
+]

@@ -1,0 +1,188 @@
+"""The four things to ask of a model."""
+
+from collections.abc import Iterable
+
+from . import _core, arguments
+from .errors import ModelError
+from .model import Model
+from .options import Difference, Method
+from .progress import Progress
+from .results import Distributions, Means, Paths, Sensitivities
+from .running import check_model, run
+from .shadow import Shadow
+
+
+def steady_state(
+    model: Model,
+    outputs: str | Iterable[str] | None = None,
+    *,
+    rtol: float | None = None,
+    atol: float | None = None,
+    time: float | None = None,
+    burn_in: float | None = None,
+    replicas: int | None = None,
+    batches: int | None = None,
+    shadow: Shadow = "auto",
+    confidence: float = 0.95,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: Progress = None,
+    max_events: float | None = None,
+    timeout: float | None = None,
+) -> Means:
+    """Estimate stationary means, with confidence intervals.
+
+    Args:
+        model: The reaction network.
+        outputs: One expression or several, such as "R", "S*R" or "R > 200". Species are counts.
+            By default, every species that changes and that a rate law reads.
+        rtol: Run until each half-width is at most `atol + rtol * abs(mean)`. 1e-3 by default.
+        atol: See `rtol`. Give it when a mean may be 0.
+        time: A fixed run in place of a tolerance: model time after burn-in, summed over replicas.
+        burn_in: Model time to discard at the start. Chosen from the data unless given.
+        replicas: The number of trajectories. Chosen from the data unless given.
+        batches: The number of batches behind the intervals. Chosen from the data unless given.
+        shadow: The shadow function: "auto", None for a plain average, a `Basis` or a `Truncation`.
+        confidence: The level of the intervals.
+        seed: Fixes the result, whatever `threads` is. Fresh and reported unless given.
+        threads: All cores by default.
+        progress: Whether to show a progress line; by default, at a terminal or in a notebook.
+            A function is called instead, with the phase, the fraction done and the events.
+        max_events: A budget of events, about a minute's work by default.
+        timeout: A budget in seconds. Running out of either returns what there is, not reliable.
+
+    Returns:
+        An `Estimate` for each output, indexed by its text. Look at `reliable` before you trust it.
+
+    Raises:
+        ModelError: An output or a setting is unusable.
+        SimulationError: The run reached a state in which the model makes no sense.
+        KeyboardInterrupt: On Ctrl-C. Its `partial` is the result so far, or None.
+    """
+    return run(Means, _core.steady_state, model, {"outputs": _outputs(model, outputs)}, locals())
+
+
+def sensitivity(
+    model: Model,
+    outputs: str | Iterable[str] | None = None,
+    parameters: str | Iterable[str] | None = None,
+    *,
+    method: Method = "auto",
+    step: float | None = None,
+    difference: Difference = "central",
+    rtol: float | None = None,
+    atol: float | None = None,
+    time: float | None = None,
+    burn_in: float | None = None,
+    replicas: int | None = None,
+    batches: int | None = None,
+    shadow: Shadow = "auto",
+    confidence: float = 0.95,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: Progress = None,
+    max_events: float | None = None,
+    timeout: float | None = None,
+) -> Sensitivities:
+    """Estimate the derivatives of stationary means with respect to parameters.
+
+    Args:
+        parameters: One name or several. By default, all of `model.parameters`.
+        method: "poisson" takes every derivative from one run. "cfd" (split coupling) and "crn"
+            (common random numbers) take finite differences. "auto" chooses for each parameter.
+        step: The relative step of a finite difference.
+        difference: Whether a finite difference is "central" or "forward".
+        rtol: Run until each half-width of `p * d mean / dp` is at most `atol + rtol * abs(mean)`.
+            So it is, near enough, the half-width of the elasticities. 1e-2 by default.
+
+    The other arguments and the errors are those of `steady_state`.
+
+    Returns:
+        A result `s` with `s[output, parameter]`, `s.elasticity(output, parameter)` and
+        `s.mean(output)`, each an `Estimate`.
+    """
+    subjects = {"outputs": _outputs(model, outputs)}
+    subjects["parameters"] = _names("parameters", parameters, model.parameters)
+    return run(Sensitivities, _core.sensitivity, model, subjects, locals())
+
+
+def distribution(
+    model: Model,
+    outputs: str | Iterable[str] | None = None,
+    *,
+    rtol: float | None = None,
+    atol: float | None = None,
+    time: float | None = None,
+    burn_in: float | None = None,
+    replicas: int | None = None,
+    batches: int | None = None,
+    shadow: Shadow = "auto",
+    confidence: float = 0.95,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: Progress = None,
+    max_events: float | None = None,
+    timeout: float | None = None,
+) -> Distributions:
+    """Estimate the stationary distribution of each output, with confidence intervals.
+
+    Args:
+        rtol: Run until the half-width of each probability `P` is at most `atol + rtol * P`.
+            1e-3 by default.
+        atol: The same as `rtol` by default, so that the tails do not hold up the run.
+
+    The other arguments and the errors are those of `steady_state`.
+
+    Returns:
+        A result `d` in which `d["S"]` has the arrays `values` and `probabilities`, and `d["S"][3]`
+        is the `Estimate` of P(S = 3). With one output, `d` itself serves for `d["S"]`.
+    """
+    subjects = {"outputs": _outputs(model, outputs)}
+    return run(Distributions, _core.distribution, model, subjects, locals())
+
+
+def simulate(
+    model: Model,
+    times: float | Iterable[float],
+    outputs: str | Iterable[str] | None = None,
+    *,
+    replicas: int = 1,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: Progress = None,
+    max_events: float | None = None,
+    timeout: float | None = None,
+) -> Paths:
+    """Simulate exact time courses, which start from the initial state at time 0.
+
+    Args:
+        times: When to record, in ascending order. They do not affect the path that a seed gives.
+        outputs: One expression or several. By default, every species.
+        replicas: The number of independent paths.
+        max_events: A budget of events; none by default.
+        timeout: A budget in seconds. Values that a budget cuts off are NaN.
+
+    The other arguments and the errors are those of `steady_state`.
+
+    Returns:
+        A result in which `paths[output]` is an array of replicas by times.
+    """
+    check_model(model)
+    subjects: dict[str, list[str] | list[float]] = {
+        "outputs": _names("outputs", outputs, model.species),
+        "times": arguments.numbers("times", times),
+    }
+    return run(Paths, _core.simulate, model, subjects, locals())
+
+
+def _outputs(model: Model, outputs: object) -> list[str]:
+    check_model(model)
+    return _names("outputs", outputs, model._network.default_outputs())
+
+
+def _names(keyword: str, given: object, default: Iterable[str]) -> list[str]:
+    names = list(default) if given is None else arguments.texts(keyword, given)
+    if not names:
+        cause = "the model has none to use by default" if given is None else "the list is empty"
+        raise ModelError(f"no {keyword}: {cause}")
+    return names

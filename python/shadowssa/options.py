@@ -1,0 +1,47 @@
+"""From the keywords of a call to the options of the core."""
+
+import secrets
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, Literal, TypeAlias, get_args
+
+from .arguments import choice, count, number
+from .shadow import shadow_spec
+
+Method: TypeAlias = Literal["auto", "poisson", "cfd", "crn"]
+Difference: TypeAlias = Literal["central", "forward"]
+
+SEED_BITS = 53
+"""Seeds that we make fit a double, which is how many JSON readers hold a number."""
+
+_CHECKS: dict[str, Callable[[str, object], object]] = {
+    "rtol": number,
+    "atol": number,
+    "time": number,
+    "burn_in": number,
+    "replicas": count,
+    "batches": count,
+    "threads": count,
+    "max_events": number,
+    "timeout": number,
+    "method": partial(choice, choices=get_args(Method)),
+    "step": number,
+    "difference": partial(choice, choices=get_args(Difference)),
+}
+
+
+def core_options(keywords: Mapping[str, object]) -> dict[str, Any]:
+    """The options among `keywords`, checked. Those that are None are left to the core."""
+    options = {
+        name: check(name, keywords[name])
+        for name, check in _CHECKS.items()
+        if keywords.get(name) is not None
+    }
+    if "shadow" in keywords:  # A run at steady state, where None is no default for these.
+        options["confidence"] = number("confidence", keywords["confidence"])
+        options["shadow"] = shadow_spec(keywords["shadow"])
+    return options
+
+
+def given_or_fresh(seed: object) -> int:
+    return secrets.randbits(SEED_BITS) if seed is None else count("seed", seed)

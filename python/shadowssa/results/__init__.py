@@ -1,0 +1,23 @@
+"""What runs return, and how it is shown, saved and plotted."""
+
+from .base import Diagnostic, Result, load_result
+from .distributions import Distributions, Marginal
+from .estimate import Estimate
+from .means import Means
+from .paths import Paths
+from .sensitivities import Sensitivities
+from .sweep import Point, Sweep
+
+__all__ = [
+    "Diagnostic",
+    "Distributions",
+    "Estimate",
+    "Marginal",
+    "Means",
+    "Paths",
+    "Point",
+    "Result",
+    "Sensitivities",
+    "Sweep",
+    "load_result",
+]

@@ -1,0 +1,163 @@
+"""The result of `distribution`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, overload
+
+from ..files import FilePath
+from .base import Record, StationaryResult, data_frame, look_up
+from .estimate import Estimate, columns, estimate_from, record_of
+from .figures import literal, panels
+from .tables import Table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from numpy import float64
+    from numpy.typing import NDArray
+    from pandas import DataFrame
+
+    from .. import _core
+
+
+class Marginal:
+    """The stationary distribution of one output. `marginal[3]` is the `Estimate` of P(3).
+
+    Attributes:
+        values: The lowest value of each bin.
+        width: Values to a bin: 1, unless the range is very wide.
+        probabilities: The probability of each bin.
+        half_widths: Half the width of the interval of each probability.
+        outside: The `Estimate` of the probability of all other values.
+    """
+
+    def __init__(self, record: Record) -> None:
+        import numpy as np
+
+        bins = map(estimate_from, record["probabilities"])
+        self._bins: dict[float, Estimate] = dict(zip(record["values"], bins, strict=True))
+        self.values = np.array(record["values"], dtype=float)
+        self.width = float(record["width"])
+        self.probabilities = np.array([estimate.value for estimate in self._bins.values()])
+        self.half_widths = np.array([estimate.half_width for estimate in self._bins.values()])
+        self.outside = estimate_from(record["outside"])
+
+    def __getitem__(self, value: float) -> Estimate:
+        if value in self._bins:
+            return self._bins[value]
+        if self.width != 1:
+            raise KeyError(f"no bin starts at {value}; bins are {self.width:g} wide")
+        # All that is known of such a value is that it has part of the probability outside.
+        return Estimate(0.0, self.outside.stderr, self.outside.ci[1])
+
+    def __iter__(self) -> Iterator[float]:
+        return iter(self._bins)
+
+    def __len__(self) -> int:
+        return len(self._bins)
+
+    def items(self) -> Iterable[tuple[float, Estimate]]:
+        """Each bin's lowest value, with the `Estimate` of its probability."""
+        return self._bins.items()
+
+    def _rows(self) -> list[list[str]]:
+        def label(low: float) -> str:
+            return f"{low:.15g}" if self.width == 1 else f"[{low:.15g}, {low + self.width:.15g})"
+
+        bins = [[label(low), str(estimate)] for low, estimate in self.items()]
+        return [*bins, ["other", str(self.outside)]]
+
+    def __repr__(self) -> str:
+        return Table(["count", "probability"], self._rows()).text()
+
+
+class Distributions(StationaryResult):
+    """A `Marginal` for each output: `d["S"]`. With one output, `d` itself serves for it."""
+
+    _kind = "distribution"
+
+    def __init__(self, record: Record) -> None:
+        super().__init__(record)
+        self._marginals = {output: Marginal(record["marginals"][output]) for output in self.outputs}
+
+    @staticmethod
+    def _body(found: _core.Distributions, settings: Record) -> Record:
+        marginals = {
+            output: {
+                **marginal,
+                "probabilities": list(map(record_of, marginal["probabilities"])),
+                "outside": record_of(marginal["outside"]),
+            }
+            for output, marginal in zip(settings["outputs"], found["marginals"], strict=True)
+        }
+        return {"marginals": marginals, "run": found["run"]}
+
+    @overload
+    def __getitem__(self, key: str) -> Marginal: ...
+    @overload
+    def __getitem__(self, key: float | tuple[str, float]) -> Estimate: ...
+    def __getitem__(self, key: str | float | tuple[str, float]) -> Marginal | Estimate:
+        if isinstance(key, str):
+            return look_up(self._marginals, key, "output")
+        return self[key[0]][key[1]] if isinstance(key, tuple) else self._only()[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._marginals)
+
+    @property
+    def values(self) -> NDArray[float64]:
+        """The `values` of the only output."""
+        return self._only().values
+
+    @property
+    def probabilities(self) -> NDArray[float64]:
+        """The `probabilities` of the only output."""
+        return self._only().probabilities
+
+    @property
+    def half_widths(self) -> NDArray[float64]:
+        """The `half_widths` of the only output."""
+        return self._only().half_widths
+
+    def _only(self) -> Marginal:
+        first, *others = self.outputs
+        if others:
+            raise KeyError(f"the result has several outputs: pick one, as in result[{first!r}]")
+        return self[first]
+
+    def _title(self) -> str:
+        return f"Stationary distributions of {self.model_name}, with {self._level()}"
+
+    def _table(self) -> Table:
+        rows = [[output, *row] for output in self for row in self[output]._rows()]
+        return Table(["output", "count", "probability"], rows, words=[0])
+
+    def to_pandas(self) -> DataFrame:
+        """One row for each output and bin. The column `value` is the probability."""
+        return data_frame(
+            {"output": output, "count": low, "width": marginal.width, **columns(probability)}
+            for output, marginal in self._marginals.items()
+            for low, probability in marginal.items()
+        )
+
+    def plot(
+        self,
+        file: FilePath | None = None,
+        *,
+        outputs: str | Iterable[str] | None = None,
+        ax: Axes | None = None,
+    ) -> Figure:
+        """Draw the probabilities with their intervals, one panel for each output."""
+        with panels(self, self._marginals, outputs, file, ax) as (figure, axes_by_output):
+            for output, axes in axes_by_output.items():
+                marginal = self[output]
+                centres = marginal.values + (marginal.width - 1) / 2
+                heights, errors = marginal.probabilities, marginal.half_widths
+                axes.bar(centres, heights, marginal.width, alpha=0.45, antialiased=False)
+                axes.vlines(centres, heights - errors, heights + errors, color="C0")
+                axes.locator_params(axis="x", integer=True)
+                axes.set_ylim(bottom=0)
+                each = "" if marginal.width == 1 else f" in bins of {marginal.width:g}"
+                axes.set(xlabel=literal(output), ylabel=f"probability{each}")
+        return figure

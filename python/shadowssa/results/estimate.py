@@ -1,0 +1,107 @@
+"""A number with its confidence interval."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from ..files import from_json
+
+if TYPE_CHECKING:
+    from .. import _core
+
+_INTERVAL = ("value", "stderr", "half_width")
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate:
+    """A number with its confidence interval. `float(estimate)` is its value.
+
+    Attributes:
+        value: The estimate; NaN where a warning says that there is none.
+        stderr: Its standard error.
+        half_width: Half the width of its confidence interval.
+        variance_reduction: The variance of `plain` over the variance of this.
+    """
+
+    value: float
+    stderr: float
+    half_width: float
+    variance_reduction: float = 1.0
+    _plain: Estimate | None = None
+
+    @property
+    def ci(self) -> tuple[float, float]:
+        """The ends of the confidence interval."""
+        return self.value - self.half_width, self.value + self.half_width
+
+    @property
+    def plain(self) -> Estimate:
+        """The estimate without the shadow function, from the same run."""
+        return self._plain or self
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __format__(self, spec: str) -> str:
+        return format(self.value, spec) if spec else str(self)
+
+    def __str__(self) -> str:
+        return " ± ".join(rounded(self))
+
+    def __repr__(self) -> str:
+        return f"Estimate({self})"
+
+
+def record_of(found: _core.Estimate) -> dict[str, Any]:
+    """The saved form of an estimate from the core."""
+    reduction = found["variance_reduction"]
+    return {**found["best"], "variance_reduction": reduction, "plain": found["plain"]}
+
+
+def estimate_from(record: Mapping[str, Any]) -> Estimate:
+    def interval(part: Mapping[str, Any]) -> tuple[float, float, float]:
+        value, stderr, half_width = (from_json(part[key]) for key in _INTERVAL)
+        return value, stderr, half_width
+
+    plain = Estimate(*interval(record["plain"]))
+    return Estimate(*interval(record), from_json(record["variance_reduction"]), plain)
+
+
+def columns(estimate: Estimate) -> dict[str, float]:
+    """An estimate as part of a row in a data frame."""
+    return {
+        **{key: getattr(estimate, key) for key in _INTERVAL},
+        "ci_low": estimate.ci[0],
+        "ci_high": estimate.ci[1],
+        "plain_value": estimate.plain.value,
+        "plain_half_width": estimate.plain.half_width,
+        "variance_reduction": estimate.variance_reduction,
+    }
+
+
+def rounded(estimate: Estimate) -> tuple[str, str]:
+    """The half-width to two digits, and the value to the same decimal place."""
+    value, half_width = estimate.value, estimate.half_width
+    if not (math.isfinite(value) and 0 < half_width < math.inf):
+        return f"{value:.15g}" if half_width == 0 else f"{value:.4g}", f"{half_width:.2g}"
+    place = _exponent(half_width, digits=2) - 1
+    size = _exponent(max(abs(value), half_width), digits=15)
+    if size - place >= 12:  # Exact but for rounding: a row of zeros would say nothing.
+        return f"{value:.{min(size - place, 15)}g}", f"{half_width:.1e}"
+    if -9 <= place <= 5 and size >= -5:
+        value, half_width = round(value, -place) + 0.0, round(half_width, -place)  # Never "-0".
+        return f"{value:.{max(-place, 0)}f}", f"{half_width:.{max(-place, 0)}f}"
+    return f"{value:.{max(size - place, 0)}e}", f"{half_width:.1e}"
+
+
+def _exponent(number: float, digits: int) -> int:
+    """The power of ten of `number` once it is rounded to `digits` digits."""
+    return int(f"{number:.{digits - 1}e}".partition("e")[2])
+
+
+def reduction_text(estimate: Estimate) -> str:
+    ratio = estimate.variance_reduction
+    return f"{float(f'{ratio:.2g}'):,.0f}" if 10 <= ratio < 1e7 else f"{ratio:.2g}"

@@ -1,0 +1,109 @@
+"""What the plots share. Matplotlib is imported on first use."""
+
+from __future__ import annotations
+
+import io
+import math
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .. import arguments
+from ..errors import ModelError
+from ..files import FilePath, write_atomically
+from ..messages import printable
+from .base import Result, look_up
+from .estimate import Estimate
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_PANELS = 12
+
+
+def picture_format(file: FilePath) -> str:
+    from matplotlib.backend_bases import FigureCanvasBase
+
+    suffix = Path(file).suffix.removeprefix(".").lower()
+    if suffix not in FigureCanvasBase.get_supported_filetypes():
+        raise ModelError(f"{file} is not the name of a picture: end it in .png, .pdf or .svg")
+    return suffix
+
+
+def new_figure(file: FilePath | None, width: float, height: float) -> Figure:
+    """A figure bound for a file stays out of pyplot, so that it needs no display and no closing."""
+    if file is None:
+        from matplotlib import pyplot
+
+        return pyplot.figure(figsize=(width, height), layout="constrained")
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def save_figure(figure: Figure, file: FilePath) -> None:
+    picture = io.BytesIO()
+    figure.savefig(picture, format=picture_format(file), dpi=150)
+    write_atomically(file, picture.getvalue())
+
+
+@contextmanager
+def panels(
+    result: Result,
+    available: Mapping[str, object],
+    outputs: object,
+    file: FilePath | None,
+    ax: Axes | None,
+) -> Iterator[tuple[Figure, dict[str, Axes]]]:
+    """A titled figure with axes for each output, written to `file` once it is drawn."""
+    title = result._title()
+    if outputs is not None:
+        names = arguments.texts("outputs", outputs)
+        if not names:
+            raise ModelError("no outputs: the list is empty")
+        for name in names:
+            look_up(available, name, "output")
+    else:
+        names = list(available)[:_MOST_PANELS]
+        if len(names) < len(available):
+            title += f" (the first {len(names)} of {len(available)} outputs)"
+
+    if ax is None:
+        across = min(math.ceil(math.sqrt(len(names))), 3)
+        down = math.ceil(len(names) / across)
+        figure = new_figure(file, 2.4 + 4 * across, 1.4 + 3 * down)
+        axes = [figure.add_subplot(down, across, index + 1) for index in range(len(names))]
+        figure.suptitle(textwrap.fill(literal(title), 70 * across), fontsize="medium")
+    elif len(names) == 1:
+        figure, axes = ax.get_figure(root=True), [ax]  # type: ignore[assignment]
+    else:
+        raise ModelError(f"ax holds one output: pick it, as in outputs={names[0]!r}")
+    if not result.reliable:
+        axes[0].set_title("NOT RELIABLE", loc="right", color="C3", fontsize="medium")
+    yield figure, dict(zip(names, axes, strict=True))
+    if file is not None:
+        save_figure(figure, file)
+
+
+def band(
+    axes: Axes, x: Sequence[float], estimates: Sequence[Estimate], colour: str | None = None
+) -> Artist:
+    """A line through the estimates, in a band of their intervals."""
+    values = [estimate.value for estimate in estimates]
+    (line,) = axes.plot(x, values, marker="o", markersize=3, color=colour)
+    low, high = ([estimate.ci[end] for estimate in estimates] for end in (0, 1))
+    axes.fill_between(x, low, high, color=line.get_color(), alpha=0.25, linewidth=0)
+    return line
+
+
+def legend(axes: Axes, artists: Mapping[str, Artist]) -> None:
+    axes.legend(list(artists.values()), list(map(literal, artists)), fontsize="small")
+
+
+def literal(text: str) -> str:
+    """`text` as a label that matplotlib does not read as mathematics."""
+    return printable(text).replace("$", r"\$")

@@ -1,0 +1,89 @@
+"""The result of `steady_state`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING
+
+from ..files import FilePath, from_json
+from .base import Record, StationaryResult, data_frame, look_up
+from .estimate import Estimate, columns, estimate_from, record_of, reduction_text
+from .figures import band, legend, literal, panels
+from .tables import Table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+    from .. import _core
+
+
+class Means(StationaryResult, Mapping[str, Estimate]):
+    """Stationary means: a mapping from each output to its `Estimate`."""
+
+    _kind = "steady_state"
+
+    def __init__(self, record: Record) -> None:
+        super().__init__(record)
+        self._means = {output: estimate_from(record["means"][output]) for output in self.outputs}
+
+    @staticmethod
+    def _body(found: _core.Means, settings: Record) -> Record:
+        def by_output(estimates: list[_core.Estimate]) -> Record:
+            return dict(zip(settings["outputs"], map(record_of, estimates), strict=True))
+
+        return {
+            "means": by_output(found["estimates"]),
+            "history": [
+                {"time": part["time"], "means": by_output(part["estimates"])}
+                for part in found["history"]
+            ],
+            "run": found["run"],
+        }
+
+    def __getitem__(self, output: str) -> Estimate:
+        return look_up(self._means, output, "output")
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._means)
+
+    def __len__(self) -> int:
+        return len(self._means)
+
+    def _title(self) -> str:
+        return f"Steady-state means of {self.model_name}, with {self._level()}"
+
+    def _table(self) -> Table:
+        rows = [
+            [output, str(mean), str(mean.plain), reduction_text(mean)]
+            for output, mean in self.items()
+        ]
+        return Table(["output", "mean", "plain mean", "variance reduction"], rows, words=[0])
+
+    def to_pandas(self) -> DataFrame:
+        """One row for each output."""
+        return data_frame({"output": output, **columns(mean)} for output, mean in self.items())
+
+    def plot(
+        self,
+        file: FilePath | None = None,
+        *,
+        outputs: str | Iterable[str] | None = None,
+        ax: Axes | None = None,
+    ) -> Figure:
+        """Draw how the plain and the shadow estimates converged, one panel for each output."""
+        history = self._record["history"]
+        times = [from_json(part["time"]) for part in history]
+        with panels(self, self._means, outputs, file, ax) as (figure, axes_by_output):
+            for output, axes in axes_by_output.items():
+                path = [estimate_from(part["means"][output]) for part in history]
+                mean = self[output]
+                curves = {f"plain: {mean.plain}": band(axes, times, [e.plain for e in path], "0.5")}
+                if self.shadow != "none":
+                    curves[f"shadow: {mean}"] = band(axes, times, path, "C0")
+                if times:
+                    axes.set_xscale("log")
+                axes.set(xlabel="model time", ylabel=literal(f"mean of {output}"))
+                legend(axes, curves)
+        return figure

@@ -1,0 +1,159 @@
+"""The result of `sensitivity`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING
+
+from ..files import FilePath
+from .base import Record, StationaryResult, data_frame, look_up
+from .estimate import Estimate, columns, estimate_from, record_of, reduction_text
+from .figures import literal, panels
+from .tables import Table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+    from .. import _core
+
+
+class Sensitivities(StationaryResult, Mapping[tuple[str, str], Estimate]):
+    """A mapping from (output, parameter) to the `Estimate` of d mean / d parameter.
+
+    Attributes:
+        parameters: The names, in the order given.
+        methods: By parameter, "poisson", "cfd" or "crn"; "none" where none was run.
+    """
+
+    _kind = "sensitivity"
+
+    def __init__(self, record: Record) -> None:
+        super().__init__(record)
+        self.parameters: list[str] = list(self.settings["parameters"])
+        self.methods: dict[str, str] = {name: record["methods"][name] for name in self.parameters}
+        self._means = {output: estimate_from(record["means"][output]) for output in self.outputs}
+        self._derivatives, self._elasticities = (
+            {
+                output: {name: estimate_from(record[part][output][name]) for name in self.methods}
+                for output in self.outputs
+            }
+            for part in ("derivatives", "elasticities")
+        )
+
+    @staticmethod
+    def _body(found: _core.Sensitivities, settings: Record) -> Record:
+        outputs, parameters = settings["outputs"], settings["parameters"]
+
+        def by_pair(rows: list[list[_core.Estimate]]) -> Record:
+            return {
+                output: dict(zip(parameters, map(record_of, row), strict=True))
+                for output, row in zip(outputs, rows, strict=True)
+            }
+
+        return {
+            "means": dict(zip(outputs, map(record_of, found["means"]), strict=True)),
+            "derivatives": by_pair(found["derivatives"]),
+            "elasticities": by_pair(found["elasticities"]),
+            "methods": dict(zip(parameters, found["methods"], strict=True)),
+            "run": found["run"],
+        }
+
+    def __getitem__(self, key: tuple[str, str]) -> Estimate:
+        if not (isinstance(key, tuple) and len(key) == 2):
+            raise KeyError(f"index sensitivities by [output, parameter], not by {key!r}")
+        return look_up(look_up(self._derivatives, key[0], "output"), key[1], "parameter")
+
+    def __iter__(self) -> Iterator[tuple[str, str]]:
+        return ((output, name) for output in self.outputs for name in self.parameters)
+
+    def __len__(self) -> int:
+        return len(self.outputs) * len(self.parameters)
+
+    def elasticity(self, output: str, parameter: str) -> Estimate:
+        """d ln mean / d ln parameter."""
+        return look_up(look_up(self._elasticities, output, "output"), parameter, "parameter")
+
+    def mean(self, output: str) -> Estimate:
+        """The stationary mean itself."""
+        return look_up(self._means, output, "output")
+
+    @property
+    def method(self) -> str:
+        """The method used. Several are joined by "+", as in "cfd+poisson"."""
+        return "+".join(sorted(set(self.methods.values()) - {"none"})) or "none"
+
+    def _ranked(self, output: str) -> list[tuple[str, Estimate]]:
+        """The elasticities by size, with those that have no value last."""
+        return sorted(
+            self._elasticities[output].items(),
+            key=lambda item: math.inf if math.isnan(item[1].value) else -abs(item[1].value),
+        )
+
+    def _title(self) -> str:
+        return f"Steady-state sensitivities of {self.model_name}, with {self._level()}"
+
+    def _table(self) -> Table:
+        header = ["output", "parameter", "elasticity", "derivative", "variance reduction", "method"]
+        rows = []
+        for output in self.outputs:
+            for name, elasticity in self._ranked(output):
+                slope = self[output, name]
+                numbers = [str(elasticity), str(slope), reduction_text(slope)]
+                rows.append([output, name, *numbers, self.methods[name]])
+        return Table(header, rows, words=[0, 1, 5])
+
+    def _facts(self) -> list[str]:
+        means = [f"Mean of {output}: {mean}" for output, mean in self._means.items()]
+        return [*means, *super()._facts()]
+
+    def to_pandas(self) -> DataFrame:
+        """One row for each output and parameter. The column `value` is the derivative."""
+        return data_frame(
+            {
+                "output": output,
+                "parameter": name,
+                **columns(derivative),
+                "elasticity": self.elasticity(output, name).value,
+                "elasticity_half_width": self.elasticity(output, name).half_width,
+                "mean": self.mean(output).value,
+                "mean_half_width": self.mean(output).half_width,
+                "method": self.methods[name],
+            }
+            for (output, name), derivative in self.items()
+        )
+
+    def plot(
+        self,
+        file: FilePath | None = None,
+        *,
+        outputs: str | Iterable[str] | None = None,
+        top: int = 20,
+        ax: Axes | None = None,
+    ) -> Figure:
+        """Draw the `top` largest elasticities with their intervals, one panel for each output."""
+        with panels(self, self._means, outputs, file, ax) as (figure, axes_by_output):
+            for output, axes in axes_by_output.items():
+                ranked = self._ranked(output)[:top]
+                values = [elasticity.value for _, elasticity in ranked]
+                widths = [elasticity.half_width for _, elasticity in ranked]
+                axes.barh(
+                    range(len(ranked)),
+                    values,
+                    xerr=[width if math.isfinite(width) else math.nan for width in widths],
+                    color=["C0" if value > 0 else "C1" for value in values],
+                    capsize=3,
+                )
+                names = [
+                    literal(f"{name} (no value)" if math.isnan(elasticity.value) else name)
+                    for name, elasticity in ranked
+                ]
+                axes.set_yticks(range(len(ranked)), names)
+                axes.set_ylim(len(ranked) - 0.4, -0.6)
+                axes.axvline(0, color="black", linewidth=0.8)
+                axes.set_xlabel(literal(f"elasticity of the mean of {output}"))
+                if len(ranked) < len(self.parameters):
+                    axes.set_ylabel(f"largest {len(ranked)} of {len(self.parameters)}")
+        return figure
