@@ -158,6 +158,8 @@ class _Reader:
     def _declare(self, name: str, kind: str | None, constancy: str | None = None) -> None:
         known = self._kinds.get(name)
         _require(name not in _RESERVED and (None in (known, kind) or known == kind))
+        if kind and not known:  # species are listed as they are declared, not as laws read them
+            self._kinds.pop(name, None)
         self._kinds[name] = known or kind
         if constancy:
             _require(

@@ -98,8 +98,11 @@ class NetLaw:
         return Split(total((s.forward, 1) for s in splits), total((s.reverse, 1) for s in splits))
 
     def _of_term(self, term: Formula, sign: int) -> Split:
-        inner = self._first_net(s if sign > 0 else s.negated() for s in self._candidates(term))
-        if inner:
+        candidates = self._candidates(term)
+        if sign < 0:  # the reverse rate k*X*(X - 1) is one propensity, as it keeps its sign
+            flipped = (split.negated() for split in candidates)
+            candidates = (split for split in flipped if self._can_run(split, forward=True))
+        if inner := self._first_net(candidates):
             return inner
         if self._laws.has_negative_coefficient(term):
             term, sign = -term, -sign
@@ -131,7 +134,8 @@ class NetLaw:
         evidence = self._evidence(split)
         if all(evidence) and "piecewise(" not in forward.text:
             return True
-        return (any(evidence) if self._step.reversible else all(evidence)) and self._reverses(split)
+        is_likely = any(evidence) if self._step.reversible else all(evidence)
+        return is_likely and self._can_run(split, forward=False)
 
     def _evidence(self, split: Split) -> tuple[bool, bool]:
         """Whether a reactant drives the forward part, and whether a product drives the reverse."""
@@ -145,10 +149,15 @@ class NetLaw:
         changes = [item for item in self._changes.items() if item[0] in self._laws.changing]
         return {name: products if change > 0 else reactants for name, change in changes}
 
-    def _reverses(self, split: Split) -> bool:
-        """Whether the reverse part ever wins. In `a*(1 - X/(K + X))`, it does not."""
-        wins = call(">", [split.reverse, split.forward * number(1 + 1e-9)])
-        states = [self._state(few, many) for few in _FEW for many in _MANY]
+    def _can_run(self, split: Split, *, forward: bool) -> bool:
+        """Whether that direction ever wins. In `a*(1 - X/(K + X))`, the reverse does not."""
+        winner, loser = split if forward else split.negated()
+        wins = call(">", [winner, loser + number(1e-9) * call("abs", [loser])])
+        states = [
+            self._state(many, few) if forward else self._state(few, many)
+            for few in _FEW
+            for many in _MANY
+        ]
         return 1 in self._laws.values_at(wins, states)
 
     def _turns_negative(self) -> bool:

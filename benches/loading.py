@@ -1,0 +1,70 @@
+"""The time to load a file of 500 reactions, and one of 5,000.
+
+Run as `python benches/loading.py`. Every other reaction has a net law, which is split.
+"""
+
+import tempfile
+import time
+from pathlib import Path
+
+import libsbml
+
+import shadowssa as ssa
+
+SIZES = (500, 5000)
+
+
+def law(i):
+    net = f" - kr*X{i + 1}" if i % 2 else ""
+    return f"cell*(k{i}*X{i}{net})"
+
+
+def antimony(size):
+    lines = ["compartment cell = 2", "kr = 0.5"]
+    lines += [f"species X{i} in cell = 5" for i in range(size + 1)]
+    lines += [f"J{i}: X{i} -> X{i + 1}; {law(i)}; k{i} = 1.5" for i in range(size)]
+    return "\n".join(lines)
+
+
+def sbml(size):
+    def reaction(i):
+        math = libsbml.writeMathMLToString(libsbml.parseL3Formula(law(i))).partition("?>")[2]
+        return f"""<reaction id="J{i}">
+          <listOfReactants><speciesReference species="X{i}"/></listOfReactants>
+          <listOfProducts><speciesReference species="X{i + 1}"/></listOfProducts>
+          <kineticLaw>{math}</kineticLaw></reaction>"""
+
+    species = "".join(
+        f'<species id="X{i}" compartment="cell" initialConcentration="5"/>' for i in range(size + 1)
+    )
+    parameters = "".join(f'<parameter id="k{i}" value="1.5"/>' for i in range(size))
+    return f"""<sbml xmlns="http://www.sbml.org/sbml/level2/version4" level="2" version="4"><model>
+      <listOfCompartments><compartment id="cell" size="2"/></listOfCompartments>
+      <listOfSpecies>{species}</listOfSpecies>
+      <listOfParameters><parameter id="kr" value="0.5"/>{parameters}</listOfParameters>
+      <listOfReactions>{"".join(map(reaction, range(size)))}</listOfReactions></model></sbml>"""
+
+
+def seconds_to_load(text, size):
+    """The best of three."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "chain")
+        path.write_text(text)
+        times = []
+        for _ in range(3):
+            start = time.process_time()
+            model = ssa.load(path)
+            times.append(time.process_time() - start)
+            assert len(model.reactions) == size * 3 // 2
+    return min(times)
+
+
+def main():
+    print(f"{'CPU seconds':12}{SIZES[0]:>8}{SIZES[1]:>8}{'ratio':>8}")
+    for write in (sbml, antimony):
+        small, large = (seconds_to_load(write(size), size) for size in SIZES)
+        print(f"{write.__name__:12}{small:8.3f}{large:8.3f}{large / small:8.1f}")
+
+
+if __name__ == "__main__":
+    main()

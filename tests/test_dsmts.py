@@ -1,0 +1,63 @@
+"""The Discrete Stochastic Model Test Suite (Evans, Gillespie and Wilkinson, 2008).
+
+The suite asks for |Z| < 3 and |Y| < 5 at each time. Among its 4,000 points a correct simulator
+misses a few, in runs, as the times of a case share their paths. So at most 1% of all points may
+miss, and none by more than half of the bound again.
+"""
+
+import functools
+
+import numpy as np
+import pytest
+
+import shadowssa as ssa
+
+REPLICAS = 10_000
+LEVELS = ["l2v4", "l3v1"]
+WITH_EVENTS = ["00028", "00029", "00032", "00033"]
+CASES = [case for case in (f"{n:05}" for n in range(1, 40)) if case not in WITH_EVENTS]
+
+pytestmark = pytest.mark.filterwarnings("error::shadowssa.ModelWarning")
+
+
+def load(shared, case, level):
+    return ssa.load(shared / "dsmts" / case / f"{case}-sbml-{level}.xml")
+
+
+@functools.cache  # where both levels give the same model, the seed gives the same paths
+def scores(shared, case, model):
+    """Each |Z| and |Y| as a fraction of its bound."""
+    path = shared / "dsmts" / case / f"{case}-results.csv"
+    truth = np.genfromtxt(path, delimiter=",", names=True, deletechars="")
+    names = [column.removesuffix("-mean") for column in truth.dtype.names if "-mean" in column]
+    paths = ssa.simulate(model, truth["time"], names, replicas=REPLICAS, seed=int(case))
+    found = []
+    for name in names:
+        errors, sd = paths[name] - truth[f"{name}-mean"], truth[f"{name}-sd"]
+        assert not errors[:, sd == 0].any()
+        standard = errors[:, sd > 0] / sd[sd > 0]
+        z = np.sqrt(REPLICAS) * standard.mean(axis=0)
+        y = np.sqrt(REPLICAS / 2) * ((standard**2).mean(axis=0) - 1)
+        if case == "00003":  # nearly extinct: the suite exempts Y at late times
+            y = y[truth["time"][sd > 0] <= 20]
+        found += [abs(z) / 3, abs(y) / 5]
+    return np.concatenate(found)
+
+
+@pytest.mark.parametrize("level", LEVELS)
+@pytest.mark.parametrize("case", CASES)
+def test_no_point_is_far_out(shared, case, level):
+    assert scores(shared, case, load(shared, case, level)).max() < 1.5
+
+
+@pytest.mark.parametrize("level", LEVELS)
+def test_few_points_miss(shared, level):
+    points = np.concatenate([scores(shared, case, load(shared, case, level)) for case in CASES])
+    assert (points >= 1).mean() < 0.01
+
+
+@pytest.mark.parametrize("level", LEVELS)
+@pytest.mark.parametrize("case", WITH_EVENTS)
+def test_events_are_refused_by_name(shared, case, level):
+    with pytest.raises(ssa.ModelError, match="events are not supported"):
+        load(shared, case, level)
