@@ -54,6 +54,12 @@ def test_comments_may_hold_anything():
     assert laws(model) == [("-> X", "2")]
 
 
+def test_a_lone_small_amount_is_rounded_with_a_hint():
+    with pytest.warns(ModelWarning) as caught:
+        assert ssa.loads("=> X; 5\nX => ; X\nX = 0.3").species == {"X": 0}
+    assert "scale=N" in str(caught[0].message)
+
+
 def test_a_reused_reaction_name_warns():
     with pytest.warns(ModelWarning, match="line 2: reaction J replaces"):
         assert laws(ssa.loads("J: => X; 1\nJ: X => ; X")) == [("X ->", "X")]
@@ -78,6 +84,11 @@ def test_a_reused_reaction_name_warns():
         ("=> 0.5 X; 1", "fractional"),
         ("=> $X; 1", "no reaction changes a count"),
         ("k = 1", "no reactions"),
+        ("X => ; X; X = inf", "initial amount of 'X'"),
+        ("X => ; X; X = 0/0", "initial amount of 'X'"),
+        ("X => ; X; X = 1e-3", "scale=N"),
+        ("X => Y; X; X = 0.3", "scale=N"),
+        ("=> X; 1\n```\nX => ; X", "line 2: .*never closed"),
         ("model m()\n=> X; k\nend\nk = 1", "outside `model ... end`"),
         ("=> X; a; a := b; b := a", "a|b"),
     ],

@@ -95,6 +95,8 @@ TOO_MUCH = {
     "math width": lambda: with_law("<apply><plus/>" + "<ci>X</ci>" * 100_000 + "</apply>"),
     "brackets": lambda: "=> X; " + "(" * 50_000 + "1" + ")" * 50_000,
     "signs": lambda: "=> X; " + "2^" * 1_000 + "1",
+    "remainders": lambda: "=> X; X" + " % 3" * 40 + "; unit u = 1 mole",
+    "comparisons": lambda: "=> X; " + "(1 < " * 40 + "X" + " > 2)" * 40,
     "continued lines": lambda: "=> X; 1" + " - 1\\\n" * 50_000,
     "function": lambda: doubling_functions(40) + "=> X; f40(X)",
     "function calls": lambda: doubling_functions(15) + "=> X; f15(X)\n" * 500,

@@ -307,6 +307,10 @@ REFUSED = {
     "line 8: .*initialAmmount": sbml(species=species('initialAmmount="1"')),
     "line 8: .*must be a double": sbml(species=species('initialAmount="1,5"')),
     "'1,5' is not a number": sbml(reaction("r", "X", "", "<cn>1,5</cn>")),
+    "'1.5.4' is not a number": sbml(reaction("r", "X", "", '<cn type="rational">1.5<sep/>4</cn>')),
+    "<degree> must come straight after": sbml(
+        reaction("r", "X", "", "<apply><root/><ci>X</ci><degree><cn>3</cn></degree></apply>")
+    ),
     "listOfReactans": sbml().replace("listOfReactants", "listOfReactans"),
 }
 

@@ -11,7 +11,7 @@ _MOST_SHOWN = 5
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """ "; did you mean ...?" with the known names nearest to `name`, or nothing."""
+    """A clause that offers the known names nearest to `name`, or nothing."""
     others = [other for other in known if other != name]
     lower = name.lower()
     nearest = [other for other in others if lower in (other.lower(), other.split(".")[-1].lower())]

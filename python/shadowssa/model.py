@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 from . import _core
 from .content import Content
 from .errors import ModelError
-from .messages import printable, suggestion, warn_of_changes
+from .messages import listing, printable, suggestion, warn_of_changes
 from .reaction import Reaction, as_number, expression_text, number_text, terms_text
 
 __all__ = ["Model", "Reaction"]
@@ -97,7 +97,13 @@ class Model:
     @property
     def notes(self) -> tuple[str, ...]:
         """Every change and convention that was applied in reading the model."""
-        return self._content.notes + self._roundings
+        notes = self._content.notes + self._roundings
+        if unread := self._network.unread_species():
+            notes += (
+                f"no law reads {listing(unread)}, so running out never blocks a firing, and steady "
+                "states leave them out unless an output names them",
+            )
+        return notes
 
     def with_values(self, values: Mapping[str, float]) -> "Model":
         """A copy with other parameters, compartment sizes or initial counts.

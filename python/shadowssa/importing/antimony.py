@@ -11,9 +11,12 @@ from .flat_antimony import NAME, read_flat
 from .sbml import read_sbml
 from .source import Source
 
-_PROSE = re.compile(r'(?:#|//)[^\n]*|/\*.*?(?:\*/|\Z)|```.*?```|"(?:[^"\\]|\\.)*"|"', re.S)
-_BLOCK = re.compile(
-    rf"^[ \t]*(?:model|module|function)\b[ \t*]*({NAME})\b(?!\s*\")(.*?)\bend\b", re.S | re.M
+_PROSE = re.compile(
+    r'(?:#|//)[^\n]*|/\*.*?\*/|```.*?```|"[^"\\]*(?:\\.[^"\\]*)*"|(/\*|```|")', re.S
+)
+_STRUCTURE = re.compile(
+    rf'\b(?:model|module|function)\b[ *]*(?P<opened>{NAME})\b(?! ?")'
+    rf"|(?P<end>\bend\b)|\b(?P<called>{NAME}) ?\(|[^;\s] ?[;\n]"
 )
 _ESCAPE = "__as_a_name__"
 
@@ -45,7 +48,11 @@ def read_with_library(code: str) -> Source:
                 raise ModelError(_library_error(antimony.getLastError(), code))
         finally:
             antimony.clearPreviousLoads()
-    source = read_sbml(sbml.replace(_ESCAPE, ""), with_lines=False)
+    try:  # the lines of the translation would mean nothing to the user
+        source = read_sbml(sbml.replace(_ESCAPE, ""))
+    except ModelError as error:
+        raise ModelError(re.sub(r"^line \d+: ", "", str(error))) from None
+    source.lines.clear()
     if main == "__main":
         source.name = None
         if modules > 1 and not source.reactions:
@@ -65,20 +72,20 @@ def _code(text: str) -> str:
 
     def blank(match: re.Match[str]) -> str:
         prose = match[0]
-        if prose == '"' or (prose.startswith("/*") and not prose[2:].endswith("*/")):
+        if match[1]:
             line = line_at(text, match.start())
-            raise ModelError(f"line {line}: the {prose[:2]} that opens here is never closed")
+            raise ModelError(f"line {line}: the {prose} that opens here is never closed")
         kept = " "
         if prose[0] in '"`':
             words = re.sub(r"[^\w:/.+-]|import|end", " ", prose.strip('"`')[:200], flags=re.ASCII)
             kept = f'"{words}"'
         return kept + "\n" * prose.count("\n")
 
-    code = re.sub(r"[^\S\n]|[\u200b\ufeff]", " ", _PROSE.sub(blank, text))
-    if stray := re.search(r"[^ -~\n]", code):
+    code = re.sub(r"(?:[^\S\n]|[\u200b\ufeff])+", " ", _PROSE.sub(blank, text))
+    if stray := re.search(r"[^ -~\n]|[`?@~]", code):
         raise ModelError(
             f"line {line_at(code, stray.start())}: Antimony allows {stray[0]!r} only in comments "
-            "and in quotes; write it in ASCII"
+            "and in quotes; names and formulas are plain ASCII"
         )
     if statement := re.search(r"(?<![A-Za-z_])import\b", code):
         raise ModelError(
@@ -95,21 +102,21 @@ def _code(text: str) -> str:
 
 def _check_expansion(code: str) -> None:
     """Submodels and functions that each use another twice grow exponentially."""
-    sizes: dict[str, int] = {}
-
-    def measure(body: str) -> int:
-        statements = sum(bool(line.strip()) for line in re.split(r"[;\n]", body))
-        size = statements + sum(sizes.get(name, 0) for name in re.findall(rf"\b({NAME}) *\(", body))
-        if size > limits.ANTIMONY_STATEMENTS:
+    sizes = {"": 0}  # "" is the main model
+    inside = ""
+    for token in _STRUCTURE.finditer(code):
+        if token["opened"] and not inside:
+            inside = token["opened"]
+            sizes[inside] = 0
+        elif token["end"]:
+            inside = ""
+        else:
+            sizes[inside] += sizes.get(token["called"], 0) if token["called"] else 1
+        if sizes[inside] > limits.ANTIMONY_STATEMENTS:
             raise ModelError(
                 "with its submodels and functions expanded, the model has more than the limit of "
                 f"{limits.ANTIMONY_STATEMENTS:,} statements"
             )
-        return size
-
-    for block in _BLOCK.finditer(code):
-        sizes[block[1]] = measure(block[2])
-    measure(_BLOCK.sub("", code))
 
 
 def _library_error(message: str | None, code: str) -> str:

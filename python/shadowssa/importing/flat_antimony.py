@@ -16,7 +16,7 @@ from .mathml import MathReader
 from .source import Source, SourceReaction, Species
 
 NAME = r"[A-Za-z_]\w*"
-_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _TOKEN = re.compile(rf"{_NUMBER}|({NAME}) *(\()?")
 _FUNCTION = re.compile(
     rf"^ *function +({NAME}) *\(([\w, ]*)\)\s*([^;\s][^;\n]*?)[;\s]+end\b", re.MULTILINE
@@ -64,6 +64,7 @@ class _Reader:
         self._math = MathReader()
         self._settings = libsbml.L3ParserSettings()
         self._settings.setParseLog(libsbml.L3P_PARSE_LOG_AS_LN)
+        self._settings.setParseModuloL3v2(True)
         self._settings.setParseUnits(False)
         self._settings.setComparisonCaseSensitivity(True)
         self._line = 0

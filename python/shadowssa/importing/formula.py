@@ -23,9 +23,9 @@ class _Binding(IntEnum):
     ATOM = 4
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Formula:
-    """A node. Build one with the functions of this module."""
+    """A node, never changed once built. Build one with the functions of this module."""
 
     head: str  # "number", "name", an operator or a function
     text: str
@@ -60,10 +60,12 @@ class Formula:
         return total([(self, -1)])
 
     def __mul__(self, other: "Formula") -> "Formula":
+        if self is ONE or other is ONE:
+            return other if self is ONE else self
         return product([(self, 1), (other, 1)])
 
     def __truediv__(self, other: "Formula") -> "Formula":
-        return product([(self, 1), (other, -1)])
+        return self if other is ONE else product([(self, 1), (other, -1)])
 
     def with_args(self, args: Sequence["Formula"]) -> "Formula":
         if self.head in ("+", "*"):
@@ -74,18 +76,15 @@ class Formula:
     def substitute(self, replacements: Mapping[str, "Formula"]) -> "Formula":
         """Replace names, all at once."""
         replaced = {name for name in self.names if name in replacements}
-        done: dict[str, Formula] = {}  # a function that repeats its argument shares subtrees
+        return self._replace(replaced, {name: replacements[name] for name in replaced})
 
-        def visit(node: Formula) -> Formula:
-            if replaced.isdisjoint(node.names):
-                return node
-            if node.head == "name":
-                return replacements[node.text]
-            if node.text not in done:
-                done[node.text] = node.with_args([visit(arg) for arg in node.args])
-            return done[node.text]
-
-        return visit(self)
+    def _replace(self, names: set[str], done: dict[str, "Formula"]) -> "Formula":
+        """`done` is keyed by text, as a function that repeats its argument repeats subtrees."""
+        if names.isdisjoint(self.names):
+            return self
+        if self.text not in done:
+            done[self.text] = self.with_args([arg._replace(names, done) for arg in self.args])
+        return done[self.text]
 
 
 Part = tuple[Formula, int]
@@ -102,7 +101,7 @@ def number(value: float) -> Formula:
         return -number(-value)
     if not math.isfinite(value):  # as a quotient, since a model may define the name `inf`
         return (ZERO if math.isnan(value) else ONE) / ZERO
-    return Formula("number", number_text(abs(value)))
+    return ONE if value == 1 else Formula("number", number_text(abs(value)))
 
 
 def total(terms: Iterable[Part]) -> Formula:

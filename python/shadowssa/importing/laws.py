@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from graphlib import TopologicalSorter
 
+from .._core import Network
 from ..errors import ModelError
 from ..reaction import net_changes
 from .formula import Formula, number
@@ -34,8 +35,11 @@ class Step:
 class Laws:
     """Answers questions about formulas in the counts of one model."""
 
-    def __init__(self, symbols: Symbols, steps: Sequence[Step], fixed: set[str]) -> None:
-        self._network = symbols.content().compile()  # this refuses circular definitions
+    def __init__(
+        self, symbols: Symbols, network: Network, steps: Sequence[Step], fixed: set[str]
+    ) -> None:
+        """`network` holds the compiled symbols, which shows that they are not circular."""
+        self._network = network
         moves = [(s, n) for step in steps for s, n in step.changes.items() if s not in fixed]
         self.movers = Counter((name, change > 0) for name, change in moves)
         """How many reactions raise (True) or lower (False) each species."""

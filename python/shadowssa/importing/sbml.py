@@ -35,14 +35,13 @@ _HARMLESS_MESSAGE = re.compile(
 _STAND_IN_ANNOTATION = re.compile(r"sbml\.org/annotations/(distribution|symbols)")
 
 
-def read_sbml(text: str, *, with_lines: bool = True) -> Source:
-    """`with_lines` is off for a translation, whose lines would mean nothing to the user."""
+def read_sbml(text: str) -> Source:
     document = libsbml.readSBMLFromString(screened(text))
     _raise_faults(document)
     model = document.getModel()
     if model is None:
         raise ModelError("the SBML document has no <model>")
-    return _Reader(model, with_lines).read()
+    return _Reader(model).read()
 
 
 def _raise_faults(document: Any) -> None:
@@ -61,9 +60,8 @@ def _raise_faults(document: Any) -> None:
 
 
 class _Reader:
-    def __init__(self, model: Any, with_lines: bool) -> None:
+    def __init__(self, model: Any) -> None:
         self._model = model
-        self._with_lines = with_lines
         self._source = Source(name=model.getName() or model.getId() or None)
         self._math = MathReader()
         self._ids: set[str] = set()
@@ -97,44 +95,37 @@ class _Reader:
             source.notes.append("the model's constraints are not checked")
         return source
 
-    def _at(self, element: Any) -> str:
-        return f"line {element.getLine()}: " if self._with_lines else ""
-
     def _refuse_unsupported(self) -> None:
         model = self._model
         for event in model.getListOfEvents():
             name = event.getId() or event.getName() or "one with no name"
-            raise ModelError(f"{self._at(event)}events are not supported, and the model has {name}")
+            raise ModelError(f"{_at(event)}events are not supported, and the model has {name}")
         for rule in model.getListOfRules():
             if rule.isAlgebraic():
                 raise ModelError(
-                    f"{self._at(rule)}algebraic rules are not supported; "
+                    f"{_at(rule)}algebraic rules are not supported; "
                     "solve for one variable, and write an assignment rule"
                 )
             if rule.isRate():
                 raise ModelError(
-                    f"{self._at(rule)}rate rules are not supported; "
+                    f"{_at(rule)}rate rules are not supported; "
                     f"write the change of {rule.getVariable()} as reactions"
                 )
         for element in (model, *model.getListOfSpecies()):
             if element.isSetConversionFactor():
                 raise ModelError(
-                    f"{self._at(element)}the conversion factor {element.getConversionFactor()} is "
+                    f"{_at(element)}the conversion factor {element.getConversionFactor()} is "
                     "not supported; put it into the stoichiometries"
                 )
 
     def _new_id(self, element: Any) -> str:
         name: str = element.getId()
         if not name:
-            raise ModelError(f"{self._at(element)}a <{element.getElementName()}> has no id")
+            raise ModelError(f"{_at(element)}a <{element.getElementName()}> has no id")
         if name in self._ids:
-            raise ModelError(f"{self._at(element)}the id {name!r} is used twice")
+            raise ModelError(f"{_at(element)}the id {name!r} is used twice")
         self._ids.add(name)
         return name
-
-    def _note_line(self, name: str, element: Any) -> None:
-        if self._with_lines:
-            self._source.lines[name] = element.getLine()
 
     def _read_function(self, function: Any) -> None:
         arguments = [function.getArgument(i).getName() for i in range(function.getNumArguments())]
@@ -147,7 +138,7 @@ class _Reader:
     def _species(self, species: Any) -> Species:
         if species.isSetInitialAmount() and species.isSetInitialConcentration():
             raise ModelError(
-                f"{self._at(species)}species {species.getId()} has both an initial amount and an "
+                f"{_at(species)}species {species.getId()} has both an initial amount and an "
                 "initial concentration; remove one"
             )
         if self._model.getLevel() == 3:
@@ -188,10 +179,10 @@ class _Reader:
     def _read_assignment(self, element: Any, target: str, table: dict[str, Formula]) -> None:
         if not element.isSetMath():  # Level 3 Version 2 allows this, and it has no effect
             if element.getLevel() == 1:
-                raise ModelError(f"{self._at(element)}the formula for {target} cannot be read")
+                raise ModelError(f"{_at(element)}the formula for {target} cannot be read")
             self._source.notes.append(f"an assignment to {target} has no formula and is ignored")
             return
-        self._note_line(target, element)
+        self._source.lines[target] = element.getLine()
         with self._source.reading("the assignment to", target):
             if target in table:
                 raise ModelError("there is more than one; remove all but one")
@@ -199,7 +190,7 @@ class _Reader:
 
     def _read_reaction(self, reaction: Any, index: int) -> None:
         name = self._new_id(reaction) if reaction.getId() else f"_reaction{index + 1}"
-        self._note_line(name, reaction)
+        self._source.lines[name] = reaction.getLine()
         with self._source.reading("reaction", name):
             law = self._law(name, reaction.getKineticLaw())
             reactants = self._side(reaction.getListOfReactants())
@@ -220,8 +211,8 @@ class _Reader:
         local: dict[str, Formula] = {}
         parameters = [law.getParameter(i) for i in range(law.getNumParameters())]
         for parameter in parameters:
-            if parameter.getId() in local:
-                raise ModelError(f"the local parameter {parameter.getId()!r} is defined twice")
+            if not parameter.getId() or parameter.getId() in local:
+                raise ModelError("each of its local parameters needs an id of its own")
             qualified = f"{reaction}.{parameter.getId()}"
             local[parameter.getId()] = symbol(qualified)
             self._source.parameters[qualified] = _parameter_value(parameter)
@@ -263,6 +254,10 @@ class _Reader:
             for entry in source.species.values():
                 if entry.compartment == default:
                     entry.compartment = None
+
+
+def _at(element: Any) -> str:
+    return f"line {element.getLine()}: "
 
 
 def _given(value: float, is_set: bool) -> float | None:

@@ -6,8 +6,14 @@ from xml.parsers import expat
 from ..errors import ModelError
 from . import limits
 
-_DECIMAL = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
-_NUMBER = re.compile(rf"\s*({_DECIMAL}(\s*\|\s*[-+]?\d+)?|[-+]?INF|NaN)\s*", re.ASCII | re.I)
+_DECIMAL = r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?"
+_WHOLE = r"[-+]?\d+"
+_NUMBERS = {  # by the type of a <cn>; "|" stands for <sep/>
+    "e-notation": rf"{_DECIMAL}\s*\|\s*{_WHOLE}",
+    "rational": rf"{_WHOLE}\s*\|\s*{_WHOLE}",
+    "real": rf"{_DECIMAL}|[-+]?INF|NaN",
+}
+_QUALIFIED = {"degree": "root", "logbase": "log"}
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+ (\w+)")
 
 
@@ -27,7 +33,8 @@ class _Screen:
     def __init__(self) -> None:
         self._open: list[str] = []
         self._math_elements = 0
-        self._number = ""
+        self._number, self._number_type = "", "real"
+        self._recent = ("", "")  # the last two elements that opened in a formula
 
     def run(self, text: str) -> None:
         parser = expat.ParserCreate(namespace_separator=" ")
@@ -58,7 +65,7 @@ class _Screen:
         self._open.append(tag)
         if len(self._open) > limits.XML_DEPTH:
             raise ModelError(f"the XML is nested deeper than the limit of {limits.XML_DEPTH:,}")
-        if "math" in self._open:
+        if self._in_math():
             self._start_in_math(tag, attributes)
         elif "formula" in attributes:
             limits.check_infix(attributes["formula"])
@@ -76,8 +83,11 @@ class _Screen:
             raise ModelError(
                 f"a formula has more than the limit of {limits.MATHML_ELEMENTS:,} elements"
             )
+        if tag in _QUALIFIED and self._recent != ("apply", _QUALIFIED[tag]):
+            raise ModelError(f"<{tag}> must come straight after <{_QUALIFIED[tag]}/>")
+        self._recent = (self._recent[1], tag)
         if tag == "cn":
-            self._number = ""
+            self._number, self._number_type = "", attributes.get("type", "real")
             if attributes.get("base", "10") != "10":
                 raise ModelError("numbers in a base other than 10 are not supported")
         elif tag == "sep":
@@ -91,10 +101,13 @@ class _Screen:
         tag = self._open.pop()
         if tag == "math" and "math" not in self._open:
             self._math_elements = 0
-        elif tag == "cn" and self._is_simulated() and not _NUMBER.fullmatch(self._number):
-            raise ModelError(f"{self._number.strip()[:40]!r} is not a number")
+        elif tag == "cn" and self._in_math():
+            pattern = _NUMBERS.get(self._number_type, _NUMBERS["real"])
+            if not re.fullmatch(pattern, self._number.strip(), re.ASCII | re.IGNORECASE):
+                raise ModelError(f"{self._number.strip()[:40]!r} is not a number")
 
-    def _is_simulated(self) -> bool:
+    def _in_math(self) -> bool:
+        """MathML in notes and annotations is only text to libSBML."""
         return "math" in self._open and "annotation" not in self._open and "notes" not in self._open
 
 

@@ -33,9 +33,8 @@ class Symbols:
             if not species.symbol_is_amount or species.concentration is not None
         }
         self.scale = ONE if scale is None else self._add_scale(scale)
-        self._meanings = {
-            name: symbol(name) / self._counts_per_unit(name) for name in source.species
-        }
+        per_unit = {name: self._counts_per_unit(name) for name in source.species}
+        self._meanings = {s: symbol(s) / count for s, count in per_unit.items() if count is not ONE}
         self._check_targets()
         self._add_rules()
         self._of_species = dependents(self.definitions, source.species)
@@ -158,17 +157,13 @@ class Symbols:
             if name in source.rules:
                 continue
             if name in source.initial_assignments:
-                count = self._initial_assignment(name) * self._at_start(self._counts_per_unit(name))
-            elif species.amount is not None:
-                count = number(species.amount) * self.scale
+                value, per_unit = self._initial_assignment(name), self._counts_per_unit(name)
             elif species.concentration is not None:
-                count = number(species.concentration) * self._at_start(
-                    self._volume(name) * self.scale
-                )
+                value, per_unit = number(species.concentration), self._volume(name) * self.scale
             else:
-                count = ZERO
-                unset.append(name)
-            self.species[name] = ZERO if count.factors[0][0].text == "0" else count
+                value, per_unit = number(species.amount or 0), self.scale
+                unset += [name] if species.amount is None else []
+            self.species[name] = ZERO if value.literal == 0 else value * self._at_start(per_unit)
         if unset:
             source.notes.append(f"with no initial amount given, these start at 0: {listing(unset)}")
 

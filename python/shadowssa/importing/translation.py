@@ -33,7 +33,7 @@ class _Translator:
         for reaction in source.reactions:
             with source.reading("reaction", reaction.name):
                 self._steps.append(self._step(reaction))
-        self._laws = Laws(self._symbols, self._steps, self._fixed)
+        self._laws = Laws(self._symbols, self._network, self._steps, self._fixed)
 
     def content(self) -> Content:
         source = self._source
@@ -134,15 +134,21 @@ class _Translator:
         return law
 
     def _check_amounts(self) -> None:
+        """Amounts that all round to 0 are in another unit, short of a lone stray such as 0.3."""
+        changing = self._laws.changing
         amounts = {name: self._laws.value(count) for name, count in self._symbols.species.items()}
         largest = max(amounts, key=lambda name: amounts[name])
-        tiny = [name for name in amounts if name in self._laws.changing and amounts[name] > 0]
-        if tiny and amounts[largest] < 0.5 and min(amounts.values()) >= 0:
-            raise ModelError(
-                f"every initial amount would round to 0 molecules (the largest, of {largest}, is "
-                f"{amounts[largest]:g}); give {'a larger ' if self._scale else ''}scale=N, "
-                "the molecules in one unit of amount (6.022e14 for nmol)"
-            )
+        if not all(0 <= n < 0.5 for n in amounts.values()) or not any(map(amounts.get, changing)):
+            return
+        problem = (
+            f"every initial amount rounds to 0 molecules (the largest, of {largest}, is "
+            f"{amounts[largest]:g}); give {'a larger ' if self._scale else ''}scale=N, "
+            "the molecules in one unit of amount (6.022e14 for nmol)"
+        )
+        has_unit = self._source.species[largest].unit not in (None, "item")
+        if has_unit or len(changing) > 1 or amounts[largest] < 0.1:
+            raise ModelError(problem)
+        self._source.warn(problem)
 
     def _note_conventions(self) -> None:
         source = self._source
