@@ -1,10 +1,12 @@
 """Checks on the types of arguments. The core checks their ranges."""
 
 import reprlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from numbers import Integral, Real
 
 from .errors import ModelError
+
+_MOST_ITEMS = 2**27
 
 
 def wrong_type(name: str, expected: str, value: object) -> TypeError:
@@ -43,21 +45,28 @@ def choice(name: str, value: object, choices: Sequence[str]) -> str:
 
 def texts(name: str, value: object) -> list[str]:
     """One string or several, as a list without repeats."""
-    items = _one_or_several(value)
+    items = _one_or_several(name, value)
     for item in items:
         if not isinstance(item, str):
             raise wrong_type(name, "a string or a list of strings", item)
+        if item.encode(errors="ignore").decode() != item:
+            raise ModelError(f"{name} has bytes that are not text, in {item!r}")
     return list(dict.fromkeys(map(str, items)))
 
 
 def numbers(name: str, value: object) -> list[float]:
     """One number or several, as a list."""
-    return [number(f"each of {name}", item) for item in _one_or_several(value)]
+    return [number(f"each of {name}", item) for item in _one_or_several(name, value)]
 
 
-def _one_or_several(value: object) -> list[object]:
-    several = isinstance(value, Iterable) and not isinstance(value, str | bytes)
-    return list(value) if several else [value]  # type: ignore[call-overload]
+def _one_or_several(name: str, value: object) -> list[object]:
+    if hasattr(value, "tolist"):  # An array, which may have no dimensions.
+        value = value.tolist()
+    if isinstance(value, str | bytes) or not isinstance(value, Iterable):
+        return [value]
+    if isinstance(value, Sized) and len(value) > _MOST_ITEMS:
+        raise ModelError(f"{name} has {len(value):,} items; the limit is {_MOST_ITEMS:,}")
+    return list(value)
 
 
 def mapping(name: str, value: object, meaning: str) -> dict[str, object]:

@@ -37,7 +37,7 @@ def core_options(keywords: Mapping[str, object]) -> dict[str, Any]:
         for name, check in _CHECKS.items()
         if keywords.get(name) is not None
     }
-    if "shadow" in keywords:  # A run at steady state, where None is no default for these.
+    if "shadow" in keywords:  # Not so for a time course. None is no default for these two.
         options["confidence"] = number("confidence", keywords["confidence"])
         options["shadow"] = shadow_spec(keywords["shadow"])
     return options

@@ -196,7 +196,8 @@ def _pool(
             # The core releases the GIL, so threads are as good as processes, and start at once.
             cores = threads or _cores()
             workers = max(1, min(int(cores), points))
-            executor = stack.enter_context(ThreadPoolExecutor(workers))
+            executor = ThreadPoolExecutor(workers)
+            stack.callback(executor.shutdown, wait=False)  # Ctrl-C does not wait for the points.
             each = math.ceil(cores / workers)
         elif hasattr(executor, "get_executor"):
             executor = executor.get_executor(pure=False)

@@ -72,7 +72,7 @@ class Paths(Result, Mapping[str, "NDArray[float64]"]):
     def _title(self) -> str:
         if self.replicas == 1:
             return f"A time course of {self.model_name}"
-        return f"Time courses of {self.model_name}: mean (standard deviation) of {self.replicas:,}"
+        return f"{self.replicas:,} time courses of {self.model_name}"
 
     def _table(self) -> Table:
         def cells(paths: NDArray[float64]) -> list[str]:
@@ -82,13 +82,15 @@ class Paths(Result, Mapping[str, "NDArray[float64]"]):
             return [f"{mean:.5g} ({deviation:.3g})" for mean, deviation in moments]
 
         shown = self.outputs[:_PRINTED_OUTPUTS]
-        times = [f"{time:.12g}" for time in self.times]
+        times = [f"{time:.10g}" for time in self.times]
         rows = zip(times, *(cells(self[output]) for output in shown), strict=True)
         return Table(["time", *shown], list(rows))
 
     def _facts(self) -> list[str]:
-        hidden = len(self.outputs) - _PRINTED_OUTPUTS
-        return [f"{hidden} more outputs are not shown."] * (hidden > 0) + super()._facts()
+        facts = ["Each cell is a mean (standard deviation)."] if self.replicas > 1 else []
+        if len(self.outputs) > _PRINTED_OUTPUTS:
+            facts.append(f"{len(self.outputs) - _PRINTED_OUTPUTS} more outputs are not shown.")
+        return facts + super()._facts()
 
     def to_pandas(self) -> DataFrame:
         """One row for each replica and time, and one column for each output."""

@@ -119,16 +119,9 @@ class Sweep(Result):
         ]
         table: DataFrame = pandas.concat(frames, ignore_index=True)
         points = [point for point, rows in zip(self, frames, strict=True) for _ in range(len(rows))]
-        table = table.join(
-            pandas.DataFrame(
-                {
-                    "reliable": [not point._doubts() for point in points],
-                    "warnings": [point._codes() for point in points],
-                    "error": [point.error for point in points],
-                }
-            ),
-            lsuffix="_",
-        )
+        table[unused_name("reliable", table)] = [not point._doubts() for point in points]
+        table[unused_name("warnings", table)] = [point._codes() for point in points]
+        table[unused_name("error", table)] = [point.error for point in points]
         for position, name in enumerate(self._names):
             values = [point.values[name] for point in points]
             table.insert(position, unused_name(name, table), values)
@@ -175,7 +168,8 @@ class Sweep(Result):
         self, first: Means | Sensitivities, output: str, x: str
     ) -> dict[str, list[tuple[Point, Estimate]]]:
         curves = defaultdict(list)
-        for point in sorted(self, key=lambda point: point.values[x]):
+        placed = (point for point in self if math.isfinite(point.values[x]))
+        for point in sorted(placed, key=lambda point: point.values[x]):
             others = _label({name: value for name, value in point.values.items() if name != x})
             missing = point.result is None
             if isinstance(first, Means):
@@ -194,6 +188,6 @@ def _label(values: Mapping[str, float]) -> str:
 
 def _is_geometric(values: Iterable[float]) -> bool:
     """Whether values span decades, with the middle one nearer to the middle of a log axis."""
-    ordered = sorted(set(values))
+    ordered = sorted(set(filter(math.isfinite, values)))
     low, middle, high = ordered[0], ordered[len(ordered) // 2], ordered[-1]
     return low > 0 and high >= 30 * low and middle < high / 3

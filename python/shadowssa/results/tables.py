@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import html
-import io
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -27,21 +26,16 @@ class Table:
     words: Sequence[int] = ()
 
     def text(self) -> str:
-        from rich.console import Console
-        from rich.table import Table as Grid
-        from rich.text import Text
+        # Not rich's own table, which wraps or cuts numbers, and takes a second for a long one.
+        from rich.cells import cell_len
 
-        grid = Grid(box=None, pad_edge=False)
-        for index, title in enumerate(self.header):
-            grid.add_column(
-                Text(printable(title)), justify="left" if index in self.words else "right"
-            )
-        for row in self._shortened(TEXT_ROWS):
-            grid.add_row(*(Text(printable(cell)) for cell in row))
-        page = io.StringIO()
-        # So wide that no number is ever wrapped or cut.
-        Console(file=page, width=10**7, color_system=None, force_jupyter=False).print(grid)
-        return "\n".join(line.rstrip() for line in page.getvalue().splitlines())
+        columns = []
+        for index, column in enumerate(zip(self.header, *self._shortened(TEXT_ROWS), strict=True)):
+            cells = _signs_aligned(list(map(printable, column)))
+            width = max(map(cell_len, cells))
+            pad = str.ljust if index in self.words else str.rjust
+            columns.append([pad(cell, len(cell) + width - cell_len(cell)) for cell in cells])
+        return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
 
     def html(self) -> str:
         def line(tag: str, cells: Sequence[str]) -> str:
@@ -60,6 +54,15 @@ class Table:
             return self.rows
         gap = [f"({len(self.rows) - most} more rows)", *["..."] * (len(self.header) - 1)]
         return [*self.rows[: most // 2], gap, *self.rows[-most // 2 :]]
+
+
+def _signs_aligned(cells: Sequence[str]) -> list[str]:
+    """Pad half-widths to one length, so that a column aligned right has each ± under the last."""
+    lengths = [len(cell.partition(" ± ")[2]) for cell in cells]
+    longest = max(lengths)
+    return [
+        cell + " " * (longest - n) if n else cell for cell, n in zip(cells, lengths, strict=True)
+    ]
 
 
 def escaped(text: str) -> str:
