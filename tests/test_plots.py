@@ -1,0 +1,102 @@
+"""Each plot shows the numbers of its result."""
+
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib import pyplot
+
+import shadowssa as ssa
+
+matplotlib.use("agg")
+
+SAVED = Path(__file__).parent / "saved"
+BIRTH_DEATH = ssa.examples.birth_death()
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+def texts(items):
+    return [item.get_text() for item in items]
+
+
+def heights(band):
+    return band.get_paths()[0].vertices[:, 1]
+
+
+def test_convergence_ends_at_the_two_estimates():
+    result = ssa.load_result(SAVED / "steady_state.json")
+    first, _ = result.plot().axes
+    plain, shadow = first.lines
+    assert plain.get_ydata()[-1] == result["R"].plain.value
+    assert shadow.get_ydata()[-1] == result["R"].value
+    assert set(result["R"].ci) <= set(heights(first.collections[1]))
+
+
+def test_elasticities_are_ranked_from_the_top():
+    s = ssa.load_result(SAVED / "sensitivity.json")
+    (axes,) = s.plot(top=3).axes
+    widths = [bar.get_width() for bar in axes.patches]
+    assert widths == [s.elasticity("R", name).value for name in texts(axes.get_yticklabels())]
+    assert widths == sorted(widths, key=abs, reverse=True) and axes.yaxis_inverted()
+    assert axes.get_ylabel() == "largest 3 of 4"
+
+
+def test_a_distribution_has_a_bar_for_each_count():
+    d = ssa.load_result(SAVED / "distribution.json")
+    (axes,) = d.plot().axes
+    assert [bar.get_height() for bar in axes.patches] == list(d.probabilities)
+    assert [bar.get_center()[0] for bar in axes.patches] == list(d.values)
+
+
+def test_an_ensemble_shows_its_mean():
+    paths = ssa.load_result(SAVED / "simulate.json")
+    (axes,) = paths.plot().axes
+    assert list(axes.lines[-1].get_ydata()) == list(paths["S"].mean(axis=0))
+
+
+def test_a_sweep_has_a_curve_for_each_value_of_its_other_names():
+    result = ssa.sweep(BIRTH_DEATH, {"k_d": [1, 2], "k_s": [100, 1, 10]}, seed=1)
+    (axes,) = result.plot().axes
+    assert (axes.get_xlabel(), axes.get_xscale()) == ("k_s", "log")
+    assert texts(axes.get_legend().get_texts()) == ["k_d = 1", "k_d = 2"]
+    assert axes.lines[1].get_ydata() == pytest.approx([0.5, 5, 50], rel=3e-3)
+    assert len(result.plot(x="k_d").axes[0].lines) == 3
+
+
+def test_a_failed_point_is_a_gap_and_the_figure_says_so():
+    (axes,) = ssa.load_result(SAVED / "sweep.json").plot().axes
+    assert list(np.isnan(axes.lines[0].get_ydata())) == [True, False, False]
+    assert axes.get_title("right") == "NOT RELIABLE"
+
+
+def test_a_plot_can_go_on_given_axes():
+    result = ssa.load_result(SAVED / "steady_state.json")
+    figure, axes = pyplot.subplots()
+    assert result.plot(ax=axes, outputs="S") is figure
+    assert axes.get_ylabel() == "mean of S"
+    with pytest.raises(ssa.ModelError, match="one output"):
+        result.plot(ax=axes)
+
+
+def test_a_file_gets_its_format_and_names_stay_text(tmp_path):
+    model = ssa.Model({"S": 0}, {}, [ssa.Reaction("-> S", rate=1)], name=r"$\nonsense{$")
+    paths = ssa.simulate(model, [0, 1], seed=1)
+    paths.plot(tmp_path / "paths.PDF")
+    assert (tmp_path / "paths.PDF").read_bytes().startswith(b"%PDF")
+    assert pyplot.get_fignums() == []
+    with pytest.raises(ssa.ModelError, match=r"\.png"):
+        paths.plot(tmp_path / "paths.txt")
+
+
+@pytest.mark.filterwarnings("ignore::shadowssa.ReliabilityWarning")
+@pytest.mark.parametrize("call", [ssa.steady_state, ssa.sensitivity, ssa.distribution])
+def test_a_run_that_hardly_began_still_prints_and_plots(call, tmp_path):
+    result = call(ssa.examples.two_gene(), "pAB", max_events=10, seed=1)
+    assert "NOT RELIABLE" in str(result)
+    assert result.plot(tmp_path / "early.png").axes[0].get_title("right") == "NOT RELIABLE"
