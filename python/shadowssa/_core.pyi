@@ -24,7 +24,7 @@ def mass_action(equation: str, rate: str) -> str:
     """The propensity of mass action: ("2 A -> B", "k") gives "k*A*(A - 1)"."""
 
 def names_in(expression: str) -> list[str]:
-    """The names that an expression reads, each once. Checks its syntax."""
+    """The names that an expression reads, each once, built-in constants included."""
 
 class Network:
     """A checked, compiled model. Immutable; not picklable."""
@@ -163,9 +163,12 @@ def distribution(
 ) -> Distributions: ...
 def simulate(
     network: Network,
-    outputs: Sequence[str],
+    outputs: Sequence[str] | None,
     times: Sequence[float],
     options: Options,
     progress: Progress | None,
 ) -> Paths:
-    """Reads `replicas` (1 by default), `seed`, `threads` and the budgets (none by default)."""
+    """Reads `replicas` (1 by default), `seed`, `threads` and the budgets (none by default).
+
+    With None, the outputs are all species, and those that no law reads may go below zero.
+    """

@@ -1,6 +1,7 @@
 """The four things to ask of a model."""
 
 from collections.abc import Iterable
+from typing import Any
 
 from . import _core, arguments
 from .errors import ModelError
@@ -157,7 +158,8 @@ def simulate(
 
     Args:
         times: When to record, in ascending order. They do not affect the path that a seed gives.
-        outputs: One expression or several. By default, every species.
+        outputs: One expression or several. By default, every species; one that no law reads,
+            such as a dummy source, then only tallies firings and may go below zero.
         replicas: The number of independent paths.
         max_events: A budget of events; none by default.
         timeout: A budget in seconds. Values that a budget cuts off are NaN.
@@ -172,7 +174,11 @@ def simulate(
         "outputs": _names("outputs", outputs, model.species),
         "times": arguments.numbers("times", times),
     }
-    return run(Paths, _core.simulate, model, subjects, locals())
+
+    def estimator(network: _core.Network, names: list[str], *rest: Any) -> _core.Paths:
+        return _core.simulate(network, None if outputs is None else names, *rest)
+
+    return run(Paths, estimator, model, subjects, locals())
 
 
 def _outputs(model: Model, outputs: object) -> list[str]:

@@ -87,5 +87,5 @@ impl Arm {
 
 /// Rough nanoseconds to take one sample, evaluate a tape on it and add up the results.
 pub fn sample_cost(tape: &Tape, inputs: usize) -> f64 {
-    20.0 + 0.7 * (inputs + tape.outputs.len()) as f64 + tape.cost()
+    30.0 + (inputs + tape.outputs.len()) as f64 + tape.cost()
 }

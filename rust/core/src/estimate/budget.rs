@@ -3,7 +3,7 @@
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use super::Options;
 
@@ -35,18 +35,18 @@ impl Monitor {
 /// Shared by all the threads of one call.
 pub struct Watch<'a> {
     monitor: &'a Monitor,
-    deadline: Option<Instant>,
+    started: Instant,
+    timeout: Option<f64>,
     failed: AtomicBool,
     events: AtomicU64,
 }
 
 impl<'a> Watch<'a> {
     pub fn new(options: &'a Options) -> Self {
-        let wait = options.timeout.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-        let deadline = wait.and_then(|wait| Instant::now().checked_add(wait));
         Self {
             monitor: &options.monitor,
-            deadline,
+            started: Instant::now(),
+            timeout: options.timeout,
             failed: AtomicBool::new(false),
             events: AtomicU64::new(0),
         }
@@ -57,9 +57,12 @@ impl<'a> Watch<'a> {
     }
 
     pub fn halted(&self) -> bool {
-        self.interrupted()
-            || self.failed.load(Relaxed)
-            || self.deadline.is_some_and(|end| Instant::now() > end)
+        self.interrupted() || self.failed.load(Relaxed) || self.is_past(1.0)
+    }
+
+    /// Whether this share of the timeout has gone by.
+    pub fn is_past(&self, share: f64) -> bool {
+        self.timeout.is_some_and(|seconds| self.started.elapsed().as_secs_f64() > share * seconds)
     }
 
     /// Passes a result on. After an error, the other threads need not finish.

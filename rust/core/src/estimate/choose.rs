@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use super::arm::sample_cost;
-use super::budget::Budget;
+use super::budget::{Budget, SECOND};
 use super::pilot::{PARTS, Pilot};
 use super::run::best_gap;
 use super::study::Study;
@@ -54,8 +54,6 @@ struct Candidate {
     solver: Option<Arc<dyn Solver>>,
     /// Rough nanoseconds to the tolerance.
     cost: f64,
-    roots: bool,
-    fit: Fit,
 }
 
 pub struct Chooser<'a> {
@@ -81,9 +79,13 @@ impl<'a> Chooser<'a> {
     ) -> Result<(Option<Arc<dyn Solver>>, f64)> {
         let event_cost = pilot.engine.event_cost();
         let plain = self.cost(graph, pilot, &pilot.sample, &self.targets, true);
-        let mut best = Candidate { solver: None, cost: plain, roots: false, fit: Fit::Galerkin };
+        let mut best = Candidate { solver: None, cost: plain };
+        let mut variants: Vec<(bool, Fit)> = [false, true]
+            .into_iter()
+            .flat_map(|roots| [(roots, Fit::Galerkin), (roots, Fit::LeastSquares)])
+            .collect();
         let (mut spent, mut size, mut setbacks) = (0.0, 0, 0);
-        for (rung, &(degree, most)) in RUNGS.iter().enumerate() {
+        for (degree, most) in RUNGS {
             let remaining =
                 self.run_cost(pilot, best.cost).min(budget.events(event_cost) * event_cost);
             let shortest = pilot.cost_of(pilot.length);
@@ -92,29 +94,25 @@ impl<'a> Chooser<'a> {
                 continue;
             }
             size = next_size;
-            // Early on all four variants compete; later, the variables that have won.
-            let variants = [
-                (false, Fit::Galerkin),
-                (false, Fit::LeastSquares),
-                (true, Fit::Galerkin),
-                (true, Fit::LeastSquares),
-            ];
-            let variants = variants.into_iter().filter(|&(roots, fit)| {
-                size <= 64
-                    || best.solver.is_none() && !roots
-                    || roots == best.roots && (size <= 128 || fit == best.fit)
-            });
-            let variants: Vec<_> = variants.collect();
-            let points = (40 * size).max(4096);
-            let wanted = if degree == 1 { 0.0 } else { 4.0 * size as f64 };
+            // The further off the tolerance, the more data a fit is worth.
+            let point_cost = variants.len() as f64 * size as f64 * (8.0 + 0.12 * size as f64);
+            let plenty = if degree <= 2 {
+                1.0
+            } else {
+                (0.1 * remaining / (40.0 * size as f64 * point_cost).max(shortest)).clamp(1.0, 8.0)
+            };
+            let points = (plenty * (40 * size).max(4096) as f64) as usize;
+            let wanted = if degree == 1 { 0.0 } else { 4.0 * plenty * size as f64 };
             let lengthening =
                 (wanted / pilot.independent_samples()).max(points as f64 / pilot.quota as f64);
-            let price =
-                variants.len() as f64 * points as f64 * size as f64 * (8.0 + 0.12 * size as f64)
-                    + if lengthening > 1.0 { 4.0 * lengthening * shortest } else { 0.0 };
-            let worthwhile = spent + price < 0.3 * remaining + if rung < 2 { 2e7 } else { 0.0 };
+            let price = points as f64 * point_cost
+                + if lengthening > 1.0 { 4.0 * lengthening * shortest } else { 0.0 };
+            // A rung must be cheap beside what it can save, and all of them beside a plain run.
+            let free = if degree <= 2 { 0.02 * SECOND } else { 0.0 };
+            let worthwhile = price < 0.5 * remaining + free
+                && spent + price < 0.25 * self.run_cost(pilot, plain) + free;
             if !worthwhile
-                || rung > 1 && remaining < 2.0 * shortest
+                || degree > 2 && remaining < 2.0 * shortest
                 || best.cost == 0.0
                 || self.study.watch.halted()
             {
@@ -130,18 +128,25 @@ impl<'a> Chooser<'a> {
                     }
                 }
             }
-            let before = best.cost;
-            for candidate in variants
-                .into_iter()
-                .filter_map(|variant| self.try_out(graph, pilot, variant, (degree, most), points))
-            {
-                // A margin keeps the noise of the comparison from favouring the more complex.
-                if candidate.cost < 0.8 * best.cost {
-                    best = candidate;
-                }
+            let tried = variants.iter().filter_map(|&variant| {
+                Some((variant, self.try_out(graph, pilot, variant, (degree, most), points)?))
+            });
+            let mut tried: Vec<_> = tried.collect();
+            tried.sort_by(|a, b| a.1.cost.total_cmp(&b.1.cost));
+            // Variants that fall far behind are dropped. Linear terms say little about that.
+            if degree > 1 || size > 64 {
+                let close = tried.iter().filter(|pair| pair.1.cost <= 3.0 * tried[0].1.cost);
+                variants = close.take(if degree > 2 { 2 } else { 4 }).map(|pair| pair.0).collect();
             }
+            // A margin keeps the noise of the comparison from favouring the more complex.
+            let before = best.cost;
+            best = tried
+                .into_iter()
+                .map(|pair| pair.1)
+                .find(|candidate| candidate.cost < 0.8 * before)
+                .unwrap_or(best);
             setbacks = if best.cost < before { 0 } else { setbacks + 1 };
-            if setbacks == 2 && rung >= 2 {
+            if setbacks >= 2 && degree > 2 {
                 break;
             }
         }
@@ -167,6 +172,9 @@ impl<'a> Chooser<'a> {
         rung: (usize, usize),
         points: usize,
     ) -> Option<Candidate> {
+        if self.study.watch.halted() {
+            return None;
+        }
         let half = |even: bool| {
             let sample = &pilot.sample;
             sample.select(
@@ -187,7 +195,7 @@ impl<'a> Chooser<'a> {
         let solutions = solver.solve(graph, &self.targets, &halt).ok()?;
         let shadowed: Vec<Node> = solutions.iter().map(|solution| solution.shadowed).collect();
         let cost = self.cost(graph, pilot, &held_out, &shadowed, false);
-        Some(Candidate { solver: Some(Arc::new(solver)), cost, roots, fit })
+        Some(Candidate { solver: Some(Arc::new(solver)), cost })
     }
 
     /// Rough nanoseconds until the averages of `nodes` meet the tolerance of the targets.
@@ -254,9 +262,8 @@ impl<'a> Chooser<'a> {
         });
         functions.add_monomials(&priced.collect::<Vec<_>>(), degree, species.len() + most);
         if degree > 1 {
-            let partners =
-                &variables[..variables.len().min(if degree > 2 { most / 24 } else { 0 })];
-            self.add_ramps(graph, sample, &mut functions, partners, degree);
+            let partners = &variables[..variables.len().min(most / 12)];
+            self.add_splines(graph, pilot, &mut functions, partners, degree);
             let bent =
                 |node: &Node| graph.as_shifted_input(*node).is_none() && self.goal.edges.is_empty();
             let bent: Vec<Node> = self.goal.targets.iter().copied().filter(bent).take(8).collect();
@@ -265,38 +272,46 @@ impl<'a> Chooser<'a> {
         functions
     }
 
-    /// The solution for an indicator has a kink at its edge, and flattens on either side.
-    fn add_ramps(
+    /// The generator differences twice, so a step in a target is a step in the curvature of its
+    /// solution. Further off, the solution flattens along the slow variable.
+    fn add_splines(
         &self,
         graph: &mut Graph,
-        sample: &Sample,
+        pilot: &Pilot,
         functions: &mut Functions,
         partners: &[usize],
         degree: usize,
     ) {
+        let sample = &pilot.sample.thinned(2048);
         let edges = &self.goal.edges[..self.goal.edges.len().min(8)];
-        for &(edge, at_zero) in edges {
-            let count = if at_zero { 2 * degree } else { 8 * degree }.min(64 / edges.len());
+        let slow =
+            pilot.linearisation.slow_variables.iter().take(edges.len()).map(|&node| (node, false));
+        for (axis, at_zero) in edges.iter().copied().chain(slow) {
+            let count = (if self.goal.targets.len() > 8 { 5 * degree } else { degree + 1 })
+                .min(48 / edges.len());
             let shares: Vec<f64> =
                 (0..count).map(|knot| (knot as f64 + 0.5) / count as f64).collect();
-            let mut knots = sample.quantiles(graph, edge, &shares);
-            if at_zero {
-                let unit = (knots[count - 1] - knots[0]) / 8.0;
-                knots.extend([-1.0, 0.0, 1.0, -unit, unit, -2.0 * unit, 2.0 * unit]);
-            }
-            knots.sort_by(f64::total_cmp);
-            knots.dedup();
-            let ramps = knots.iter().map(|knot| {
-                let past = graph.offset(edge, -knot);
-                graph.binary(Binary::Max, past, Node::ZERO)
-            });
-            let ramps: Vec<Node> = ramps.collect();
-            for (place, ramp) in
-                functions.add_variables(graph, sample, &ramps).into_iter().enumerate()
+            let knots = sample.quantiles(graph, axis, &shares);
+            let at_edge = if at_zero {
+                &[(0.0, 2.0), (0.0, 1.0), (0.0, 3.0), (1.0, 1.0), (-1.0, 1.0)][..]
+            } else {
+                &[]
+            };
+            let pieces =
+                at_edge.iter().copied().chain(knots.into_iter().map(|knot| (knot, 2.0))).map(
+                    |(knot, power)| {
+                        let past = graph.offset(axis, -knot);
+                        let ramp = graph.binary(Binary::Max, past, Node::ZERO);
+                        graph.with_constant(Binary::Pow, ramp, power)
+                    },
+                );
+            let pieces: Vec<Node> = pieces.collect();
+            for (place, piece) in
+                functions.add_variables(graph, sample, &pieces).into_iter().enumerate()
             {
-                functions.add_term(vec![ramp]);
-                if place.is_multiple_of(edges.len()) {
-                    partners.iter().for_each(|&partner| functions.add_term(vec![partner, ramp]));
+                functions.add_term(vec![piece]);
+                if place < (degree - 1).pow(2) && (at_zero || degree > 3) {
+                    partners.iter().for_each(|&partner| functions.add_term(vec![partner, piece]));
                 }
             }
         }

@@ -39,8 +39,17 @@ pub fn distribution(model: &Model, outputs: &[&str], options: &Options) -> Resul
         let goal = Goal { functions: targets.len(), targets, amplification: 1.0, edges };
         prepared.fit(&study, &mut graph, &mut budget, &goal)?;
 
-        let (averages, mut run) =
+        let (mut averages, mut run) =
             Averages::start(&study, &prepared, &mut graph, &goal.targets, &mut budget)?;
+        // An excursion spreads over bins as the bulk does, so it gives none more than the likeliest has.
+        let mut each = averages.of(&run).into_iter().zip(&mut averages.each);
+        for bins in &bins {
+            let own: Vec<_> = each.by_ref().take(bins.indicators.len()).collect();
+            let likeliest = own.iter().map(|pair| pair.0.plain.value).fold(0.0, f64::max);
+            for (bin, (_, average)) in own.into_iter().enumerate() {
+                average.excursion = Some(if bin < bins.values.len() { likeliest } else { 1.0 });
+            }
+        }
         run.finish(&mut budget, |run| averages.shortfall(&study, run))?;
         let mut estimates = averages.of(&run).into_iter().map(|mut answer| {
             // A shadow function can carry a tiny probability past zero.

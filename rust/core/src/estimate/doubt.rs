@@ -19,6 +19,7 @@ pub enum Doubt {
     HeavyTail { name: String },
     NeverSeen { name: String },
     BudgetSpent { shortfall: Option<f64> },
+    PilotGaveUp,
     Interrupted,
     ShortWindow { name: String },
     LargeStep { name: String },
@@ -44,7 +45,7 @@ impl Doubt {
             Self::UnvisitedMode { .. } => "unvisited_mode",
             Self::Unmixed { .. } | Self::ShortRun { .. } | Self::HeavyTail { .. } => "few_samples",
             Self::NeverSeen { .. } => "never_seen",
-            Self::BudgetSpent { .. } => "budget_spent",
+            Self::BudgetSpent { .. } | Self::PilotGaveUp => "budget_spent",
             Self::Interrupted => "interrupted",
             Self::ShortWindow { .. } => "short_window",
             Self::LargeStep { .. } => "large_step",
@@ -80,7 +81,7 @@ impl Doubt {
                  mean. Try a longer burn_in or a lower degree."
             ),
             Self::ReplicasDisagree { name } => format!(
-                "Replicas disagree about {name}: they sit in different modes, or wander without settling. Raise \
+                "Replicas disagree about {name}: they sit in different modes, or have not had time to mix. Raise \
                  max_events, or try a truncation if the model has few species."
             ),
             Self::UnvisitedMode { state } => format!(
@@ -112,12 +113,13 @@ impl Doubt {
             Self::Interrupted => {
                 "The run was interrupted; this is what it had. Run it again to the end.".into()
             }
-            Self::ShortWindow { name } => format!(
+            Self::PilotGaveUp => "The model is so far from settling that the budget would not cover a run. Raise max_events, time or timeout, by much.".into(),
+Self::ShortWindow { name } => format!(
                 "{name} changes with the length of the likelihood-ratio window, so it may be biased. Try the method \
                  cfd, or a better shadow function."
             ),
             Self::LargeStep { name } => format!(
-                "The mean moves so far over the step that {name} is a secant, not a slope. Try a smaller step, or the \
+                "The step is too large for {name}: its bias may be past the tolerance. Try a smaller step, or the \
                  method poisson."
             ),
             Self::Threshold { parameter } => format!(

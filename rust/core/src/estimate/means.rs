@@ -8,7 +8,7 @@ use super::doubt::Doubt;
 use super::prepare::Prepared;
 use super::run::{Pace, Run};
 use super::study::{Purpose, Study, Tolerance};
-use super::{Checkpoint, Means, Options};
+use super::{Checkpoint, Estimate, Means, Options};
 use crate::error::{Error, Result};
 use crate::expr::{Graph, Node};
 use crate::network::Model;
@@ -54,11 +54,12 @@ pub fn steady_state(model: &Model, outputs: &[&str], options: &Options) -> Resul
             .map(|part| Checkpoint { time: part.total(TIME), estimates: estimates(&part) })
             .collect();
         history.reverse();
-        Ok(Means {
-            estimates: estimates(&table),
-            history,
-            run: prepared.report(&study, &mut graph, &run, doubts),
-        })
+        let (estimates, mut report) = (estimates(&table), prepared.report(&study, &mut graph, &run, doubts));
+let unmet = |found: &Estimate| found.best.half_width > tolerance.at(found.best.value);
+if report.is_reliable() && options.time.is_none() && estimates.iter().any(unmet) {
+    report.notes.push("An interval is wider than the tolerance, since rounding or the edge of the truncation allows no less.".into());
+}
+Ok(Means { estimates, history, run: report })
     })
 }
 
@@ -68,6 +69,8 @@ pub struct Average {
     pub shadowed: Option<(Column, Solution)>,
     /// It could vary, so it is suspect if it does not.
     pub varies: bool,
+    /// For a bin of a distribution, the most that an excursion which the run missed adds to it.
+    pub excursion: Option<f64>,
 }
 
 impl Average {
@@ -94,7 +97,7 @@ impl Averages {
         let solutions = solver
             .map(|solver| solver.solve(graph, targets, &|| study.watch.halted()))
             .transpose()?;
-        let complete = solver.is_some_and(Solver::is_complete);
+        let complete = solver.is_some_and(Solver::is_complete) && !study.watch.halted();
         Ok(Self::with_solutions((study, prepared), graph, arm, (targets, 0), solutions, complete))
     }
 
@@ -144,7 +147,7 @@ impl Averages {
             let varies = plains[index].variance > 0.0 || could_vary(study, prepared, graph, target);
             let node = place(graph, target);
             let plain = arm.plain(graph, copy * targets.len() + index, node, plains[index].mean);
-            each.push(Average { plain, shadowed, varies });
+            each.push(Average { plain, shadowed, varies, excursion: None });
         }
         if pace.exact {
             pace.persistence = None;
@@ -181,10 +184,13 @@ impl Averages {
             let shadowed = average.shadowed_mean(table, samples);
             let still = average.varies && !plain.is_noisy();
             // A truncation knows the chance of an event that no path met, unless that is zero too.
-            let known =
-                self.pace.complete && average.shadowed.as_ref().is_some_and(|(_, s)| s.floor > 0.0);
-            let plain = plain.with_unseen(if still { 1.0 } else { 0.0 }, samples);
-            let shadowed = shadowed.filter(|_| known || !still);
+            let solved = average.shadowed.as_ref().is_some_and(|(_, s)| s.floor > 0.0);
+            let known = self.pace.complete && (solved || average.excursion.is_some());
+            let missed = average.excursion.unwrap_or(if still { 1.0 } else { 0.0 });
+            let plain = plain.with_unseen(missed, samples);
+            let shadowed = shadowed
+                .filter(|_| known || !still)
+                .map(|shadowed| shadowed.with_unseen(if known { 0.0 } else { missed }, samples));
             Answer {
                 unseen: still && !known,
                 ..Answer::verified(plain, shadowed, self.pace.complete)

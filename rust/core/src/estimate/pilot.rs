@@ -98,12 +98,13 @@ impl Pilot {
         let (cost, event_cost) = (self.cost_of(2 * self.length), self.engine.event_cost());
         let left = budget.events(event_cost) * event_cost;
         // A round that has not begun to mix needs many more doublings, and so would the run.
-        let share = if self.unsettled.is_some() && self.unmixed < 0.9 { 0.25 } else { 0.04 };
+        let share = if self.unsettled.is_some() && self.unmixed < 0.9 { 0.25 } else { 0.03 };
         let fixed_run =
             study.options.time.map_or(f64::INFINITY, |time| time / self.step_time * event_cost);
         let allowance =
             (share * left).max((0.25 * left).min(0.5 * SECOND)).min(fixed_run.max(2.0 * SECOND));
-        cost <= allowance && !study.watch.halted()
+        let late = !self.is_settled() && study.watch.is_past(0.3);
+        cost <= allowance && !late && !study.watch.halted()
     }
 
     pub fn double(&mut self, study: &Study, graph: &mut Graph, budget: &mut Budget) -> Result<()> {
@@ -175,7 +176,7 @@ impl Pilot {
             &self.sample,
             &study.outputs,
         );
-        let name = || "a slow combination of species".to_owned();
+        let name = || "A slow combination of species".to_owned();
         let slow: Vec<_> =
             self.linearisation.slow_variables.iter().map(|&node| (name(), node)).collect();
         self.examine(graph, &slow, snapshots);

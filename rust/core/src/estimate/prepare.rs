@@ -188,7 +188,11 @@ impl Prepared {
                     "the run never enters the truncation's bounds"
                 );
                 let truncated = Truncated::grow(graph, &study.network, &growth, &halt);
-                self.adopt(truncated.ok_or_else(Truncated::too_large)?, true);
+                match truncated {
+                    Some(truncated) => self.adopt(truncated, true),
+                    None if halt() => {}
+                    None => return Err(Truncated::too_large()),
+                }
             }
             Shadow::Auto if self.pilot.unsettled.is_some() => {}
             Shadow::Auto => {
@@ -199,6 +203,9 @@ impl Prepared {
                     self.truncate(study, graph, 0.2 * remaining, goal.functions);
                 }
             }
+        }
+        if halt() && self.distribution.is_none() {
+            self.solver = None;
         }
         self.frozen = study.network.frozen(graph, self.pilot.sample.state(0));
         self.diagnose(study, graph);
@@ -262,7 +269,11 @@ impl Prepared {
         if self.distribution.is_none() {
             if let Some(doubt) = &pilot.unsettled {
                 self.doubts.extend((!study.watch.halted()).then(|| doubt.clone()));
-                self.doubts.push(Doubt::of_halt(&study.watch));
+                self.doubts.push(if study.watch.halted() {
+                    Doubt::of_halt(&study.watch)
+                } else {
+                    Doubt::PilotGaveUp
+                });
                 self.hopeless = true;
             } else if let (None, Some(state)) =
                 (&extinction, self.hidden_mode.as_ref().or(pilot.strays.first()))

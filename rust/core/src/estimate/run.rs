@@ -123,7 +123,7 @@ impl<'a> Run<'a> {
         let length = match options.time {
             Some(time) => time / pilot.step_time / fewest as f64 / 2.0,
             None if pace.exact => 256.0,
-            None if prepared.hopeless => pilot.length as f64,
+            None if prepared.hopeless => pilot.length as f64 / 2.0,
             // A few milliseconds are free, and meet excursions that the variance depends on.
             None => (SHORTEST_BATCH * run.relaxation * parts.max(2) as f64)
                 .max(0.01 * SECOND / run.cost / fewest as f64),
@@ -171,7 +171,7 @@ impl<'a> Run<'a> {
     fn replicas_for(&self, steps: f64, fewest: usize) -> usize {
         let arm = &self.members[0].arm;
         let window = if arm.scores > 0 { (WINDOW_CHUNKS * self.layout.chunk) as f64 } else { 0.0 };
-        let shortest = (25.0 * (self.burn_in_steps(usize::MAX) + window)).max(2e4);
+        let shortest = (16.0 * (self.burn_in_steps(usize::MAX) + window)).max(2e4);
         let most = (MOST_GROUPS * arm.engine.width())
             .min(MOST_SUMS / 16 / (2 * self.layout.cells * arm.width()));
         let may_add = self.study.options.replicas.is_none() && !self.prepared.hopeless;
@@ -298,8 +298,14 @@ impl<'a> Run<'a> {
             let (watch, replicas) = (&self.study.watch, (self.replicas - first_replica) as f64);
             let affordable =
                 (budget.events(self.cost) / replicas / (2 * WINDOW_CHUNKS) as f64) as u64;
-            self.out_of_budget |= affordable < self.layout.chunk;
-            let chunk = if self.pace.complete { 1 } else { self.layout.chunk.min(affordable) };
+            self.out_of_budget |= affordable < self.layout.chunk && !self.pace.complete;
+            // Behind a truncation the scores serve the plain estimate alone, which is not worth much time.
+            let most = if self.pace.complete {
+                (0.05 * SECOND / self.cost / replicas) as u64 / WINDOW_CHUNKS
+            } else {
+                affordable
+            };
+            let chunk = self.layout.chunk.min(affordable).min(most);
             self.each_recorder(first_replica, |arm, _, recorder| {
                 recorder.fill_window(watch, arm, chunk)
             })?;

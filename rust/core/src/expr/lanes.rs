@@ -1,6 +1,6 @@
 //! Values for many replicas or states at once.
 //!
-//! The loops here have a fixed length and no branches. Inlined into `pulp::Arch::dispatch`, they
+//! The loops here have a fixed length and no branches. Inlined into [`vectorised`], they
 //! compile to the vector instructions of the machine that runs them.
 
 /// Eight AVX2 vectors: enough to hide latency, and few enough to stay in registers.
@@ -71,4 +71,21 @@ pub fn instruction_set() -> &'static str {
         _ if cfg!(target_arch = "aarch64") => "neon",
         _ => "avx2",
     }
+}
+
+/// Runs `work`, compiled for the instruction set. It must be marked `#[inline(always)]`.
+#[inline(always)]
+pub fn vectorised<T>(arch: pulp::Arch, work: impl FnMut() -> T) -> T {
+    // Handed over directly, a closure is called through a shim that keeps the base instructions.
+    struct Inlined<F>(F);
+
+    impl<T, F: FnMut() -> T> pulp::WithSimd for Inlined<F> {
+        type Output = T;
+
+        #[inline(always)]
+        fn with_simd<S: pulp::Simd>(mut self, _: S) -> T {
+            (self.0)()
+        }
+    }
+    arch.dispatch(Inlined(work))
 }

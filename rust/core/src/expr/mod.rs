@@ -13,7 +13,7 @@ mod tape;
 mod tests;
 
 pub use graph::{Graph, Node, Op, Table};
-pub use lanes::{Block, LANES, Lanes, instruction_set};
+pub use lanes::{Block, LANES, Lanes, instruction_set, vectorised};
 pub use ops::{Binary, Unary, ln};
 pub use parse::{is_name, names_in, parse};
 pub use tape::Tape;

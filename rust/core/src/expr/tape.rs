@@ -7,7 +7,7 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::ops::{exp, ln};
-use super::{Binary, Block, Graph, LANES, Lanes, Node, Op, Table, Unary};
+use super::{Binary, Block, Graph, LANES, Lanes, Node, Op, Table, Unary, vectorised};
 
 /// One addend of a fused sum. `R` is a node while compiling, and then a register.
 #[derive(Clone, Copy, Debug)]
@@ -197,7 +197,9 @@ impl Tape {
 
     /// Rough nanoseconds per lane. Choices rest on this, not on a clock, so that seeds reproduce.
     pub fn cost(&self) -> f64 {
-        self.code.iter().map(|(_, instruction)| instruction.cost()).sum()
+        // Past a hundred registers or so, lanes no longer fit the fastest cache.
+        let crowding = 1.0 + (self.register_count as f64 / 256.0).min(1.0);
+        crowding * self.code.iter().map(|(_, instruction)| instruction.cost()).sum::<f64>()
     }
 
     /// Registers that are ready for the inputs to be written.
@@ -222,7 +224,8 @@ impl Tape {
     #[inline]
     pub fn run_lanes(&self, arch: pulp::Arch, registers: &mut [Lanes]) {
         if !self.code.is_empty() {
-            arch.dispatch(
+            vectorised(
+                arch,
                 #[inline(always)]
                 || self.run(registers),
             );

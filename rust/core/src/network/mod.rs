@@ -34,6 +34,8 @@ pub struct Network {
     pub reactions: Vec<Reaction>,
     /// The species from this index on only tally firings, and may go below zero.
     pub first_tally: usize,
+    /// In a coupled network, the two laws behind each three reactions. Kernels fuse those.
+    pub sides: Vec<[Node; 2]>,
 }
 
 /// The reactions that change the state in one way.
@@ -112,6 +114,8 @@ impl Network {
     /// the smaller rate, and in one alone at its excess.
     pub fn coupled(&self, graph: &mut Graph, twin: &Self) -> Self {
         let twin_laws = self.on_twin(graph, &twin.laws());
+        let sides =
+            self.laws().into_iter().zip(twin_laws.iter().copied()).map(Into::into).collect();
         let mut reactions = Vec::new();
         for (reaction, twin_law) in self.reactions.iter().zip(twin_laws) {
             let own = reaction.changes.clone();
@@ -128,7 +132,7 @@ impl Network {
         }
         let twins = self.species.iter().map(|name| format!("{name}'"));
         let species: Vec<String> = self.species.iter().cloned().chain(twins).collect();
-        Self { first_tally: species.len(), species, reactions }
+        Self { first_tally: species.len(), species, reactions, sides }
     }
 
     /// A state in words, with the species in `first` ahead of the others.
@@ -259,6 +263,7 @@ impl<'a> Reduced<'a> {
             species: self.species.iter().map(|&index| whole.species[index].clone()).collect(),
             reactions: reactions.collect(),
             first_tally: self.first_tally,
+            sides: Vec::new(),
         }
     }
 

@@ -187,7 +187,12 @@ impl Model {
             parts.species.iter().map(|(name, _)| name.clone()).collect();
         Self {
             graph,
-            network: Network { first_tally: species.len(), species, reactions: Vec::new() },
+            network: Network {
+                first_tally: species.len(),
+                species,
+                reactions: Vec::new(),
+                sides: Vec::new(),
+            },
             parameter_names,
             values,
             initial_amounts: Vec::new(),

@@ -42,12 +42,16 @@ impl Functions {
         let first = self.variables.len();
         for (&node, profile) in nodes.iter().zip(sample.profiles(graph, nodes)) {
             // Round numbers keep polynomials of counts exact.
-            let unit = if profile.variance > 0.0 {
+            let unit = if profile.variance.is_normal() {
                 (profile.variance.log2() / 2.0).round().exp2()
             } else {
                 1.0
             };
-            let centre = (4.0 * profile.mean / unit).round() / 4.0;
+            let centre = if profile.mean.is_finite() {
+                (4.0 * profile.mean / unit).round() / 4.0
+            } else {
+                0.0
+            };
             self.variables.push(graph.weighted_sum([(1.0 / unit, node), (-centre, Node::ONE)]));
             self.unchecked.push(false);
         }

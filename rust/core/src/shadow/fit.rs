@@ -8,7 +8,7 @@ use std::sync::Arc;
 use nalgebra::{DMatrix, Dyn, LU};
 
 use super::basis::Difference;
-use super::{Functions, Halt, Sample, Solution, Solver};
+use super::{Functions, Halt, Sample, Solution, Solver, unless_halted};
 use crate::error::{Error, Result};
 use crate::expr::{Graph, Node, Tape};
 use crate::network::{Move, Network, apply};
@@ -70,10 +70,16 @@ impl Regression {
                 "a basis function is not finite in or next to the state {state}; shift its argument, as in log(S + 2)"
             )));
         }
-        let kept = independent_columns(&moments);
         let offset = right.len() - tests.len();
-        let system =
-            DMatrix::from_fn(kept.len(), kept.len(), |i, j| moments[(kept[i], offset + kept[j])]);
+        let factorise = move || {
+            let kept = independent_columns(&moments);
+            let system = DMatrix::from_fn(kept.len(), kept.len(), |i, j| {
+                moments[(kept[i], offset + kept[j])]
+            });
+            (kept, system.lu())
+        };
+        let (kept, factors) = unless_halted(halt, factorise)
+            .unwrap_or_else(|| (Vec::new(), DMatrix::zeros(0, 0).lu()));
         let keep = |nodes: &[Node]| kept.iter().map(|&index| nodes[index]).collect::<Vec<_>>();
         let (tests, generated) = (keep(&tests), keep(&generated));
         let sizes = root_mean_squares(graph, &sample, &generated);
@@ -88,7 +94,7 @@ impl Regression {
             tests,
             generated,
             sizes,
-            factors: system.lu(),
+            factors,
         })
     }
 
@@ -111,7 +117,7 @@ impl Regression {
     /// A basis can interpolate a handful of states, and would then claim to have no error at all.
     fn measure_fringes(&self, graph: &Graph, solutions: &mut [Solution]) {
         let shadowed: Vec<Node> = solutions.iter().map(|solution| solution.shadowed).collect();
-        let inside = self.sample.profiles(graph, &shadowed);
+        let inside = self.sample.thinned(2048).profiles(graph, &shadowed);
         let is_flat =
             |index: &usize| inside[*index].variance.sqrt() <= 100.0 * solutions[*index].floor;
         let flat: Vec<usize> = (0..solutions.len()).filter(is_flat).collect();
@@ -138,7 +144,7 @@ impl Solver for Regression {
         let mut shadowed = targets.to_vec();
         // The second pass fits the residual of the first, which wins back the digits that forming
         // the normal equations loses.
-        for _ in 0..if self.kept.is_empty() { 0 } else { 2 } {
+        for _ in (0..2).take_while(|_| !self.kept.is_empty() && !halt()) {
             let residuals = self.sample.covariances(graph, &self.tests, &shadowed, halt);
             match self.factors.solve(&residuals) {
                 Some(step) => weights -= step.map(|x| if x.is_finite() { x } else { 0.0 }),
@@ -177,9 +183,21 @@ impl Solver for Regression {
             .collect()
     }
 
-    fn refit(&self, graph: &mut Graph, network: &Network, halt: Halt) -> Result<Arc<dyn Solver>> {
+    fn refit(
+        &self,
+        graph: &mut Graph,
+        network: &Network,
+        halt: Halt,
+    ) -> Result<Option<Arc<dyn Solver>>> {
         let basis = (self.functions.clone(), self.name.clone());
-        Ok(Arc::new(Self::new(graph, network, basis, self.fit, Arc::clone(&self.sample), halt)?))
+        Ok(Some(Arc::new(Self::new(
+            graph,
+            network,
+            basis,
+            self.fit,
+            Arc::clone(&self.sample),
+            halt,
+        )?)))
     }
 
     fn is_complete(&self) -> bool {

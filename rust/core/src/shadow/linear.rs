@@ -17,8 +17,8 @@ pub struct Linearisation {
     pub slow_variables: Vec<Node>,
     /// For each species, its largest part in a solution, from 0 to 1.
     pub relevance: Vec<f64>,
-    /// The largest variance over rate of diffusion, among species and slow variables. For an
-    /// oscillator this is the time in which the phase is lost.
+    /// The largest variance over rate of diffusion among the slow variables. For an oscillator
+    /// this is the time in which the phase is lost.
     pub diffusion_time: f64,
 }
 
@@ -57,20 +57,17 @@ impl Linearisation {
             .iter()
             .map(|weights| graph.weighted_sum(weights.iter().copied().zip(counts.clone())))
             .collect();
-        let mut diffusion = vec![0.0; species + solutions.len()];
-        for (reaction, rate) in network.reactions.iter().zip(&means[species..]) {
-            let changes = reaction.changes.iter().map(|&(i, by)| (i, by as f64));
-            let slow = solutions
-                .iter()
-                .map(|weights| changes.clone().map(|(i, by)| weights[i] * by).sum());
-            for (variable, by) in changes.clone().chain((species..).zip(slow)) {
-                diffusion[variable] += rate * by * by / 2.0;
-            }
-        }
-        let variances =
-            profiles[..species].iter().copied().chain(sample.profiles(graph, &slow_variables));
-        let times =
-            variances.zip(diffusion).map(|(profile, diffusion)| profile.variance / diffusion);
+        let times = solutions.iter().zip(sample.profiles(graph, &slow_variables)).map(
+            |(weights, profile)| {
+                let diffusion =
+                    network.reactions.iter().zip(&means[species..]).map(|(reaction, rate)| {
+                        let jump: f64 =
+                            reaction.changes.iter().map(|&(i, by)| weights[i] * by as f64).sum();
+                        rate * jump * jump / 2.0
+                    });
+                profile.variance / diffusion.sum::<f64>()
+            },
+        );
         let diffusion_time = times.filter(|time| time.is_finite()).fold(0.0, f64::max);
         Self { slow_variables, relevance, diffusion_time }
     }

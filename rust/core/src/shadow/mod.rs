@@ -9,6 +9,8 @@ mod states;
 mod truncation;
 
 use std::sync::Arc;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
 
 pub use basis::{Functions, MOST_FUNCTIONS};
 pub use fit::{Fit, Regression};
@@ -24,6 +26,24 @@ use crate::network::Network;
 /// Says whether to wind up early.
 pub type Halt<'a> = &'a (dyn Fn() -> bool + Sync);
 
+/// Does work that cannot be stopped, such as a factorisation, on a thread that a halt leaves behind.
+fn unless_halted<T: Send + 'static>(
+    halt: Halt,
+    work: impl FnOnce() -> T + Send + 'static,
+) -> Option<T> {
+    let (sender, receiver) = mpsc::channel();
+    if !halt() {
+        std::thread::Builder::new().spawn(move || sender.send(work()).is_ok()).ok()?;
+    }
+    while !halt() {
+        match receiver.recv_timeout(Duration::from_millis(10)) {
+            Err(RecvTimeoutError::Timeout) => {}
+            result => return result.ok(),
+        }
+    }
+    None
+}
+
 #[derive(Clone, Debug)]
 pub struct Solution {
     /// `f + Qĝ`.
@@ -38,13 +58,19 @@ pub struct Solution {
 }
 
 pub trait Solver: Send + Sync {
+    /// After a halt the solutions are valid, but may be poor.
     fn solve(&self, graph: &mut Graph, targets: &[Node], halt: Halt) -> Result<Vec<Solution>>;
 
     /// The change of ĝ in each of the network's moves.
     fn jumps(&self, graph: &mut Graph, solution: &Solution) -> Vec<Node>;
 
-    /// The same kind of solver, for the network at other parameter values.
-    fn refit(&self, graph: &mut Graph, network: &Network, halt: Halt) -> Result<Arc<dyn Solver>>;
+    /// The same kind of solver, for the network at other parameter values, if it can be had.
+    fn refit(
+        &self,
+        graph: &mut Graph,
+        network: &Network,
+        halt: Halt,
+    ) -> Result<Option<Arc<dyn Solver>>>;
 
     /// Whether solutions hold wherever the chain has mass, so that a run need not mix.
     fn is_complete(&self) -> bool;

@@ -68,14 +68,14 @@ pub struct StateSet {
 }
 
 impl StateSet {
-    /// Gives up past `most` states.
+    /// `gives_up` is told the number of states so far.
     pub fn new(
         graph: &Graph,
         network: &Network,
         (moves, conservation): (&[Move], &Conservation),
         bounds: Bounds,
         anchor: &[f64],
-        most: usize,
+        gives_up: impl Fn(usize) -> bool,
     ) -> Option<Self> {
         let mut volume = 1.0;
         let strides = conservation.independent.iter().map(|&species| {
@@ -89,7 +89,7 @@ impl StateSet {
         }
         let states = Sample::new(anchor.len());
         let mut set = Self { bounds, strides, states, transitions: Vec::new(), exits: Vec::new() };
-        set.explore(graph, network, moves, anchor, most)?;
+        set.explore(graph, network, moves, anchor, gives_up)?;
         set.drop_dead_ends();
         Some(set)
     }
@@ -119,7 +119,7 @@ impl StateSet {
         network: &Network,
         moves: &[Move],
         anchor: &[f64],
-        most: usize,
+        gives_up: impl Fn(usize) -> bool,
     ) -> Option<()> {
         let tape = network.tape(graph, &moves.iter().map(|step| step.rate).collect::<Vec<_>>());
         let mut registers = tape.registers::<f64>();
@@ -148,7 +148,7 @@ impl StateSet {
                 self.transitions.push((from, to, rate));
             }
             from += 1;
-            if self.states.len() > most {
+            if gives_up(self.states.len()) {
                 return None;
             }
         }

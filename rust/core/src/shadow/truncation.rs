@@ -10,8 +10,10 @@ use faer::linalg::solvers::Solve;
 use faer::sparse::linalg::solvers::Lu;
 use faer::sparse::{SparseColMat, Triplet};
 
+use rayon::prelude::*;
+
 use super::states::StateSet;
-use super::{Bounds, Halt, Sample, Solution, Solver};
+use super::{Bounds, Halt, Sample, Solution, Solver, unless_halted};
 use crate::error::{Error, Result, require};
 use crate::expr::{Graph, Node, Table};
 use crate::network::{Conservation, Move, Network};
@@ -195,12 +197,20 @@ impl Truncated {
         let moves = network.moves(graph);
         let mut left = growth.clone();
         let (mut last, mut complete, mut moved_anchor) = (None, false, 0);
-        while last.is_none() || !halt() {
+        loop {
             let widths = left.bounds.widths(&left.conservation);
             let (most, structure) = (left.most_states(&widths), (&moves[..], &left.conservation));
-            let set =
-                StateSet::new(graph, network, structure, left.bounds.clone(), &left.anchor, most);
-            let Some(chain) = set.and_then(Chain::new) else { break };
+            let set = StateSet::new(
+                graph,
+                network,
+                structure,
+                left.bounds.clone(),
+                &left.anchor,
+                |states| states > most || halt(),
+            );
+            let Some(chain) = set.and_then(|set| unless_halted(halt, || Chain::new(set))?) else {
+                break;
+            };
             left.allowance -= left.cost(chain.set.states.len().max(500) as f64, &widths);
 
             let likeliest = chain.likeliest();
@@ -253,7 +263,7 @@ impl Truncated {
 }
 
 impl Solver for Truncated {
-    fn solve(&self, graph: &mut Graph, targets: &[Node], _: Halt) -> Result<Vec<Solution>> {
+    fn solve(&self, graph: &mut Graph, targets: &[Node], halt: Halt) -> Result<Vec<Solution>> {
         let states = &self.chain.set.states;
         require!(
             states.len() * targets.len() <= MOST_ENTRIES,
@@ -261,31 +271,43 @@ impl Solver for Truncated {
             states.len(),
             targets.len()
         );
-        let mut values = Mat::zeros(states.len(), targets.len());
-        // Any finite value will do where a target has none: ĝ need only be a function.
-        self.network.tape(graph, targets).for_each(states.states(), |state, row| {
-            values
-                .row_mut(state)
-                .iter_mut()
-                .zip(row)
-                .for_each(|(to, &x)| *to = if x.is_finite() { x } else { 0.0 });
-        });
-        let solutions =
-            self.chain.solve(values).into_iter().zip(targets).map(|((g, error), &target)| {
-                // An edge that is not negligible is for the run to meet, and to show as variance.
-                let (floor, fringe) = if self.complete {
-                    (error, 0.0)
-                } else {
-                    (0.0, error / self.chain.edge_mass())
-                };
-                let table = graph.add_table(Table::Dense([vec![0.0], g].concat()));
-                let mut solution =
-                    Solution { shadowed: target, floor, fringe, terms: vec![(1.0, table)] };
-                for (step, jump) in self.moves.iter().zip(self.jumps(graph, &solution)) {
-                    solution.shadowed = graph.add_product(solution.shadowed, step.rate, jump);
-                }
-                solution
+        let solved = targets.par_chunks(16).flat_map_iter(|targets| {
+            if halt() {
+                return vec![(Vec::new(), 0.0, 0.0); targets.len()];
+            }
+            let mut values = Mat::zeros(states.len(), targets.len());
+            // Any finite value will do where a target has none: ĝ need only be a function.
+            self.network.tape(graph, targets).for_each(states.states(), |state, row| {
+                values
+                    .row_mut(state)
+                    .iter_mut()
+                    .zip(row)
+                    .for_each(|(to, &x)| *to = if x.is_finite() { x } else { 0.0 });
             });
+            let sizes: Vec<f64> = values
+                .col_iter()
+                .map(|column| self.chain.mean(|state| column[state].abs()))
+                .collect();
+            self.chain
+                .solve(values)
+                .into_iter()
+                .zip(sizes)
+                .map(|((g, error), size)| (g, error, size))
+                .collect()
+        });
+        let (solved, edge_mass): (Vec<_>, f64) = (solved.collect(), self.chain.edge_mass());
+        let solutions = solved.into_iter().zip(targets).map(|((g, error, size), &target)| {
+            // An edge that matters is for the run to meet, and to show as variance.
+            let bounded = self.complete || error < 1e-5 * size;
+            let (floor, fringe) = if bounded { (error, 0.0) } else { (0.0, error / edge_mass) };
+            let table = graph.add_table(Table::Dense([vec![0.0], g].concat()));
+            let mut solution =
+                Solution { shadowed: target, floor, fringe, terms: vec![(1.0, table)] };
+            for (step, jump) in self.moves.iter().zip(self.jumps(graph, &solution)) {
+                solution.shadowed = graph.add_product(solution.shadowed, step.rate, jump);
+            }
+            solution
+        });
         Ok(solutions.collect())
     }
 
@@ -299,9 +321,14 @@ impl Solver for Truncated {
         jumps.collect()
     }
 
-    fn refit(&self, graph: &mut Graph, network: &Network, halt: Halt) -> Result<Arc<dyn Solver>> {
+    fn refit(
+        &self,
+        graph: &mut Graph,
+        network: &Network,
+        halt: Halt,
+    ) -> Result<Option<Arc<dyn Solver>>> {
         let growth = Growth { allowance: 4.0 * self.growth.allowance, ..self.growth.clone() };
-        Ok(Arc::new(Self::grow(graph, network, &growth, halt).ok_or_else(Self::too_large)?))
+        Ok(Self::grow(graph, network, &growth, halt).map(|solver| Arc::new(solver) as _))
     }
 
     fn is_complete(&self) -> bool {

@@ -3,7 +3,10 @@
 //! The changes of a reaction are packed into bit fields of a word. Comparing the random target
 //! with each cumulative rate toggles that word from one reaction's to the next.
 
-use crate::expr::{LANES, Lanes};
+use pulp::Simd;
+
+use super::vectors::Unit;
+use crate::expr::{Graph, Lanes};
 use crate::network::Network;
 
 /// Fields lie within the mantissa, where setting an exponent turns them into numbers.
@@ -16,8 +19,6 @@ struct Field {
     exponent: u64,
     /// That power plus the offset that keeps the field from being negative.
     bias: f64,
-    /// The sign bit, unless the count may be negative.
-    forbidden: u64,
 }
 
 struct Word {
@@ -27,10 +28,13 @@ struct Word {
     fields: Vec<Field>,
 }
 
-pub struct Firing(Vec<Word>);
+pub struct Firing {
+    words: Vec<Word>,
+    at_risk: Vec<usize>,
+}
 
 impl Firing {
-    pub fn new(network: &Network) -> Self {
+    pub fn new(graph: &mut Graph, network: &Network) -> Self {
         let mut columns = vec![Vec::new(); network.species.len()];
         for (index, reaction) in network.reactions.iter().enumerate() {
             reaction.changes.iter().for_each(|&(species, by)| columns[species].push((index, by)));
@@ -58,7 +62,6 @@ impl Firing {
                 mask: ((1 << bits) - 1) << used,
                 exponent: power.to_bits(),
                 bias: power - lowest as f64,
-                forbidden: u64::from(species < network.first_tally) << 63,
             });
             used += bits;
         }
@@ -70,12 +73,12 @@ impl Firing {
                 fields,
             }
         });
-        Self(words.collect())
+        Self { words: words.collect(), at_risk: at_risk(graph, network) }
     }
 
     /// Rough nanoseconds per event.
     pub fn cost(&self) -> f64 {
-        self.0
+        self.words
             .iter()
             .map(|word| 0.08 * word.toggles.len() as f64 + 0.13 * word.fields.len() as f64)
             .sum()
@@ -84,25 +87,54 @@ impl Firing {
     /// Fires the first reaction whose cumulative rate exceeds the target. Returns whether every
     /// count is still valid.
     #[inline(always)]
-    pub fn fire(&self, cumulative: &[Lanes], target: &Lanes, counts: &mut [Lanes]) -> bool {
-        let mut signs = 0;
-        for word in &self.0 {
-            let mut packed = [word.first; LANES];
+    pub fn fire<S: Simd, const N: usize>(
+        &self,
+        unit: Unit<S, N>,
+        cumulative: &[Lanes],
+        target: &Lanes,
+        counts: &mut [Lanes],
+    ) -> bool {
+        for word in &self.words {
+            let mut packed = unit.bits(word.first);
             for &(reaction, toggle) in &word.toggles {
-                let bound = &cumulative[reaction].0;
-                for lane in 0..LANES {
-                    packed[lane] ^= if bound[lane] <= target.0[lane] { toggle } else { 0 };
-                }
+                let past = unit.load(&cumulative[reaction]).at_most(unit.load(target));
+                packed = packed ^ (past & unit.bits(toggle));
             }
             for field in &word.fields {
-                let mut bits = 0;
-                for (count, packed) in counts[field.species].0.iter_mut().zip(packed) {
-                    *count += f64::from_bits(packed & field.mask | field.exponent) - field.bias;
-                    bits |= count.to_bits();
-                }
-                signs |= bits & field.forbidden;
+                let change = ((packed & unit.bits(field.mask)) | unit.bits(field.exponent))
+                    - unit.splat(field.bias);
+                let count = &mut counts[field.species];
+                *count = (unit.load(count) + change).lanes();
             }
         }
-        signs == 0
+        let mut bits = unit.bits(0);
+        for &species in &self.at_risk {
+            bits = bits | unit.load(&counts[species]);
+        }
+        self.at_risk.is_empty() || bits.union() >> 63 == 0
     }
+}
+
+/// The species that a reaction could take below zero, for all that the form of its law shows.
+fn at_risk(graph: &mut Graph, network: &Network) -> Vec<usize> {
+    let mut species = Vec::new();
+    for (index, reaction) in network.reactions.iter().enumerate() {
+        // A coupled firing is safe if those of each side alone are.
+        let law = match (network.sides.get(index / 3), index % 3) {
+            (Some(_), 0) => continue,
+            (Some(sides), side) => sides[side - 1],
+            _ => reaction.law,
+        };
+        let factors = graph.factor(law).factors;
+        let zeros: Vec<_> =
+            factors.into_iter().filter_map(|factor| graph.as_shifted_input(factor)).collect();
+        let unguarded = |&&(index, by): &&(usize, i64)| {
+            index < network.first_tally
+                && !(by + 1..=0).all(|short| zeros.contains(&(index, short as f64)))
+        };
+        species.extend(reaction.changes.iter().filter(unguarded).map(|change| change.0));
+    }
+    species.sort_unstable();
+    species.dedup();
+    species
 }

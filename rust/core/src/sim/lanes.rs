@@ -3,10 +3,13 @@
 
 use std::sync::Arc;
 
+use pulp::Simd;
+
 use super::firing::Firing;
 use super::random::LaneStreams;
-use super::{Holding, Job, Kernel, Observer, Start, State};
-use crate::expr::{Block, Graph, LANES, Lanes, Node, Tape, ln};
+use super::vectors::{Unit, Vectors};
+use super::{Advance, Holding, Job, Kernel, Observer, Start, State};
+use crate::expr::{Block, Graph, LANES, Lanes, Node, Tape};
 use crate::network::Network;
 use crate::{Error, Result};
 
@@ -20,11 +23,11 @@ enum Law {
 
 impl Law {
     #[inline(always)]
-    fn add_to(self, sum: &Lanes, r: &[Lanes]) -> Lanes {
+    fn value<S: Simd, const N: usize>(self, unit: Unit<S, N>, r: &[Lanes]) -> Vectors<S, N> {
         match self {
-            Self::Constant(c) => sum.map(|sum| sum + c),
-            Self::Linear(c, a) => sum.zip(&r[a], |sum, a| sum + c * a),
-            Self::Bilinear(c, a, b) => sum.zip3(&r[a], &r[b], |sum, a, b| sum + c * a * b),
+            Self::Constant(c) => unit.splat(c),
+            Self::Linear(c, a) => unit.splat(c) * unit.load(&r[a]),
+            Self::Bilinear(c, a, b) => unit.splat(c) * unit.load(&r[a]) * unit.load(&r[b]),
         }
     }
 }
@@ -35,6 +38,7 @@ pub struct Program {
     /// The number of counts and scores.
     inputs: usize,
     tape: Tape,
+    /// One for each reaction, or in a coupled network two for each three.
     laws: Vec<Law>,
     /// The registers of laws that might be negative.
     checked: Vec<usize>,
@@ -57,12 +61,13 @@ impl Program {
             roots.len() - 1
         };
         let (mut laws, mut checked) = (Vec::new(), Vec::new());
-        for reaction in &network.reactions {
-            let law = graph.factor(reaction.law);
+        let coupled = !network.sides.is_empty();
+        for node in if coupled { network.sides.concat() } else { network.laws() } {
+            let law = graph.factor(node);
             laws.push(match law.factors[..] {
                 _ if !graph.is_never_negative(&law) => {
-                    checked.push(root(reaction.law));
-                    Law::Linear(1.0, root(reaction.law))
+                    checked.push(root(node));
+                    Law::Linear(1.0, root(node))
                 }
                 [] => Law::Constant(law.scale),
                 [a] => Law::Linear(law.scale, root(a)),
@@ -82,8 +87,8 @@ impl Program {
         }
         let total_slopes: Vec<usize> = totals.into_iter().map(&mut root).collect();
 
-        let firing = Firing::new(network);
-        let fixed_cost = firing.cost() + 0.11 * laws.len() as f64 + 1.6;
+        let firing = Firing::new(graph, network);
+        let fixed_cost = firing.cost() + 0.15 * network.reactions.len() as f64 + 2.2;
         let integrand_cost =
             network.tape(graph, job.integrands).cost() + 0.1 * job.integrands.len() as f64;
         let integrands = if integrand_cost <= fixed_cost / 2.0 { job.integrands } else { &[] };
@@ -121,25 +126,6 @@ impl Program {
     }
 }
 
-/// A bit for each lane in which the test holds.
-#[inline(always)]
-fn lanes_where(a: &Lanes, b: &Lanes, test: impl Fn(f64, f64) -> bool) -> u32 {
-    let mut bits = 0;
-    for lane in 0..LANES {
-        bits |= u32::from(test(a.0[lane], b.0[lane])) << lane;
-    }
-    bits
-}
-
-#[inline(always)]
-fn any(a: &Lanes, b: &Lanes, test: impl Fn(f64, f64) -> bool) -> bool {
-    let mut found = 0;
-    for lane in 0..LANES {
-        found |= if test(a.0[lane], b.0[lane]) { u64::MAX } else { 0 };
-    }
-    found != 0
-}
-
 pub struct Group {
     program: Arc<Program>,
     arch: pulp::Arch,
@@ -147,6 +133,7 @@ pub struct Group {
     in_use: u32,
     stopped: u32,
     registers: Vec<Lanes>,
+    /// The sum of the rates before each reaction, and then of all.
     cumulative: Vec<Lanes>,
     integrals: Vec<Lanes>,
     clocks: Lanes,
@@ -155,7 +142,7 @@ pub struct Group {
 }
 
 impl Group {
-    pub fn new(program: Arc<Program>, starts: &[Start]) -> Self {
+    pub fn new(program: Arc<Program>, arch: pulp::Arch, starts: &[Start]) -> Self {
         let start = |lane: usize| starts.get(lane).unwrap_or(&starts[0]);
         let mut registers = program.tape.registers::<Lanes>();
         for lane in 0..LANES {
@@ -166,107 +153,139 @@ impl Group {
         }
         let zeros = Lanes::splat(0.0);
         Self {
-            arch: pulp::Arch::new(),
+            arch,
             in_use: u32::MAX >> (LANES - starts.len()),
             stopped: 0,
             registers,
-            cumulative: vec![zeros; program.laws.len()],
+            cumulative: vec![zeros; program.network.reactions.len() + 1],
             integrals: vec![zeros; program.integrands.len()],
             clocks: zeros,
             alarms: Lanes::splat(f64::INFINITY),
-            streams: LaneStreams::new(|lane| start(lane).1),
+            streams: LaneStreams::new(|lane| start(lane).1, program.holding == Holding::Drawn),
             program,
         }
     }
 
-    /// Fills the cumulative rates, and returns the total.
     #[inline(always)]
-    fn rates(&mut self, program: &Program) -> Result<Lanes> {
-        program.tape.run_lanes(self.arch, &mut self.registers);
-        for &register in &program.checked {
-            let rate = &self.registers[register];
-            if any(rate, rate, |rate, _| rate < 0.0) {
-                return Err(self.propensity_fault());
-            }
-        }
-        let mut total = Lanes::splat(0.0);
-        for (law, cumulative) in program.laws.iter().zip(&mut self.cumulative) {
-            total = law.add_to(&total, &self.registers);
-            *cumulative = total;
-        }
-        Ok(total)
-    }
-
-    #[inline(always)]
-    fn run<const DRAWN: bool>(
+    fn run<S: Simd, const N: usize>(
         &mut self,
-        program: &Program,
+        unit: Unit<S, N>,
         steps: u64,
         observer: &mut dyn Observer,
     ) -> Result<u64> {
+        let program = &*Arc::clone(&self.program);
+        let drawn = program.holding == Holding::Drawn;
         let mut events = 0;
         for _ in 0..steps {
-            let total = self.rates(program)?;
-            let mut holds = if DRAWN {
-                self.streams.uniform().zip(
-                    &total,
-                    #[inline(always)]
-                    |u, total| -ln(1.0 - u) / total,
-                )
-            } else {
-                total.map(|total| 1.0 / total)
-            };
-            let mut idle = 0;
-            if any(&total, &total, |total, _| !((total > 0.0) & (total < f64::INFINITY))) {
-                if any(&total, &total, |total, _| !total.is_finite()) {
-                    return Err(self.propensity_fault());
-                }
-                let wait = match program.holding {
-                    Holding::Mean { idle } => idle,
-                    Holding::Drawn => f64::INFINITY,
-                };
-                holds = holds.zip(&total, |hold, total| if total > 0.0 { hold } else { wait });
-                idle = lanes_where(&total, &total, |total, _| total == 0.0);
-            }
-            self.hold(program, &holds, observer);
-
-            let mut target = self.streams.uniform().zip(&total, |u, total| u * total);
-            if DRAWN {
+            self.accumulate_rates(unit, program)?;
+            let idle = self.hold(unit, program, observer)?;
+            let mut target = unit.load(self.streams.draw()) * unit.load(self.total());
+            if drawn && self.stopped != 0 {
                 // An infinite target is past every reaction, so stopped lanes stay as they are.
-                target =
-                    target.zip(
-                        &self.alarms,
-                        |target, alarm| if alarm < f64::INFINITY { target } else { alarm },
-                    );
+                let infinity = unit.splat(f64::INFINITY);
+                target = target + (infinity.at_most(unit.load(&self.alarms)) & infinity);
             }
-            self.score_firings(program, &target);
-            if !program.firing.fire(&self.cumulative, &target, &mut self.registers) {
+            let target = target.lanes();
+            self.score_firings(unit, program, &target);
+            if !program.firing.fire(unit, &self.cumulative[1..], &target, &mut self.registers) {
                 return Err(self.negative_count_fault(target));
             }
             events += u64::from((self.in_use & !idle & !self.stopped).count_ones());
-            if DRAWN && self.stopped == self.in_use {
+            if drawn && self.stopped == self.in_use {
                 break;
             }
         }
         Ok(events)
     }
 
-    /// Lets time pass in the present states.
     #[inline(always)]
-    fn hold(&mut self, program: &Program, holds: &Lanes, observer: &mut dyn Observer) {
+    fn total(&self) -> &Lanes {
+        &self.cumulative[self.cumulative.len() - 1]
+    }
+
+    #[inline(always)]
+    fn accumulate_rates<S: Simd, const N: usize>(
+        &mut self,
+        unit: Unit<S, N>,
+        program: &Program,
+    ) -> Result<()> {
+        program.tape.run_lanes(self.arch, &mut self.registers);
+        let (registers, zero) = (&self.registers[..], unit.splat(0.0));
+        if !program.checked.is_empty() {
+            let mut negative = zero;
+            for &register in &program.checked {
+                negative = negative | unit.load(&registers[register]).below(zero);
+            }
+            if negative.union() != 0 {
+                return Err(self.propensity_fault());
+            }
+        }
+        let mut total = zero;
+        if program.network.sides.is_empty() {
+            for (law, cumulative) in program.laws.iter().zip(&mut self.cumulative[1..]) {
+                total = total + law.value(unit, registers);
+                *cumulative = total.lanes();
+            }
+            return Ok(());
+        }
+        let triples = self.cumulative[1..].as_chunks_mut().0;
+        for ([own, twin], [shared, own_alone, twin_alone]) in
+            program.laws.as_chunks().0.iter().zip(triples)
+        {
+            // Rounding keeps order, so the smaller of the sums is the sum with the smaller.
+            *own_alone = (total + own.value(unit, registers)).lanes();
+            let with_twin = total + twin.value(unit, registers);
+            let both = with_twin.min(unit.load(own_alone));
+            *shared = both.lanes();
+            total = unit.load(own_alone) + (with_twin - both);
+            *twin_alone = total.lanes();
+        }
+        Ok(())
+    }
+
+    /// Lets time pass in the present states. Returns a bit for each lane in which nothing can fire.
+    #[inline(always)]
+    fn hold<S: Simd, const N: usize>(
+        &mut self,
+        unit: Unit<S, N>,
+        program: &Program,
+        observer: &mut dyn Observer,
+    ) -> Result<u32> {
+        let (zero, infinity) = (unit.splat(0.0), unit.splat(f64::INFINITY));
+        let (mut holds, wait) = match program.holding {
+            Holding::Drawn => {
+                (unit.load(self.streams.draw()) / unit.load(self.total()), f64::INFINITY)
+            }
+            Holding::Mean { idle } => (unit.splat(1.0) / unit.load(self.total()), idle),
+        };
+        // One test covers all that is rare: an alarm, and a total that is zero, infinite or NaN.
+        let quiet = (unit.load(&self.clocks) + holds).below(unit.load(&self.alarms));
+        let quiet = (quiet & unit.load(self.total()).below(infinity)).all();
+        let mut idle = 0;
+        if !quiet {
+            let total = unit.load(self.total());
+            if !(zero.below(total) & total.below(infinity)).all() {
+                if !total.below(infinity).all() {
+                    return Err(self.propensity_fault());
+                }
+                holds = (zero.below(total) & holds) | (total.at_most(zero) & unit.splat(wait));
+                idle = total.at_most(zero).which();
+            }
+        }
+        let registers = &mut self.registers[..];
         for (integral, &register) in self.integrals.iter_mut().zip(&program.integrands) {
-            *integral = integral
-                .zip3(&self.registers[register], holds, |sum, value, hold| sum + value * hold);
+            *integral = (unit.load(integral) + unit.load(&registers[register]) * holds).lanes();
         }
         for (score, &slope) in (program.network.species.len()..).zip(&program.total_slopes) {
-            let r = &mut self.registers;
-            r[score] = r[score].zip3(&r[slope], holds, |score, slope, hold| score - slope * hold);
+            registers[score] =
+                (unit.load(&registers[score]) - unit.load(&registers[slope]) * holds).lanes();
         }
-        self.clocks = self.clocks.zip(holds, |clock, hold| clock + hold);
-        if any(&self.clocks, &self.alarms, |clock, alarm| clock > alarm) {
-            let ringing = lanes_where(&self.clocks, &self.alarms, |clock, alarm| clock > alarm);
-            self.ring(ringing, observer);
+        let clocks = unit.load(&self.clocks) + holds;
+        self.clocks = clocks.lanes();
+        if !quiet {
+            self.ring(unit.load(&self.alarms).below(clocks).which(), observer);
         }
+        Ok(idle)
     }
 
     #[inline(never)]
@@ -282,39 +301,36 @@ impl Group {
     }
 
     #[inline(always)]
-    fn score_firings(&mut self, program: &Program, target: &Lanes) {
-        const BELOW_FIRST: Lanes = Lanes([0.0; LANES]);
+    fn score_firings<S: Simd, const N: usize>(
+        &mut self,
+        unit: Unit<S, N>,
+        program: &Program,
+        target: &Lanes,
+    ) {
+        let (r, bounds) = (&mut self.registers[..], &self.cumulative[..]);
         for &(reaction, score, log_slope) in &program.log_slopes {
-            let below = if reaction == 0 { &BELOW_FIRST } else { &self.cumulative[reaction - 1] };
-            let above = &self.cumulative[reaction];
-            let r = &mut self.registers;
-            let gain = r[log_slope].zip3(
-                below,
-                target,
-                |gain, below, target| if below <= target { gain } else { 0.0 },
-            );
-            let gain = gain.zip3(
-                above,
-                target,
-                |gain, above, target| if target < above { gain } else { 0.0 },
-            );
-            r[score] = r[score].zip(&gain, |score, gain| score + gain);
+            let target = unit.load(target);
+            let fires = unit.load(&bounds[reaction]).at_most(target)
+                & target.below(unit.load(&bounds[reaction + 1]));
+            r[score] = (unit.load(&r[score]) + (fires & unit.load(&r[log_slope]))).lanes();
         }
     }
 
     #[cold]
     fn propensity_fault(&self) -> Error {
-        let laws = self.program.laws.iter();
+        let unit = Unit::<_, LANES>(pulp::Scalar);
         let rates: Vec<Lanes> =
-            laws.map(|law| law.add_to(&Lanes::splat(0.0), &self.registers)).collect();
+            self.program.laws.iter().map(|law| law.value(unit, &self.registers).lanes()).collect();
         let in_lane = |lane: usize| rates.iter().map(move |rate| rate.0[lane]);
         let invalid = |lane: &usize| {
             in_lane(*lane).any(|rate| rate < 0.0) || !in_lane(*lane).sum::<f64>().is_finite()
         };
         let lane = (0..LANES).find(invalid).unwrap_or(0);
-        self.program
-            .network
-            .propensity_fault(&in_lane(lane).collect::<Vec<_>>(), &self.state(lane).to_vec())
+        let mut rates: Vec<f64> = in_lane(lane).collect();
+        if !self.program.network.sides.is_empty() {
+            rates = rates.chunks_exact(2).flat_map(|sides| [0.0, sides[0], sides[1]]).collect();
+        }
+        self.program.network.propensity_fault(&rates, &self.state(lane).to_vec())
     }
 
     #[cold]
@@ -324,25 +340,33 @@ impl Group {
             self.registers[..network.first_tally].iter().any(|count| count.0[*lane] < 0.0)
         };
         let lane = (0..LANES).find(invalid).unwrap_or(0);
-        let reaction =
-            self.cumulative.iter().position(|bound| target.0[lane] < bound.0[lane]).unwrap_or(0);
+        let reaction = self.cumulative[1..]
+            .iter()
+            .position(|bound| target.0[lane] < bound.0[lane])
+            .unwrap_or(0);
         network.negative_count_fault(reaction, &self.state(lane).to_vec())
+    }
+}
+
+impl pulp::WithSimd for Advance<'_, Group> {
+    type Output = Result<u64>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
+        let Self(group, steps, observer) = self;
+        match S::F64_LANES {
+            8 => group.run(Unit::<S, { LANES / 8 }>(simd), steps, observer),
+            4 => group.run(Unit::<S, { LANES / 4 }>(simd), steps, observer),
+            2 => group.run(Unit::<S, { LANES / 2 }>(simd), steps, observer),
+            _ => group.run(Unit::<S, LANES>(simd), steps, observer),
+        }
     }
 }
 
 impl Kernel for Group {
     fn advance(&mut self, steps: u64, observer: &mut dyn Observer) -> Result<u64> {
-        let (program, arch) = (Arc::clone(&self.program), self.arch);
-        let events = match program.holding {
-            Holding::Drawn => arch.dispatch(
-                #[inline(always)]
-                || self.run::<true>(&program, steps, observer),
-            ),
-            Holding::Mean { .. } => arch.dispatch(
-                #[inline(always)]
-                || self.run::<false>(&program, steps, observer),
-            ),
-        }?;
+        let events = self.arch.dispatch(Advance(self, steps, observer))?;
+        let program = &self.program;
         for count in &self.registers[..program.network.species.len()] {
             if let Some(lane) =
                 count.0.iter().position(|count| count.abs() >= crate::network::LARGEST_COUNT)

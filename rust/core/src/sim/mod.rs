@@ -9,6 +9,8 @@ mod random;
 mod sparse;
 #[cfg(test)]
 mod tests;
+mod tree;
+mod vectors;
 
 use std::sync::Arc;
 
@@ -99,6 +101,9 @@ pub trait Kernel: Send + Sync {
     fn state(&self, replica: usize) -> State<'_>;
 }
 
+/// The arguments of [`Kernel::advance`], on their way to code for one instruction set.
+struct Advance<'a, G>(&'a mut G, u64, &'a mut dyn Observer);
+
 /// Where a replica starts, and its random stream.
 pub type Start<'a> = (&'a [f64], Seed);
 
@@ -160,7 +165,9 @@ impl Engine {
 
     pub fn group(&self, starts: &[Start]) -> Result<Box<dyn Kernel>> {
         Ok(match self {
-            Self::Lanes(program) => Box::new(lanes::Group::new(Arc::clone(program), starts)),
+            Self::Lanes(program) => {
+                Box::new(lanes::Group::new(Arc::clone(program), pulp::Arch::new(), starts))
+            }
             Self::Sparse(program) => Box::new(sparse::Group::new(Arc::clone(program), starts)?),
         })
     }

@@ -3,7 +3,7 @@
 use rand_xoshiro::rand_core::{RngCore, SeedableRng};
 use rand_xoshiro::{SplitMix64, Xoshiro256Plus};
 
-use crate::expr::{Block, LANES, Lanes};
+use crate::expr::{Block, LANES, Lanes, ln, vectorised};
 
 /// A node in a tree of independent streams.
 #[derive(Clone, Copy, Debug)]
@@ -38,49 +38,87 @@ impl Stream {
         to_unit(self.0.next_u64())
     }
 
+    #[inline(always)]
+    pub fn exponential(&mut self) -> f64 {
+        -(1.0 - self.uniform()).ln()
+    }
+
     pub fn index(&mut self, length: usize) -> usize {
         (self.uniform() * length as f64) as usize
     }
 }
 
+/// Draws are made this many at a time, while the generators are in registers.
+const BATCH: usize = 8;
+
 /// The same xoshiro256+ as [`Stream`], laid out for vector instructions.
 #[derive(Clone, Debug)]
-#[repr(align(64))]
-pub struct LaneStreams([[u64; LANES]; 4]);
+#[repr(C)]
+pub struct LaneStreams {
+    draws: [Lanes; BATCH],
+    words: [[u64; LANES]; 4],
+    next: usize,
+    /// Every other draw is exponential, starting with the first.
+    alternates: bool,
+}
 
 impl LaneStreams {
-    pub fn new(seed_of: impl Fn(usize) -> Seed) -> Self {
+    pub fn new(seed_of: impl Fn(usize) -> Seed, alternates: bool) -> Self {
         let mut words = [[0; LANES]; 4];
         for lane in 0..LANES {
             let mut source = SplitMix64::seed_from_u64(seed_of(lane).0);
             words.iter_mut().for_each(|word| word[lane] = source.next_u64());
         }
-        Self(words)
+        Self { draws: [Lanes::splat(0.0); BATCH], words, next: 0, alternates }
     }
 
     #[inline(always)]
-    pub fn uniform(&mut self) -> Lanes {
-        let [a, b, c, d] = &mut self.0;
-        let mut result = Lanes::splat(0.0);
-        for lane in 0..LANES {
-            result.0[lane] = to_unit(a[lane].wrapping_add(d[lane]));
-            let (ca, db) = (c[lane] ^ a[lane], d[lane] ^ b[lane]);
-            c[lane] = ca ^ (b[lane] << 17);
-            b[lane] ^= ca;
-            a[lane] ^= db;
-            d[lane] = db.rotate_left(45);
+    pub fn draw(&mut self) -> &Lanes {
+        let index = self.next % BATCH;
+        if index == 0 {
+            self.refill();
         }
-        result
+        self.next = index + 1;
+        &self.draws[index]
+    }
+
+    #[inline(never)]
+    fn refill(&mut self) {
+        vectorised(
+            pulp::Arch::new(),
+            #[inline(always)]
+            || {
+                let [first, second, third, fourth] = &mut self.words;
+                for lane in 0..LANES {
+                    let (mut a, mut b, mut c, mut d) =
+                        (first[lane], second[lane], third[lane], fourth[lane]);
+                    for draw in &mut self.draws {
+                        draw.0[lane] = to_unit(a.wrapping_add(d));
+                        (c, d) = (c ^ a, d ^ b);
+                        (a, b, c, d) = (a ^ d, b ^ c, c ^ (b << 17), d.rotate_left(45));
+                    }
+                    (first[lane], second[lane], third[lane], fourth[lane]) = (a, b, c, d);
+                }
+                if self.alternates {
+                    for [draw, _] in self.draws.as_chunks_mut().0 {
+                        *draw = draw.map(
+                            #[inline(always)]
+                            |uniform| -ln(1.0 - uniform),
+                        );
+                    }
+                }
+            },
+        );
     }
 }
 
 #[test]
 fn lanes_give_the_streams_of_the_library() {
     let seed = Seed::new(7);
-    let mut lanes = LaneStreams::new(|lane| seed.child(lane));
+    let mut lanes = LaneStreams::new(|lane| seed.child(lane), true);
     let mut streams: Vec<Stream> = (0..LANES).map(|lane| seed.child(lane).stream()).collect();
-    for _ in 0..100 {
-        let expected: Vec<f64> = streams.iter_mut().map(Stream::uniform).collect();
-        assert_eq!(lanes.uniform().0[..], expected);
+    for draw in [Stream::exponential, Stream::uniform].repeat(50) {
+        let mut pairs = lanes.draw().0.into_iter().zip(streams.iter_mut().map(draw));
+        assert!(pairs.all(|(lane, stream)| (lane - stream).abs() <= 1e-15 * stream));
     }
 }

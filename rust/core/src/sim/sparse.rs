@@ -1,19 +1,19 @@
 //! The direct method for large networks. A firing refreshes only the laws that it can change, and
-//! selection descends a tree of partial sums, so an event costs O(log reactions).
+//! selection descends a [`Tree`].
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Holding, Job, Kernel, Observer, Start, State, Stream};
-use crate::expr::{Graph, Node, Tape, ln};
+use pulp::Simd;
+
+use super::tree::{Levels, Tree};
+use super::{Advance, Holding, Job, Kernel, Observer, Start, State, Stream};
+use crate::Result;
+use crate::expr::{Graph, Node, Tape};
 use crate::network::Network;
-use crate::{Error, Result};
 
 /// Replicas take turns, so that the processor has other work while one waits for memory.
 pub const WIDTH: usize = 4;
-
-/// Children of a node in the tree.
-const FAN: usize = 4;
 
 enum Law {
     /// `scale * a * (b + shift)`, where a register that holds 1 stands in for a missing factor.
@@ -24,6 +24,8 @@ enum Law {
         shift: f32,
     },
     General(Box<Tape>),
+    /// One of the three parts of a split coupling of two laws.
+    Part(usize, Box<[Law; 2]>),
 }
 
 impl Law {
@@ -50,19 +52,40 @@ impl Law {
             Self::MassAction { scale, a, b, shift } => {
                 scale * r[a as usize] * (r[b as usize] + f64::from(shift))
             }
-            Self::General(ref tape) => {
+            _ => self.evaluate_slowly(r),
+        }
+    }
+
+    fn evaluate_slowly(&self, r: &mut [f64]) -> f64 {
+        match self {
+            Self::MassAction { .. } => self.evaluate(r),
+            Self::General(tape) => {
                 tape.run_scalar(r);
                 r[tape.outputs[0]]
+            }
+            Self::Part(part, sides) => {
+                let (own, twin) = (sides[0].evaluate(r), sides[1].evaluate(r));
+                let shared = own.min(twin);
+                [shared, own - shared, twin - shared][*part]
             }
         }
     }
 
-    fn tape(&self) -> Option<&Tape> {
-        if let Self::General(tape) = self { Some(tape) } else { None }
+    fn register_count(&self) -> usize {
+        match self {
+            Self::MassAction { .. } => 0,
+            Self::General(tape) => tape.register_count,
+            Self::Part(_, sides) => sides[0].register_count().max(sides[1].register_count()),
+        }
     }
 
+    /// Rough nanoseconds.
     fn cost(&self) -> f64 {
-        self.tape().map_or(1.0, |tape| 5.0 + 10.0 * tape.cost())
+        match self {
+            Self::MassAction { .. } => 2.0,
+            Self::General(tape) => 8.0 + 15.0 * tape.cost(),
+            Self::Part(_, sides) => 2.0 + sides[0].cost() + sides[1].cost(),
+        }
     }
 }
 
@@ -93,6 +116,9 @@ impl<T> Lists<T> {
     }
 }
 
+/// In a list of dependents, says that making the tree anew is cheaper.
+const EVERY_LAW: u32 = u32::MAX;
+
 pub struct Program {
     network: Network,
     holding: Holding,
@@ -101,12 +127,11 @@ pub struct Program {
     register_count: usize,
     laws: Vec<Law>,
     changes: Lists<(usize, f64)>,
-    /// The dependency graph. A list is empty where refreshing every law is cheaper.
+    /// The dependency graph.
     dependents: Lists<u32>,
     /// A score's register, and the derivative of the law by its parameter.
     slopes: Lists<(usize, Law)>,
-    /// Where each level of the tree starts, leaves first.
-    levels: Vec<usize>,
+    levels: Levels,
     pub cost: f64,
 }
 
@@ -119,8 +144,15 @@ impl Program {
         let readers = network.readers(graph, |r| {
             slopes[r].iter().map(|s| s.node).chain([reactions[r].law]).collect()
         });
-        let laws: Vec<Law> =
-            reactions.iter().map(|reaction| Law::new(graph, reaction.law, inputs)).collect();
+        let laws = reactions.iter().enumerate().map(|(index, reaction)| {
+            match network.sides.get(index / 3) {
+                Some(sides) => {
+                    Law::Part(index % 3, Box::new(sides.map(|side| Law::new(graph, side, inputs))))
+                }
+                None => Law::new(graph, reaction.law, inputs),
+            }
+        });
+        let laws: Vec<Law> = laws.collect();
         let slopes = Lists::new(slopes.iter().map(|slopes| {
             slopes
                 .iter()
@@ -128,38 +160,30 @@ impl Program {
                 .collect()
         }));
 
-        let (mut levels, mut nodes) = (vec![0], reactions.len().div_ceil(FAN).max(1));
-        while nodes > 1 {
-            levels.push(levels[levels.len() - 1] + nodes);
-            nodes = nodes.div_ceil(FAN);
-        }
-        let depth = levels.len() as f64;
+        let levels = Levels::new(reactions.len());
+        let depth = levels.depth() as f64;
         let law_cost = |r: usize| {
-            laws[r].cost() + slopes.get(r).iter().map(|slope| 2.0 * slope.1.cost()).sum::<f64>()
+            laws[r].cost() + slopes.get(r).iter().map(|slope| 3.0 + slope.1.cost()).sum::<f64>()
         };
         let law_costs: Vec<f64> = (0..laws.len()).map(law_cost).collect();
-        let full_cost = law_costs.iter().sum::<f64>() + laws.len() as f64 / 2.0;
+        let full_cost = 100.0 + law_costs.iter().sum::<f64>() + 2.0 * laws.len() as f64;
         let mut refresh_cost = 0.0;
-        let dependents = Lists::new(reactions.iter().enumerate().map(|(index, reaction)| {
+        let dependents = Lists::new(reactions.iter().map(|reaction| {
             let mut list: Vec<u32> =
                 reaction.changes.iter().flat_map(|c| &readers[c.0]).map(|&r| r as u32).collect();
-            if list.is_empty() {
-                list.push(index as u32);
-            }
             list.sort_unstable();
             list.dedup();
-            let cost: f64 = list.iter().map(|&r| law_costs[r as usize] + 1.2 * depth).sum();
+            let cost: f64 = list.iter().map(|&r| law_costs[r as usize] + 2.0 * depth).sum();
             refresh_cost += cost.min(full_cost) / reactions.len() as f64;
-            if cost < full_cost { list } else { Vec::new() }
+            if cost < full_cost { list } else { vec![EVERY_LAW] }
         }));
 
-        let tapes =
-            laws.iter().chain(slopes.items.iter().map(|slope| &slope.1)).filter_map(Law::tape);
+        let all_laws = laws.iter().chain(slopes.items.iter().map(|slope| &slope.1));
         Self {
             network: network.clone(),
             holding: job.holding,
             inputs,
-            register_count: tapes.map(|tape| tape.register_count).fold(inputs + 1, usize::max),
+            register_count: all_laws.map(Law::register_count).fold(inputs + 1, usize::max),
             laws,
             changes: Lists::new(
                 reactions.iter().map(|r| r.changes.iter().map(|&(i, by)| (i, by as f64)).collect()),
@@ -167,21 +191,14 @@ impl Program {
             dependents,
             slopes,
             levels,
-            cost: 12.0 + 2.0 * depth + refresh_cost,
+            cost: 22.0 + 6.0 * depth + refresh_cost,
         }
     }
 }
 
-/// Sums are recomputed from their parts, never adjusted, so that no error builds up.
-#[inline(always)]
-fn sum(node: &[f64; FAN]) -> f64 {
-    (node[0] + node[1]) + (node[2] + node[3])
-}
-
-struct Replica {
+/// All of a replica but its tree.
+struct Path {
     registers: Vec<f64>,
-    tree: Vec<[f64; FAN]>,
-    total: f64,
     /// The value of each slope, and the time up to which its score has been charged for it.
     slopes: Vec<(f64, f64)>,
     clock: f64,
@@ -189,12 +206,7 @@ struct Replica {
     stream: Stream,
 }
 
-impl Replica {
-    #[inline(always)]
-    fn rate(&self, reaction: usize) -> f64 {
-        self.tree[reaction / FAN][reaction % FAN]
-    }
-
+impl Path {
     #[inline(always)]
     fn settle(&mut self, program: &Program, slopes: Range<usize>) {
         for index in slopes {
@@ -204,63 +216,45 @@ impl Replica {
         }
     }
 
-    /// Evaluates a law into its leaf. A negative rate becomes NaN, which shows in the total.
+    /// Evaluates a law, and brings its slopes up to date.
     #[inline(always)]
-    fn evaluate(&mut self, program: &Program, reaction: usize) {
-        let rate = program.laws[reaction].evaluate(&mut self.registers);
-        self.tree[reaction / FAN][reaction % FAN] = if rate < 0.0 { f64::NAN } else { rate };
+    fn evaluate(&mut self, program: &Program, reaction: usize) -> f64 {
         if !self.slopes.is_empty() {
             self.settle(program, program.slopes.range(reaction));
             for index in program.slopes.range(reaction) {
                 self.slopes[index].0 = program.slopes.items[index].1.evaluate(&mut self.registers);
             }
         }
+        program.laws[reaction].evaluate(&mut self.registers)
     }
 
-    #[inline(always)]
-    fn refresh(&mut self, program: &Program, reactions: &[u32]) -> Result<()> {
-        if reactions.is_empty() {
-            self.refresh_all(program);
+    #[inline(never)]
+    fn new_tree(&mut self, program: &Program) -> Result<Tree> {
+        let mut rates = || {
+            (0..program.laws.len())
+                .map(|reaction| self.evaluate(program, reaction))
+                .collect::<Vec<_>>()
+        };
+        match Tree::new(&program.levels, rates()) {
+            Some(tree) => Ok(tree),
+            None => Err(program.network.propensity_fault(&rates(), &self.registers)),
         }
-        for &reaction in reactions {
-            self.evaluate(program, reaction as usize);
-            let mut index = reaction as usize / FAN;
-            self.total = sum(&self.tree[index]);
-            for &level in &program.levels[1..] {
-                let parent = &mut self.tree[level + index / FAN];
-                parent[index % FAN] = self.total;
-                self.total = sum(parent);
-                index /= FAN;
-            }
-        }
-        if self.total < f64::INFINITY { Ok(()) } else { Err(self.propensity_fault(program)) }
-    }
-
-    fn refresh_all(&mut self, program: &Program) {
-        (0..program.laws.len()).for_each(|reaction| self.evaluate(program, reaction));
-        for pair in program.levels.windows(2) {
-            for index in 0..pair[1] - pair[0] {
-                self.tree[pair[1] + index / FAN][index % FAN] = sum(&self.tree[pair[0] + index]);
-            }
-        }
-        self.total = sum(&self.tree[self.tree.len() - 1]);
-    }
-
-    #[cold]
-    fn propensity_fault(&mut self, program: &Program) -> Error {
-        let rates: Vec<f64> =
-            program.laws.iter().map(|law| law.evaluate(&mut self.registers)).collect();
-        program.network.propensity_fault(&rates, &self.registers)
     }
 
     /// Lets time pass. Returns whether a reaction fires at the end of it.
     #[inline(always)]
-    fn hold(&mut self, program: &Program, index: usize, observer: &mut dyn Observer) -> bool {
+    fn hold(
+        &mut self,
+        program: &Program,
+        total: f64,
+        index: usize,
+        observer: &mut dyn Observer,
+    ) -> bool {
         self.clock += match program.holding {
-            Holding::Drawn if self.total > 0.0 => -ln(1.0 - self.stream.uniform()) / self.total,
-            Holding::Drawn => f64::INFINITY,
-            Holding::Mean { .. } if self.total > 0.0 => 1.0 / self.total,
+            Holding::Mean { .. } if total > 0.0 => 1.0 / total,
             Holding::Mean { idle } => idle,
+            Holding::Drawn if total > 0.0 => self.stream.exponential() / total,
+            Holding::Drawn => f64::INFINITY,
         };
         if self.clock > self.alarm {
             self.settle(program, 0..self.slopes.len());
@@ -271,32 +265,53 @@ impl Replica {
                 State::Row(&self.registers[..program.inputs]),
             );
         }
-        self.total > 0.0 && (self.alarm < f64::INFINITY || program.holding != Holding::Drawn)
+        total > 0.0 && (self.alarm < f64::INFINITY || program.holding != Holding::Drawn)
     }
 
     #[inline(always)]
-    fn fire(&mut self, program: &Program, reaction: usize) -> Result<()> {
+    fn fire<S: Simd>(
+        &mut self,
+        simd: S,
+        program: &Program,
+        tree: &mut Tree,
+        reaction: usize,
+    ) -> Result<()> {
         if !self.slopes.is_empty() {
             for index in program.slopes.range(reaction) {
                 self.registers[program.slopes.items[index].0] +=
-                    self.slopes[index].0 / self.rate(reaction);
+                    self.slopes[index].0 / tree.rates[reaction];
             }
         }
-        let mut negative = false;
+        let (mut signs, counts) = (0, &mut self.registers[..]);
         for &(species, by) in program.changes.get(reaction) {
-            self.registers[species] += by;
-            negative |= (self.registers[species] < 0.0) & (species < program.network.first_tally);
+            let count = counts[species] + by;
+            counts[species] = count;
+            signs |= count.to_bits();
         }
-        if negative {
-            return Err(program.network.negative_count_fault(reaction, &self.registers));
+        if signs >> 63 == 1
+            && counts[..program.network.first_tally].iter().any(|&count| count < 0.0)
+        {
+            return Err(program.network.negative_count_fault(reaction, counts));
         }
-        self.refresh(program, program.dependents.get(reaction))
+        for &dependent in program.dependents.get(reaction) {
+            let leaf = dependent as usize;
+            if dependent == EVERY_LAW
+                || !tree.set(simd, &program.levels, leaf, self.evaluate(program, leaf))
+            {
+                *tree = self.new_tree(program)?;
+                break;
+            }
+        }
+        if tree.is_coarse() {
+            *tree = self.new_tree(program)?;
+        }
+        Ok(())
     }
 }
 
 pub struct Group {
     program: Arc<Program>,
-    replicas: Vec<Replica>,
+    replicas: Vec<(Path, Tree)>,
 }
 
 impl Group {
@@ -305,69 +320,67 @@ impl Group {
             let mut registers = state.to_vec();
             registers.resize(program.register_count, 0.0);
             registers[program.inputs] = 1.0;
-            let mut replica = Replica {
-                registers,
-                tree: vec![[0.0; FAN]; program.levels[program.levels.len() - 1] + 1],
-                total: 0.0,
-                slopes: vec![(0.0, 0.0); program.slopes.items.len()],
-                clock: 0.0,
-                alarm: f64::INFINITY,
-                stream: seed.stream(),
-            };
-            replica.refresh(&program, &[]).map(|()| replica)
+            let slopes = vec![(0.0, 0.0); program.slopes.items.len()];
+            let mut path =
+                Path { registers, slopes, clock: 0.0, alarm: f64::INFINITY, stream: seed.stream() };
+            path.new_tree(&program).map(|tree| (path, tree))
         });
         Ok(Self { replicas: replicas.collect::<Result<_>>()?, program })
+    }
+
+    #[inline(always)]
+    fn run<S: Simd>(&mut self, simd: S, steps: u64, observer: &mut dyn Observer) -> Result<u64> {
+        let (program, mut events) = (&*self.program, 0);
+        for _ in 0..steps {
+            let (mut chosen, before) = ([None; WIDTH], events);
+            for (index, ((path, tree), choice)) in
+                self.replicas.iter_mut().zip(&mut chosen).enumerate()
+            {
+                if path.hold(program, tree.total, index, observer) {
+                    *choice = Some(tree.select(simd, &program.levels, path.stream.uniform()));
+                }
+            }
+            for ((path, tree), choice) in self.replicas.iter_mut().zip(&chosen) {
+                if let Some(reaction) = *choice {
+                    path.fire(simd, program, tree, reaction)?;
+                    events += 1;
+                }
+            }
+            if events == before && program.holding == Holding::Drawn {
+                break;
+            }
+        }
+        Ok(events)
+    }
+}
+
+impl pulp::WithSimd for Advance<'_, Group> {
+    type Output = Result<u64>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
+        self.0.run(simd, self.1, self.2)
     }
 }
 
 impl Kernel for Group {
     fn advance(&mut self, steps: u64, observer: &mut dyn Observer) -> Result<u64> {
-        let program = &*self.program;
-        let mut events = 0;
-        for _ in 0..steps {
-            let (mut fires, mut targets, mut chosen) = ([false; WIDTH], [0.0; WIDTH], [0; WIDTH]);
-            for (i, replica) in self.replicas.iter_mut().enumerate().take(WIDTH) {
-                fires[i] = replica.hold(program, i, observer);
-                targets[i] = replica.stream.uniform() * replica.total;
-            }
-            if program.holding == Holding::Drawn && fires == [false; WIDTH] {
-                break;
-            }
-            for &level in program.levels.iter().rev() {
-                for (i, replica) in self.replicas.iter().enumerate().take(WIDTH) {
-                    let node = replica.tree.get(level + chosen[i]).unwrap_or(&[0.0; FAN]);
-                    let bounds = [0.0, node[0], node[0] + node[1], node[0] + node[1] + node[2]];
-                    let child = bounds[1..]
-                        .iter()
-                        .map(|&bound| usize::from(bound <= targets[i]))
-                        .sum::<usize>();
-                    targets[i] -= bounds[child % FAN];
-                    chosen[i] = chosen[i] * FAN + child;
-                }
-            }
-            for (i, replica) in self.replicas.iter_mut().enumerate().take(WIDTH) {
-                // Once in 1e16 events, rounding leads to a leaf that has no rate.
-                if fires[i] && chosen[i] < program.laws.len() && replica.rate(chosen[i]) > 0.0 {
-                    replica.fire(program, chosen[i])?;
-                    events += 1;
-                }
-            }
-        }
-        for replica in &mut self.replicas {
-            replica.settle(program, 0..replica.slopes.len());
-            program.network.check_size(&replica.registers)?;
+        let events = pulp::Arch::new().dispatch(Advance(self, steps, observer))?;
+        for (path, _) in &mut self.replicas {
+            path.settle(&self.program, 0..path.slopes.len());
+            self.program.network.check_size(&path.registers)?;
         }
         Ok(events)
     }
 
     fn wind(&mut self, replica: usize, alarm: f64) {
-        let replica = &mut self.replicas[replica];
-        (replica.clock, replica.alarm) = (0.0, alarm);
-        replica.slopes.iter_mut().for_each(|slope| slope.1 = 0.0);
+        let path = &mut self.replicas[replica].0;
+        (path.clock, path.alarm) = (0.0, alarm);
+        path.slopes.iter_mut().for_each(|slope| slope.1 = 0.0);
     }
 
     fn clock(&self, replica: usize) -> f64 {
-        self.replicas[replica].clock
+        self.replicas[replica].0.clock
     }
 
     fn integral(&self, _: usize, _: usize) -> f64 {
@@ -375,6 +388,6 @@ impl Kernel for Group {
     }
 
     fn state(&self, replica: usize) -> State<'_> {
-        State::Row(&self.replicas[replica].registers[..self.program.inputs])
+        State::Row(&self.replicas[replica].0.registers[..self.program.inputs])
     }
 }

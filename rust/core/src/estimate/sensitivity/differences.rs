@@ -38,19 +38,15 @@ impl Side {
         let network = study.reduced.network(graph, &values);
         let outputs = study.reduced.bind(graph, &study.formulas, &values);
         let halt = || study.watch.halted();
-        let solver = prepared
-            .solver
-            .as_ref()
-            .filter(|_| !halt())
-            .map(|solver| solver.refit(graph, &network, &halt))
-            .transpose()?;
+        let refitted = prepared.solver.as_ref().map(|solver| solver.refit(graph, &network, &halt));
+        let solver = refitted.transpose()?.flatten();
         let solutions =
             solver.as_ref().map(|solver| solver.solve(graph, &outputs, &halt)).transpose()?;
         Ok(Self {
             network,
             outputs,
             solutions,
-            complete: solver.is_some_and(|solver| solver.is_complete()),
+            complete: solver.is_some_and(|solver| solver.is_complete()) && !halt(),
         })
     }
 }
@@ -60,8 +56,12 @@ pub struct Differences {
     terms: Vec<(usize, f64, Averages)>,
     reaches: Vec<bool>,
     complete: bool,
-    /// The largest distance from the parameter's value.
-    pub step: f64,
+    /// The step, relative to the parameter's scale, if the difference is to stand for a derivative.
+    /// A forward difference is taken for what it is.
+    relative_step: Option<f64>,
+    scale: f64,
+    /// The size of each output: its mean, or its standard deviation if that is larger.
+    sizes: Vec<f64>,
 }
 
 impl Differences {
@@ -140,7 +140,27 @@ impl Differences {
         };
         let seed = study.seed(Purpose::Differences).child(parameter.index);
         let run = Run::start(context, graph, arms, (pace, seed), budget)?;
-        Ok((Self { terms, reaches: parameter.reaches.clone(), complete: pace.complete, step }, run))
+        let differences = Self {
+            terms,
+            reaches: parameter.reaches.clone(),
+            complete: pace.complete,
+            relative_step: (options.difference == Difference::Central)
+                .then_some(step / parameter.scale),
+            scale: parameter.scale,
+            sizes: centres
+                .iter()
+                .map(|profile| profile.mean.abs().max(profile.variance.sqrt()))
+                .collect(),
+        };
+        Ok((differences, run))
+    }
+
+    /// A guess at the relative bias of the step: twice what it is if the mean follows a power law.
+    pub fn step_bias(&self, output: usize, derivative: &Statistic) -> f64 {
+        let slope = (derivative.value.abs() - 2.0 * derivative.variance().sqrt()).max(0.0);
+        let power =
+            if self.sizes[output] > 0.0 { slope * self.scale / self.sizes[output] } else { 0.0 };
+        self.relative_step.map_or(0.0, |step| step * step * (1.0 + power) * (2.0 + power) / 3.0)
     }
 
     /// The derivative of each output, from paired batches.
@@ -167,7 +187,12 @@ impl Differences {
                 .is_some_and(|shadowed| self.complete || shadowed.differs_from_zero(0.01));
             let answer =
                 Answer::verified(plain, shadowed, self.complete || never_parted && informed);
-            Answer { unseen: never_parted && !informed, ..answer }
+            let bias = self.step_bias(output, &answer.best) * answer.best.value.abs();
+            Answer {
+                best: answer.best.with_floor(bias),
+                plain: answer.plain.with_floor(bias),
+                unseen: never_parted && !informed,
+            }
         };
         self.reaches.iter().enumerate().map(of_output).collect()
     }

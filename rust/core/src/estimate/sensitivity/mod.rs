@@ -286,16 +286,14 @@ impl Plan<'_> {
         derivatives: &[Answer],
         means: &[Answer],
     ) -> Option<Doubt> {
-        let moves_far = |(derivative, mean): (&Answer, &Answer)| {
-            let least = derivative.best.value.abs() - derivative.best.spread(0.99);
-            mean.best.differs_from_zero(0.01)
-                && least * differences.step > 0.25 * mean.best.value.abs()
+        let too_coarse = |output: &usize| {
+            let derivative = &derivatives[*output].best;
+            let bias = differences.step_bias(*output, derivative);
+            let error = bias * derivative.value.abs() * self.parameters[index].scale;
+            let tolerance = self.study.tolerance.at(means[*output].best.value);
+            if self.study.options.time.is_some() { bias > 0.02 } else { error > tolerance / 2.0 }
         };
-        let output = derivatives
-            .iter()
-            .zip(means)
-            .position(moves_far)
-            .filter(|_| self.parameters[index].value != 0.0)?;
+        let output = (0..means.len()).find(too_coarse)?;
         Some(Doubt::LargeStep { name: self.label(output, index) })
     }
 

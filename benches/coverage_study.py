@@ -1,0 +1,113 @@
+"""How often 95% intervals hold the true value, and how often runs are marked reliable.
+
+    python benches/coverage_study.py [--seeds 200] [WORD ...]
+
+With words, only the cases whose names hold one of them are run. The exit code is 1 if a case
+covers under 91% or is reliable in under 90% of its runs.
+"""
+
+import argparse
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+
+import truths
+from truths import Truth
+
+import shadowssa as ssa
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    truth: Callable[[], Truth]
+    keywords: dict = field(default_factory=dict)
+    sensitivities: bool = False
+
+
+focusing, toggle, schlogl, two_gene = (
+    partial(truths.published, name) for name in ("focusing", "toggle", "schlogl", "two_gene")
+)
+PLAIN = {"shadow": None, "rtol": 1e-2}
+GALERKIN = {"shadow": ssa.Basis(degree=3, fit="galerkin")}
+POOR = {"shadow": ssa.Basis(degree=1), "rtol": 0.1, "method": "poisson"}
+
+# The defaults solve the small models by truncation, which leaves the statistics nothing to do. So
+# each of those is also run with a basis, or with no shadow function.
+CASES = [
+    Case("conserved totals", truths.enzyme),
+    Case("conserved totals, plain", truths.enzyme, {"shadow": None, "rtol": 5e-4}),
+    Case("conserved totals, degree 3", truths.enzyme, {**GALERKIN, "rtol": 1e-5}),
+    Case("bursts", truths.bursts),
+    Case("bursts, plain", truths.bursts, PLAIN),
+    Case("bursts, degree 3", truths.bursts, GALERKIN),
+    Case("stiff", truths.stiff),
+    Case("stiff, plain", truths.stiff, PLAIN),
+    Case("stiff, degree 3", truths.stiff, GALERKIN),
+    Case("switching (toggle)", toggle),
+    Case("switching (toggle), plain", toggle, PLAIN),
+    Case("switching (toggle), degree 3", toggle, {**GALERKIN, "rtol": 1e-2}),
+    Case("switching (Schlögl)", schlogl),
+    Case("indicator (focusing)", truths.focusing_tail),
+    Case("indicator (focusing), plain", truths.focusing_tail, {"shadow": None, "rtol": 0.05}),
+    Case("seven species", truths.balanced),
+    Case("seven species, indicator", truths.balanced_tail, {"rtol": 1e-2}),
+    Case("two genes", two_gene),
+    Case("two genes, rtol 1e-4", two_gene, {"rtol": 1e-4}),
+    Case("elasticities, two genes", two_gene, sensitivities=True),
+    Case("elasticities, two genes, degree 1", two_gene, POOR, sensitivities=True),
+    Case("elasticities, seven species", truths.balanced, sensitivities=True),
+    Case("elasticities, bursts", truths.bursts, sensitivities=True),
+    Case("elasticities, bursts, degree 1", truths.bursts, POOR, sensitivities=True),
+    Case("elasticities, totals, plain", truths.enzyme, PLAIN, sensitivities=True),
+    Case("elasticities, totals, cfd", truths.enzyme, {**PLAIN, "method": "cfd"}, True),
+    Case("elasticities, totals, crn", truths.enzyme, {**GALERKIN, "method": "crn"}, True),
+]
+
+
+def trial(case: Case, truth: Truth, seed: int) -> tuple[list[bool], bool]:
+    """Whether each interval holds its true value, and whether the run is reliable."""
+    keywords = {**case.keywords, "seed": seed, "progress": False}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ssa.ReliabilityWarning)
+        if case.sensitivities:
+            result = ssa.sensitivity(
+                truth.model, truth.output, list(truth.elasticities), **keywords
+            )
+            pairs = [(result.elasticity(truth.output, p), x) for p, x in truth.elasticities.items()]
+        else:
+            result = ssa.steady_state(truth.model, truth.output, **keywords)
+            pairs = [(result[truth.output], truth.mean)]
+    # A truncation's interval is narrower than the last digit of the true values.
+    digits = 1e-7 if case.sensitivities else 2e-8 * abs(truth.mean)
+    covered = [abs(found.value - true) <= found.half_width + digits for found, true in pairs]
+    return covered, result.reliable
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("words", nargs="*", default=[""])
+    parser.add_argument("--seeds", type=int, default=200)
+    arguments = parser.parse_args()
+    print("| Case | Covered | Worst parameter | Reliable | Seconds a run |\n|---|--:|--:|--:|--:|")
+    passed = True
+    for case in CASES:
+        if not any(word in case.name for word in arguments.words):
+            continue
+        truth, start = case.truth(), time.perf_counter()
+        trials = [trial(case, truth, seed) for seed in range(arguments.seeds)]
+        seconds = (time.perf_counter() - start) / len(trials)
+        each = [sum(hits) / len(hits) for hits in zip(*(hits for hits, _ in trials), strict=True)]
+        covered, reliable = sum(each) / len(each), sum(ok for _, ok in trials) / len(trials)
+        worst = f"{min(each):.1%}" if case.sensitivities else ""
+        row = f"| {case.name} | {covered:.1%} | {worst} | {reliable:.1%} | {seconds:.2f} |"
+        print(row, flush=True)
+        passed &= covered >= 0.91 and reliable >= 0.9
+    return 0 if passed else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,122 @@
+"""Models whose stationary means and elasticities are known without simulation."""
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse, stats
+from scipy.sparse.linalg import spsolve
+
+import shadowssa as ssa
+
+MODELS = Path(__file__).resolve().parent.parent / "tests" / "models"
+REFERENCE = json.loads((MODELS / "reference.json").read_text())
+
+
+@dataclass(frozen=True)
+class Truth:
+    model: ssa.Model
+    output: str
+    mean: float
+    elasticities: dict[str, float] = field(default_factory=dict)
+
+
+def published(name: str) -> Truth:
+    known = REFERENCE[name]
+    model = ssa.load(MODELS / f"{name}.ant")
+    return Truth(model, known["output"], known["mean"], known["elasticities"])
+
+
+def master_equation(start, moves, inside, output) -> float:
+    """The stationary mean on the states within reach. `moves` are pairs of change and rate."""
+    states, places, entries = [start], {start: 0}, []
+    for here, state in enumerate(states):
+        for change, law in moves:
+            after = tuple(count + by for count, by in zip(state, change, strict=True))
+            if (rate := law(*state)) > 0 and inside(*after):
+                if places.setdefault(after, len(states)) == len(states):
+                    states.append(after)
+                entries += [(rate, places[after], here), (-rate, here, here)]
+    rates, rows, columns = zip(*entries, strict=True)
+    flows = sparse.csc_array((rates, (rows, columns)))
+    weights = np.append(1, spsolve(flows[1:, 1:], -flows[1:, [0]].toarray().ravel()))
+    return float(weights @ [output(*state) for state in states] / weights.sum())
+
+
+def solved(text: str, output: str, mean_at) -> Truth:
+    """`mean_at` takes the model's parameters as keywords."""
+    model = ssa.loads(text)
+    values = dict(model.parameters)
+
+    def elasticity(name: str) -> float:
+        up, down = (mean_at(**{**values, name: values[name] * np.exp(s)}) for s in (1e-4, -1e-4))
+        return float(np.log(up / down) / 2e-4)
+
+    return Truth(model, output, mean_at(**values), {name: elasticity(name) for name in values})
+
+
+def enzyme() -> Truth:
+    """Two conserved totals."""
+
+    def mean(on, off, cat, back):
+        moves = [
+            ((1, 0), lambda c, p: on * (8 - c) * (60 - c - p)),
+            ((-1, 0), lambda c, p: off * c),
+            ((-1, 1), lambda c, p: cat * c),
+            ((0, -1), lambda c, p: back * p),
+        ]
+        return master_equation((0, 0), moves, lambda c, p: True, lambda c, p: p)
+
+    text = """E + S => C; on*E*S \n C => E + S; off*C \n C => E + P; cat*C \n P => S; back*P
+        E = 8; S = 60; C = 0; P = 0; on = 0.1; off = 1; cat = 2; back = 0.3"""
+    return solved(text, "P", mean)
+
+
+def bursts() -> Truth:
+    """A gene that is mostly off, makes ten proteins at a time, and is shut off by them."""
+
+    def mean(up, down, k, d):
+        moves = [
+            ((1, 0), lambda g, p: up * (1 - g)),
+            ((-1, 0), lambda g, p: down * g * (1 + p / 40)),
+            ((0, 10), lambda g, p: k * g),
+            ((0, -1), lambda g, p: d * p),
+        ]
+        return master_equation((0, 0), moves, lambda g, p: p < 900, lambda g, p: p)
+
+    text = """Off => On; up*Off \n On => Off; down*On*(1 + P/40) \n => 10 P; k*On \n P => ; d*P
+        Off = 1; On = 0; P = 0; up = 0.1; down = 1; k = 12; d = 1"""
+    return solved(text, "P", mean)
+
+
+def stiff() -> Truth:
+    """Dimers form and part a hundred times as fast as monomers turn over."""
+    text = """=> A; k \n A => ; d*A \n 2 A => B; on*A*(A - 1) \n B => 2 A; off*B
+        A = 10; B = 10; k = 10; d = 1; on = 10; off = 100"""
+    return solved(text, "B", lambda k, d, on, off: on / off * (k / d) ** 2)
+
+
+def balanced() -> Truth:
+    """Seven species in detailed balance, so that their counts are independent Poisson."""
+    text = """=> A; a \n A => ; A \n => B; b \n B => ; B
+        A + B => C; f*A*B \n C => A + B; C \n C => D; g*C \n D => C; D
+        2 A => E; h*A*(A - 1) \n E => 2 A; E \n D + B => F; 0.1*D*B \n F => D + B; F
+        F => G; 2*F \n G => F; G
+        A = 0; B = 0; C = 0; D = 0; E = 0; F = 0; G = 0; a = 6; b = 4; f = 0.25; g = 0.5; h = 0.1"""
+    return solved(text, "G*E", lambda a, b, f, g, h: (0.2 * g * f * a * b**2) * (h * a**2))
+
+
+def balanced_tail() -> Truth:
+    return Truth(balanced().model, "C > 9", float(stats.poisson.sf(9, 6)))
+
+
+def focusing_tail() -> Truth:
+    moves = [
+        ((1, 0), lambda s, r: 500),
+        ((-1, 0), lambda s, r: 100 * s),
+        ((0, 1), lambda s, r: 900 / (s + 0.9)),
+        ((0, -1), lambda s, r: r),
+    ]
+    chance = master_equation((5, 180), moves, lambda s, r: s < 36 and r < 340, lambda s, r: r > 200)
+    return Truth(published("focusing").model, "R > 200", chance)
