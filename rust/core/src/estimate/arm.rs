@@ -66,7 +66,8 @@ impl Arm {
         }
     }
 
-    /// The plain average of the job's integrand at `index`: over every event, if the kernel does so.
+    /// The plain average of the job's integrand at `index`: over every event, if the kernel does
+    /// so.
     pub fn plain(&mut self, graph: &mut Graph, index: usize, node: Node, centre: f64) -> Column {
         if self.integrals == 0 {
             self.sample(graph, node, centre)

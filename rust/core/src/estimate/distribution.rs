@@ -1,8 +1,8 @@
 //! Stationary marginal distributions, as the means of indicators.
 
+use super::averages::Averages;
 use super::budget::Budget;
 use super::choose::Goal;
-use super::means::Averages;
 use super::prepare::Prepared;
 use super::study::{Study, Tolerance};
 use super::{Distributions, Marginal, Options};
@@ -41,7 +41,8 @@ pub fn distribution(model: &Model, outputs: &[&str], options: &Options) -> Resul
 
         let (mut averages, mut run) =
             Averages::start(&study, &prepared, &mut graph, &goal.targets, &mut budget)?;
-        // An excursion spreads over bins as the bulk does, so it gives none more than the likeliest has.
+        // An excursion spreads over bins as the bulk does, so it gives none more than the likeliest
+        // has.
         let mut each = averages.of(&run).into_iter().zip(&mut averages.each);
         for bins in &bins {
             let own: Vec<_> = each.by_ref().take(bins.indicators.len()).collect();

@@ -58,54 +58,59 @@ impl Doubt {
         const LONGER: &str = "Try a longer run, with a larger max_events or time.";
         match self {
             Self::NothingCanFire { state } => format!(
-                "Nothing can fire in the state {state}, so the network stays there for ever. Check the initial \
-                 amounts, add a source, or use simulate for the time course."
+                "Nothing can fire in the state {state}, so the network stays there for ever. Check \
+                 the initial amounts, add a source, or use simulate for the time course."
             ),
             Self::Extinct { species } => format!(
-                "{species} went extinct and cannot come back. Add a source of it, or use simulate for the time course."
+                "{species} went extinct and cannot come back. Add a source of it, or use simulate \
+                 for the time course."
             ),
             Self::CanGoExtinct { species } => format!(
-                "{species} can go extinct and never come back, so the numbers hold only until it does. Add a small \
-                 source of it to give the model such a steady state."
+                "{species} can go extinct and never come back, so the numbers hold only until it \
+                 does. Add a small source of it to give the model such a steady state."
             ),
             Self::Drifting { name } => format!(
-                "{name} is still drifting: the model may grow or explode, or settle very slowly. Look at it with \
-                 simulate. If it does settle, start it nearer there or raise max_events."
+                "{name} is still drifting: the model may grow or explode, or settle very slowly. \
+                 Look at it with simulate. If it does settle, start it nearer there or raise \
+                 max_events."
             ),
             Self::ShortBurnIn { name, relaxation_time } => format!(
-                "{name} still remembers the initial state, since the relaxation time is about {relaxation_time:.3e}. \
-                 Raise burn_in, or leave it out."
+                "{name} still remembers the initial state, since the relaxation time is about \
+                 {relaxation_time:.3e}. Raise burn_in, or leave it out."
             ),
             Self::ShadowDisagrees { name } => format!(
-                "The plain and shadow means of {name} disagree, so the run is not stationary or the basis has no \
-                 mean. Try a longer burn_in or a lower degree."
+                "The plain and shadow means of {name} disagree, so the run is not stationary or \
+                 the basis has no mean. Try a longer burn_in or a lower degree."
             ),
             Self::ReplicasDisagree { name } => format!(
-                "Replicas disagree about {name}: they sit in different modes, or have not had time to mix. Raise \
-                 max_events, or try a truncation if the model has few species."
+                "Replicas disagree about {name}: they sit in different modes, or have not had time \
+                 to mix. Raise max_events, or try a truncation if the model has few species."
             ),
             Self::UnvisitedMode { state } => format!(
-                "The network can reach, and then lingers near, the state {state}, but the run never went there. The \
-                 numbers hold for the visited states only. Start from that state to compare, or try a truncation."
+                "The network can reach, and then lingers near, the state {state}, but the run \
+                 never went there. The numbers hold for the visited states only. Start from that \
+                 state to compare, or try a truncation."
             ),
             Self::Unmixed { name } => {
                 format!("{name} changes too slowly for the batches to be independent. {LONGER}")
             }
             Self::ShortRun { relaxations } => {
                 format!(
-                    "The run covers only {relaxations:.0} relaxation times, too few for its batches. {LONGER}"
+                    "The run covers only {relaxations:.0} relaxation times, too few for its \
+                     batches. {LONGER}"
                 )
             }
             Self::HeavyTail { name } => {
                 format!("The error of {name} comes from a few rare excursions. {LONGER}")
             }
             Self::NeverSeen { name } => format!(
-                "{name} never changed, so the event behind it is too rare for this run. Raise max_events, or try a \
-                 truncation whose bounds include the event."
+                "{name} never changed, so the event behind it is too rare for this run. Raise \
+                 max_events, or try a truncation whose bounds include the event."
             ),
             Self::BudgetSpent { shortfall: Some(factor) } => format!(
-                "The budget ended before the tolerance was met, which needs a run about {factor:.1e} times as long. \
-                 Raise max_events or timeout, or loosen rtol; a mean near 0 needs atol."
+                "The budget ended before the tolerance was met, which needs a run about \
+                 {factor:.1e} times as long. Raise max_events or timeout, or loosen rtol; a mean \
+                 near 0 needs atol."
             ),
             Self::BudgetSpent { shortfall: None } => {
                 "The budget ended before the run did. Raise max_events or timeout.".into()
@@ -113,22 +118,28 @@ impl Doubt {
             Self::Interrupted => {
                 "The run was interrupted; this is what it had. Run it again to the end.".into()
             }
-            Self::PilotGaveUp => "The model is so far from settling that the budget would not cover a run. Raise max_events, time or timeout, by much.".into(),
-Self::ShortWindow { name } => format!(
-                "{name} changes with the length of the likelihood-ratio window, so it may be biased. Try the method \
-                 cfd, or a better shadow function."
+            Self::PilotGaveUp => {
+                "The model is so far from settling that the budget would not cover a run. Raise \
+                 max_events, time or timeout, by much."
+                    .into()
+            }
+            Self::ShortWindow { name } => format!(
+                "{name} changes with the length of the likelihood-ratio window, so it may be \
+                 biased. Try the method cfd, or a better shadow function."
             ),
             Self::LargeStep { name } => format!(
-                "The step is too large for {name}: its bias may be past the tolerance. Try a smaller step, or the \
-                 method poisson."
+                "The step is too large for {name}: its bias may be past the tolerance. Try a \
+                 smaller step, or the method poisson."
             ),
             Self::Threshold { parameter } => format!(
-                "Parameter {parameter} is inside a threshold or a piecewise condition. Counts are whole numbers, so \
-                 the mean moves with it in jumps that no derivative shows. Use sweep over it, or leave it out."
+                "Parameter {parameter} is inside a threshold or a piecewise condition. Counts are \
+                 whole numbers, so the mean moves with it in jumps that no derivative shows. Use \
+                 sweep over it, or leave it out."
             ),
             Self::ConservedTotal { parameter, species } => format!(
-                "Parameter {parameter} sets the initial amount of {species}, and so a conserved total, which moves in \
-                 whole molecules and has no derivative. Use sweep over it, or leave it out."
+                "Parameter {parameter} sets the initial amount of {species}, and so a conserved \
+                 total, which moves in whole molecules and has no derivative. Use sweep over it, \
+                 or leave it out."
             ),
         }
     }

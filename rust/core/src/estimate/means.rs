@@ -1,20 +1,18 @@
 //! Stationary means.
 
-use super::answer::Answer;
-use super::arm::{Arm, TIME};
-use super::budget::{Budget, SECOND};
-use super::choose::{Goal, persistence};
-use super::doubt::Doubt;
+use super::arm::TIME;
+use super::averages::Averages;
+use super::budget::Budget;
+use super::choose::Goal;
 use super::prepare::Prepared;
-use super::run::{Pace, Run};
-use super::study::{Purpose, Study, Tolerance};
+use super::study::{Study, Tolerance};
 use super::{Checkpoint, Estimate, Means, Options};
-use crate::error::{Error, Result};
-use crate::expr::{Graph, Node};
+use crate::Result;
 use crate::network::Model;
-use crate::shadow::{Solution, Solver};
-use crate::sim::Job;
-use crate::stats::{Column, Statistic, Table};
+use crate::stats::Table;
+
+const AT_THE_FLOOR: &str = "An interval is wider than the tolerance, since rounding or the edge of \
+    the truncation allows no less.";
 
 /// The stationary mean of each output, which is any expression in the model's names.
 ///
@@ -54,249 +52,12 @@ pub fn steady_state(model: &Model, outputs: &[&str], options: &Options) -> Resul
             .map(|part| Checkpoint { time: part.total(TIME), estimates: estimates(&part) })
             .collect();
         history.reverse();
-        let (estimates, mut report) = (estimates(&table), prepared.report(&study, &mut graph, &run, doubts));
-let unmet = |found: &Estimate| found.best.half_width > tolerance.at(found.best.value);
-if report.is_reliable() && options.time.is_none() && estimates.iter().any(unmet) {
-    report.notes.push("An interval is wider than the tolerance, since rounding or the edge of the truncation allows no less.".into());
-}
-Ok(Means { estimates, history, run: report })
+        let (estimates, mut report) =
+            (estimates(&table), prepared.report(&study, &mut graph, &run, doubts));
+        let unmet = |found: &Estimate| found.best.half_width > tolerance.at(found.best.value);
+        if report.is_reliable() && options.time.is_none() && estimates.iter().any(unmet) {
+            report.notes.push(AT_THE_FLOOR.into());
+        }
+        Ok(Means { estimates, history, run: report })
     })
-}
-
-/// Where one function is averaged, with and without its shadow function.
-pub struct Average {
-    pub plain: Column,
-    pub shadowed: Option<(Column, Solution)>,
-    /// It could vary, so it is suspect if it does not.
-    pub varies: bool,
-    /// For a bin of a distribution, the most that an excursion which the run missed adds to it.
-    pub excursion: Option<f64>,
-}
-
-impl Average {
-    pub fn shadowed_mean(&self, table: &Table, samples: f64) -> Option<Statistic> {
-        let (column, solution) = self.shadowed.as_ref()?;
-        Some(table.mean(*column).with_floor(solution.floor).with_unseen(solution.fringe, samples))
-    }
-}
-
-pub struct Averages {
-    pub each: Vec<Average>,
-    pub pace: Pace,
-}
-
-impl Averages {
-    /// Solves for the targets, which must be the arm's integrands, and has the arm average them.
-    pub fn new(
-        (study, prepared): (&Study, &Prepared),
-        graph: &mut Graph,
-        arm: &mut Arm,
-        solver: Option<&dyn Solver>,
-        targets: &[Node],
-    ) -> Result<Self> {
-        let solutions = solver
-            .map(|solver| solver.solve(graph, targets, &|| study.watch.halted()))
-            .transpose()?;
-        let complete = solver.is_some_and(Solver::is_complete) && !study.watch.halted();
-        Ok(Self::with_solutions((study, prepared), graph, arm, (targets, 0), solutions, complete))
-    }
-
-    /// Averages along one `copy` of the network. The arm's integrands are the targets of each copy
-    /// in turn.
-    pub fn with_solutions(
-        (study, prepared): (&Study, &Prepared),
-        graph: &mut Graph,
-        arm: &mut Arm,
-        (targets, copy): (&[Node], usize),
-        solutions: Option<Vec<Solution>>,
-        complete: bool,
-    ) -> Self {
-        let pilot = &prepared.pilot;
-        let sample = if complete {
-            pilot.sample.thinned(256)
-        } else {
-            pilot.sample.thinned((1 << 22) / targets.len())
-        };
-        let plains = sample.profiles(graph, targets);
-        let shadows: Option<Vec<Node>> =
-            solutions.as_ref().map(|all| all.iter().map(|s| s.shadowed).collect());
-        let profiles =
-            shadows.as_ref().map_or_else(|| plains.clone(), |nodes| sample.profiles(graph, nodes));
-        let mut each = Vec::new();
-        let mut pace = Pace { persistence: None, exact: solutions.is_some(), complete };
-        for (index, &target) in targets.iter().enumerate() {
-            let (profile, solution) =
-                (profiles[index], solutions.as_ref().map(|all| all[index].clone()));
-            let centre = if profile.mean.is_finite() { profile.mean } else { plains[index].mean };
-            let place = |graph: &mut Graph, node| {
-                if copy == 0 { node } else { study.network.on_twin(graph, &[node])[0] }
-            };
-            let is_flat = solution
-                .as_ref()
-                .is_some_and(|s| profile.variance.sqrt().max(s.fringe / 1e3) <= 100.0 * s.floor);
-            pace.exact &= complete || is_flat && plains[index].variance > 0.0;
-            if (solution.is_some() || arm.integrals == 0) && profile.variance > 0.0 {
-                pace.persistence = Some(
-                    persistence(pilot, &profile).min(pace.persistence.unwrap_or(f64::INFINITY)),
-                );
-            }
-            let shadowed = solution.map(|solution| {
-                let node = place(graph, solution.shadowed);
-                (arm.sample(graph, node, centre), solution)
-            });
-            let varies = plains[index].variance > 0.0 || could_vary(study, prepared, graph, target);
-            let node = place(graph, target);
-            let plain = arm.plain(graph, copy * targets.len() + index, node, plains[index].mean);
-            each.push(Average { plain, shadowed, varies, excursion: None });
-        }
-        if pace.exact {
-            pace.persistence = None;
-        }
-        Self { each, pace }
-    }
-
-    /// Starts a run that averages the targets and watches the study's probes.
-    pub fn start<'a>(
-        study: &'a Study,
-        prepared: &'a Prepared,
-        graph: &mut Graph,
-        targets: &[Node],
-        budget: &mut Budget,
-    ) -> Result<(Self, Run<'a>)> {
-        let job = Job { integrands: targets, ..Job::new(&study.network, study.holding) };
-        let mut arm = Arm::new(graph, job, 1, study.options.replicas);
-        watch_probes(study, prepared, graph, &mut arm);
-        let averages =
-            Self::new((study, prepared), graph, &mut arm, prepared.solver.as_deref(), targets)?;
-        let run = Run::start(
-            (study, prepared),
-            graph,
-            vec![arm],
-            (averages.pace, study.seed(Purpose::Run)),
-            budget,
-        )?;
-        Ok((averages, run))
-    }
-
-    pub fn answers(&self, table: &Table, samples: f64) -> Vec<Answer> {
-        let answers = self.each.iter().map(|average| {
-            let plain = table.mean(average.plain);
-            let shadowed = average.shadowed_mean(table, samples);
-            let still = average.varies && !plain.is_noisy();
-            // A truncation knows the chance of an event that no path met, unless that is zero too.
-            let solved = average.shadowed.as_ref().is_some_and(|(_, s)| s.floor > 0.0);
-            let known = self.pace.complete && (solved || average.excursion.is_some());
-            let missed = average.excursion.unwrap_or(if still { 1.0 } else { 0.0 });
-            let plain = plain.with_unseen(missed, samples);
-            let shadowed = shadowed
-                .filter(|_| known || !still)
-                .map(|shadowed| shadowed.with_unseen(if known { 0.0 } else { missed }, samples));
-            Answer {
-                unseen: still && !known,
-                ..Answer::verified(plain, shadowed, self.pace.complete)
-            }
-        });
-        answers.collect()
-    }
-
-    pub fn of(&self, run: &Run) -> Vec<Answer> {
-        self.answers(&run.batches()[0], run.effective_samples())
-    }
-
-    /// How many times longer the run must be for every tolerance that it can meet.
-    pub fn shortfall(&self, study: &Study, run: &Run) -> f64 {
-        // A relative tolerance means nothing for an event that was never seen.
-        let answers = self
-            .of(run)
-            .into_iter()
-            .filter(|answer| !answer.unseen || study.tolerance.absolute > 0.0);
-        let shortfalls = answers.map(|answer| {
-            answer.shortfall(study.options.confidence, study.tolerance.at(answer.best.value))
-        });
-        shortfalls.fold(0.0, f64::max)
-    }
-
-    /// Asks for a longer run while an answer is in doubt, for a few seconds.
-    pub fn patience(&self, study: &Study, run: &Run) -> f64 {
-        patience(study, run, &self.of(run))
-    }
-
-    /// The doubts about the means of the study's outputs.
-    pub fn doubts(
-        &self,
-        study: &Study,
-        prepared: &Prepared,
-        graph: &mut Graph,
-        run: &Run,
-    ) -> Result<Vec<Doubt>> {
-        let mut doubts = Vec::new();
-        let starts = graph.evaluate(&study.outputs, &study.initial_state, &[]);
-        let relaxation_time = run.relaxation * prepared.pilot.step_time;
-        for ((answer, name), start) in self.of(run).into_iter().zip(&study.names).zip(starts) {
-            if !answer.plain.value.is_finite() && run.steps() > 1e4 {
-                return Err(Error::Simulation(format!(
-                    "output {name} is not finite in a state that the run reached"
-                )));
-            }
-            if prepared.hopeless {
-                continue;
-            }
-            doubts.extend(answer.doubt(|| name.clone()));
-            if self.pace.complete || answer.unseen {
-                continue;
-            }
-            let gap = answer.best.plus(-1.0, &answer.plain);
-            if answer.plain.degrees_of_freedom() > 20.0
-                && gap.differs_from_zero(1e-7 / self.each.len() as f64)
-            {
-                doubts.push(Doubt::ShadowDisagrees { name: name.clone() });
-            }
-            if let Some(burn_in) = study.options.burn_in {
-                let memory =
-                    relaxation_time * (-burn_in / relaxation_time).exp() * run.replicas as f64
-                        / run.time();
-                if (start - answer.best.value).abs() * memory > answer.plain.variance().sqrt()
-                    && answer.best.is_noisy()
-                {
-                    doubts.push(Doubt::ShortBurnIn { name: name.clone(), relaxation_time });
-                }
-            }
-        }
-        Ok(doubts)
-    }
-}
-
-/// A factor above 1 while some answer is in doubt, until the run has cost a few seconds.
-pub fn patience(study: &Study, run: &Run, answers: &[Answer]) -> f64 {
-    let limit = if study.options.max_events.is_some() { f64::INFINITY } else { 4.0 * SECOND };
-    let in_doubt = answers.iter().any(|answer| answer.doubt(String::new).is_some());
-    if in_doubt && run.cost_at(2.0) < limit { 2.0 } else { 0.0 }
-}
-
-pub fn watch_probes(study: &Study, prepared: &Prepared, graph: &mut Graph, arm: &mut Arm) {
-    let probes = study.probes(graph);
-    let nodes: Vec<Node> = probes.iter().map(|probe| probe.1).collect();
-    for ((name, node), profile) in
-        probes.iter().zip(prepared.pilot.sample.thinned(256).profiles(graph, &nodes))
-    {
-        arm.watch(graph, name, *node, profile.mean);
-    }
-}
-
-/// Whether a function that the pilot saw constant is not so by the network's structure.
-fn could_vary(study: &Study, prepared: &Prepared, graph: &mut Graph, node: Node) -> bool {
-    let state = prepared.pilot.sample.state(0);
-    let frozen = prepared.frozen.as_slice();
-    let node = graph
-        .substitute(&[node], |graph, i| frozen.contains(&i).then(|| graph.constant(state[i])))[0];
-    if graph.is_piecewise(node) {
-        return true;
-    }
-    // A smooth function of conserved totals is the same after any move, possible or not.
-    let mut after = vec![node];
-    after.extend(study.network.moves(graph).iter().map(|step| step.shift(graph, &[node])[0]));
-    let elsewhere: Vec<f64> =
-        state.iter().zip(1..).map(|(count, index)| count + f64::from(index).sqrt()).collect();
-    let values = graph.evaluate(&after, &elsewhere, &[]);
-    values.iter().any(|value| (value - values[0]).abs() > 1e-12 * values[0].abs())
 }

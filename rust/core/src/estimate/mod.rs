@@ -3,6 +3,7 @@
 mod absorption;
 mod answer;
 mod arm;
+mod averages;
 mod budget;
 mod choose;
 mod distribution;
@@ -15,6 +16,7 @@ mod pilot;
 mod prepare;
 mod recorder;
 mod report;
+mod request;
 mod run;
 mod scouts;
 mod sensitivity;

@@ -186,7 +186,8 @@ impl Pilot {
         }
     }
 
-    /// Looks at the probes by time, and by event: a burst is brief by the one and long by the other.
+    /// Looks at the probes by time, and by event: a burst is brief by the one and long by the
+    /// other.
     fn examine(&mut self, graph: &Graph, probes: &[(String, Node)], snapshots: &Sample) {
         let nodes: Vec<Node> = probes.iter().map(|probe| probe.1).collect();
         let mut drifting = None;

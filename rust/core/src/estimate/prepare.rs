@@ -6,14 +6,16 @@ use super::budget::{Budget, SECOND};
 use super::choose::{Chooser, Goal};
 use super::doubt::{Doubt, warnings};
 use super::pilot::Pilot;
+use super::request::Request;
 use super::run::Run;
-use super::study::{Purpose, Study};
-use super::{Basis, Report, Shadow, absorption};
-use crate::error::{Result, quoted, require, unknown};
-use crate::expr::{Graph, Node};
-use crate::shadow::{
-    Bounds, Functions, Growth, MOST_FUNCTIONS, Regression, Sample, Solver, Truncated, Weights,
-};
+use super::study::Study;
+use super::{Report, Shadow, absorption};
+use crate::error::{Result, require};
+use crate::expr::Graph;
+use crate::shadow::{Bounds, Growth, Sample, Solver, Truncated};
+
+const UNMIXED_PATHS: &str = "The paths do not mix in a run this short, so only the truncation \
+    weighs the modes rightly; the plain estimates do not.";
 
 pub struct Prepared {
     pub pilot: Pilot,
@@ -27,9 +29,7 @@ pub struct Prepared {
     pub frozen: Vec<usize>,
     /// The last truncation that was tried put much of its mass near this unvisited state.
     hidden_mode: Option<Vec<f64>>,
-    extra: Vec<Node>,
-    /// The user's bounds, by species.
-    bounds: Vec<Option<(f64, f64)>>,
+    request: Request,
 }
 
 impl Prepared {
@@ -41,7 +41,7 @@ impl Prepared {
         budget: &mut Budget,
         targets: usize,
     ) -> Result<Self> {
-        let (extra, bounds) = resolve_shadow(study, graph)?;
+        let request = Request::new(study, graph)?;
         let pilot = Pilot::start(study, graph, budget)?;
         let mut prepared = Self {
             pilot,
@@ -51,8 +51,7 @@ impl Prepared {
             hopeless: false,
             frozen: Vec::new(),
             hidden_mode: None,
-            extra,
-            bounds,
+            request,
         };
         let mut next_attempt = 0.02 * SECOND;
         loop {
@@ -145,7 +144,7 @@ impl Prepared {
                 break;
             }
         }
-        for (range, given) in bounds.0.iter_mut().zip(&self.bounds) {
+        for (range, given) in bounds.0.iter_mut().zip(&self.request.bounds) {
             *range = given.unwrap_or(*range);
         }
         let inside = |state: &&[f64]| bounds.breach(state).is_none();
@@ -158,7 +157,7 @@ impl Prepared {
         Growth {
             anchor: anchor.to_vec(),
             bounds,
-            fixed: self.bounds.iter().map(Option::is_some).collect(),
+            fixed: self.request.bounds.iter().map(Option::is_some).collect(),
             conservation: study.conservation.clone(),
             allowance,
             targets,
@@ -179,7 +178,8 @@ impl Prepared {
             _ if self.solver.is_some() || self.hopeless || halt() => {}
             Shadow::None => {}
             Shadow::Basis(basis) => {
-                self.solver = Some(self.fit_basis(study, graph, budget, basis)?)
+                let pilot = (&mut self.pilot, budget);
+                self.solver = Some(self.request.fit_basis(study, graph, pilot, basis)?);
             }
             Shadow::Truncation { .. } => {
                 let growth = self.growth(study, 20.0 * SECOND, goal.functions);
@@ -211,53 +211,6 @@ impl Prepared {
         self.diagnose(study, graph);
         study.watch.enter("run");
         Ok(())
-    }
-
-    fn fit_basis(
-        &mut self,
-        study: &Study,
-        graph: &mut Graph,
-        budget: &mut Budget,
-        basis: &Basis,
-    ) -> Result<Arc<dyn Solver>> {
-        let size = monomial_count(study, basis.degree) as usize + self.extra.len();
-        let pilot = &mut self.pilot;
-        pilot.quota = pilot.quota.max(basis.points.unwrap_or(0)).max(40 * size);
-        let wanted = (20 * size).max(2000) as f64;
-        while pilot.is_settled()
-            && pilot.independent_samples() < wanted
-            && pilot.may_go_on(study, budget)
-        {
-            pilot.double(study, graph, budget)?;
-        }
-        let (points, mut stream) =
-            (basis.points.unwrap_or(pilot.quota).min(1 << 20), study.seed(Purpose::Fit).stream());
-        let points = if basis.weights == Weights::Grid || basis.points.is_some() {
-            points
-        } else {
-            usize::MAX
-        };
-        let sample =
-            pilot.sample.weighted(graph, &study.network, basis.weights, points, &mut stream);
-
-        let mut functions = Functions::default();
-        let counts: Vec<Node> =
-            study.conservation.independent.iter().map(|&species| graph.input(species)).collect();
-        let variables = functions.add_variables(graph, &pilot.sample, &counts);
-        let variables: Vec<_> =
-            variables.into_iter().map(|variable| (variable, 1.0, usize::MAX)).collect();
-        functions.add_monomials(&variables, basis.degree, MOST_FUNCTIONS);
-        functions.add_expressions(graph, &pilot.sample, &self.extra);
-        let extra = if basis.extra.is_empty() { "" } else { " and given expressions" };
-        let named = (functions, format!("monomials to degree {}{extra}", basis.degree));
-        Ok(Arc::new(Regression::new(
-            graph,
-            &study.network,
-            named,
-            basis.fit,
-            Arc::new(sample),
-            &|| study.watch.halted(),
-        )?))
     }
 
     fn diagnose(&mut self, study: &Study, graph: &mut Graph) {
@@ -295,7 +248,7 @@ impl Prepared {
     ) -> Report {
         let mut notes = study.notes();
         if self.distribution.is_some() && (self.hidden_mode.is_some() || !self.pilot.is_settled()) {
-            notes.push("The paths do not mix in a run this short, so only the truncation weighs the modes rightly; the plain estimates do not.".into());
+            notes.push(UNMIXED_PATHS.into());
         }
         let absorbed = absorption::seen(study, graph, &run.states());
         doubts.splice(0..0, absorbed.into_iter().chain(self.doubts.iter().cloned()));
@@ -312,61 +265,4 @@ impl Prepared {
             shadow: self.solver.as_ref().map_or("none".into(), |solver| solver.describe()),
         }
     }
-}
-
-fn monomial_count(study: &Study, degree: usize) -> f64 {
-    let variables = study.conservation.independent.len();
-    (1..=variables).map(|variable| 1.0 + degree as f64 / variable as f64).product::<f64>().round()
-        - 1.0
-}
-
-type Resolved = (Vec<Node>, Vec<Option<(f64, f64)>>);
-
-/// Checks the shadow function's settings before any time is spent, and resolves their names.
-fn resolve_shadow(study: &Study, graph: &mut Graph) -> Result<Resolved> {
-    let (model, species) = (study.reduced.model, &study.network.species);
-    let (mut extra, mut limits) = (Vec::new(), vec![None; species.len()]);
-    match &study.options.shadow {
-        Shadow::Basis(basis) => {
-            let size = monomial_count(study, basis.degree) + basis.extra.len() as f64;
-            require!(
-                size >= 1.0,
-                "the basis is empty; give a degree of at least 1, or extra expressions"
-            );
-            require!(
-                size <= MOST_FUNCTIONS as f64,
-                "the basis has {size:.4e} functions, past the limit of {MOST_FUNCTIONS}; lower its degree"
-            );
-            require!(basis.points != Some(0), "points must be at least 1");
-            let formulas = model.parse_all(graph, "basis function", &basis.extra)?;
-            for read in graph.inputs_of(&formulas) {
-                let name = quoted(&model.network.species[read]);
-                require!(
-                    study.reduced.species.contains(&read),
-                    "the basis reads {name}, which no law or output does"
-                );
-            }
-            extra = study.reduced.bind(graph, &formulas, &model.values);
-        }
-        Shadow::Truncation { bounds } => {
-            for (name, low, high) in bounds {
-                if !model.species().any(|known| known == name) {
-                    return Err(
-                        unknown("species", name, model.species()).within("truncation bounds")
-                    );
-                }
-                let (low, high) = (low.ceil(), high.floor());
-                require!(
-                    0.0 <= low && low <= high && high < 1e15,
-                    "the bounds of {} hold no valid counts",
-                    quoted(name)
-                );
-                if let Some(index) = species.iter().position(|known| known == name) {
-                    limits[index] = Some((low, high));
-                }
-            }
-        }
-        Shadow::Auto | Shadow::None => {}
-    }
-    Ok((extra, limits))
 }

@@ -59,7 +59,8 @@ impl Network {
                 if room < 1.0 || !can_fire(tape, &mut registers) {
                     continue;
                 }
-                // Counts may be huge, so fire many times at once if the last firing is possible too.
+                // Counts may be huge, so fire many times at once if the last firing is possible
+                // too.
                 let mut firings = (room / 2.0).ceil();
                 loop {
                     apply(changes, firings - 1.0, &mut registers);

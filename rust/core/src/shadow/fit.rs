@@ -67,7 +67,8 @@ impl Regression {
                 sample.first_not_finite(graph, &right).map_or(sample.state(0), |found| found.1);
             let state = network.describe(state, &[]);
             return Err(Error::Simulation(format!(
-                "a basis function is not finite in or next to the state {state}; shift its argument, as in log(S + 2)"
+                "a basis function is not finite in or next to the state {state}; shift its \
+                 argument, as in log(S + 2)"
             )));
         }
         let offset = right.len() - tests.len();

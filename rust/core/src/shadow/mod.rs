@@ -2,6 +2,7 @@
 //! solves Poisson's equation. A [`Solver`] finds such a ĝ, as an expression like any other.
 
 mod basis;
+mod chain;
 mod fit;
 mod linear;
 mod sample;
@@ -26,7 +27,8 @@ use crate::network::Network;
 /// Says whether to wind up early.
 pub type Halt<'a> = &'a (dyn Fn() -> bool + Sync);
 
-/// Does work that cannot be stopped, such as a factorisation, on a thread that a halt leaves behind.
+/// Does work that cannot be stopped, such as a factorisation, on a thread that a halt leaves
+/// behind.
 fn unless_halted<T: Send + 'static>(
     halt: Halt,
     work: impl FnOnce() -> T + Send + 'static,

@@ -1,4 +1,4 @@
-//! Poisson's equation on a finite set of states, by sparse LU.
+//! A shadow function from Poisson's equation on a finite set of states, which grows as needed.
 //!
 //! Moves out of the set are dropped from the finite chain. The true generator is still what is
 //! applied to the solution, so the edge costs variance and never correctness.
@@ -6,12 +6,9 @@
 use std::sync::Arc;
 
 use faer::Mat;
-use faer::linalg::solvers::Solve;
-use faer::sparse::linalg::solvers::Lu;
-use faer::sparse::{SparseColMat, Triplet};
-
 use rayon::prelude::*;
 
+use super::chain::Chain;
 use super::states::StateSet;
 use super::{Bounds, Halt, Sample, Solution, Solver, unless_halted};
 use crate::error::{Error, Result, require};
@@ -19,6 +16,9 @@ use crate::expr::{Graph, Node, Table};
 use crate::network::{Conservation, Move, Network};
 
 const MOST_STATES: usize = 1_000_000;
+/// The most entries in the factors, at about 5 bytes each, and the rough nanoseconds of one.
+const MOST_FILL: f64 = 4e8;
+const FILL_COST: f64 = 10.0;
 /// The most states times functions to solve for.
 const MOST_ENTRIES: usize = 1 << 26;
 /// The edge is negligible when it can move no count's mean by this many standard deviations.
@@ -63,122 +63,6 @@ impl Growth {
     }
 }
 
-/// The finite chain, factorised.
-struct Chain {
-    set: StateSet,
-    /// Of the transposed generator, with the anchor's diagonal lowered to make it regular.
-    factors: Lu<usize, f64>,
-    probabilities: Vec<f64>,
-}
-
-impl Chain {
-    fn new(set: StateSet) -> Option<Self> {
-        let size = set.states.len();
-        let mut diagonal = vec![0.0; size];
-        set.transitions.iter().for_each(|&(from, _, rate)| diagonal[from] -= rate);
-        diagonal[0] = if size == 1 { -1.0 } else { 2.0 * diagonal[0] };
-        let moves = set.transitions.iter().map(|&(from, to, rate)| Triplet::new(to, from, rate));
-        let entries: Vec<_> =
-            moves.chain((0..size).map(|i| Triplet::new(i, i, diagonal[i]))).collect();
-        let factors =
-            SparseColMat::try_new_from_triplets(size, size, &entries).ok()?.sp_lu().ok()?;
-        let visits = factors.solve(Mat::from_fn(size, 1, |i, _| if i == 0 { -1.0 } else { 0.0 }));
-        // With the anchor far from the mass the matrix is nearly singular, and the sign is lost.
-        let total = visits.sum();
-        let probabilities: Vec<f64> = (0..size).map(|i| (visits[(i, 0)] / total).abs()).collect();
-        total.is_finite().then_some(Self { set, factors, probabilities })
-    }
-
-    fn mean(&self, of: impl Fn(usize) -> f64) -> f64 {
-        self.probabilities
-            .iter()
-            .enumerate()
-            .map(|(state, probability)| probability * of(state))
-            .sum()
-    }
-
-    /// Solves for each column of `values`. Gives ĝ, and a bound on the error of the set's mean.
-    fn solve(&self, mut values: Mat<f64>) -> Vec<(Vec<f64>, f64)> {
-        for column in 0..values.ncols() {
-            let mean = self.mean(|state| values[(state, column)]);
-            values.col_mut(column).iter_mut().for_each(|value| *value = mean - *value);
-        }
-        let solutions = self.factors.solve_transpose(&values);
-        let solutions = solutions.col_iter().zip(values.col_iter()).map(|(g, right)| {
-            let centre = self.mean(|state| g[state]);
-            let g: Vec<f64> = g.iter().map(|g| g - centre).collect();
-            let typical = self.mean(|state| g[state].abs());
-            let mut residuals: Vec<f64> = right.iter().copied().collect();
-            let mut rounding = 0.0;
-            for &(from, to, rate) in &self.set.transitions {
-                residuals[from] -= rate * (g[to] - g[from]);
-                rounding +=
-                    self.probabilities[from] * rate * (g[to] - g[from]).abs() * 4.0 * f64::EPSILON;
-            }
-            let exits = self.set.exits.iter();
-            let edge: f64 = exits
-                .map(|exit| {
-                    self.probabilities[exit.from] * exit.rate * (g[exit.from].abs() + typical)
-                })
-                .sum();
-            let error = edge + rounding + 2.0 * self.mean(|state| residuals[state].abs());
-            (g, error)
-        });
-        solutions.collect()
-    }
-
-    /// What a unit of flow over the edge does to a count's mean, and the error of that mean. Both
-    /// are in standard deviations, for the worst species.
-    fn accuracy(&self, species: &[usize]) -> (f64, f64) {
-        let states = &self.set.states;
-        let counts =
-            Mat::from_fn(states.len(), species.len(), |state, i| states.state(state)[species[i]]);
-        let (mut memory, mut error) = (0.0f64, 0.0f64);
-        for (i, (g, bound)) in self.solve(counts.clone()).into_iter().enumerate() {
-            let mean = self.mean(|state| counts[(state, i)]);
-            let deviation = self.mean(|state| (counts[(state, i)] - mean).powi(2)).sqrt().max(1e-3);
-            memory = memory.max(self.mean(|state| g[state].abs()) / deviation);
-            error = error.max(if bound.is_nan() { f64::INFINITY } else { bound / deviation });
-        }
-        (memory, error)
-    }
-
-    /// The probability of the states that have an exit.
-    fn edge_mass(&self) -> f64 {
-        let mut at_edge = vec![false; self.probabilities.len()];
-        self.set.exits.iter().for_each(|exit| at_edge[exit.from] = true);
-        self.mean(|state| f64::from(u8::from(at_edge[state]))).max(1e-6)
-    }
-
-    fn likeliest(&self) -> usize {
-        (0..self.probabilities.len())
-            .max_by(|&a, &b| self.probabilities[a].total_cmp(&self.probabilities[b]))
-            .unwrap_or(0)
-    }
-
-    /// The bounds, moved out wherever the flow over them is above `limit`.
-    fn widened(&self, fixed: &[bool], limit: f64) -> Bounds {
-        let mut flows = vec![[0.0; 2]; fixed.len()];
-        let mut stranded = 0.0;
-        for exit in &self.set.exits {
-            let flow = self.probabilities[exit.from] * exit.rate;
-            match exit.breach {
-                Some((species, upwards)) => flows[species][usize::from(upwards)] += flow,
-                None => stranded += flow,
-            }
-        }
-        let mut bounds = self.set.bounds.clone();
-        for (species, flows) in flows.iter().enumerate().filter(|(species, _)| !fixed[*species]) {
-            for upwards in [false, true] {
-                if flows[usize::from(upwards)] + stranded > limit {
-                    bounds.widen(species, upwards, 0.5, 4.0);
-                }
-            }
-        }
-        bounds
-    }
-}
-
 pub struct Truncated {
     chain: Chain,
     growth: Growth,
@@ -208,10 +92,11 @@ impl Truncated {
                 &left.anchor,
                 |states| states > most || halt(),
             );
-            let Some(chain) = set.and_then(|set| unless_halted(halt, || Chain::new(set))?) else {
-                break;
-            };
-            left.allowance -= left.cost(chain.set.states.len().max(500) as f64, &widths);
+            let most_fill = (left.allowance / FILL_COST).min(MOST_FILL);
+            let factorise = |set| unless_halted(halt, move || Chain::new(set, most_fill))?;
+            let Some(chain) = set.and_then(factorise) else { break };
+            let expected = left.cost(chain.set.states.len().max(500) as f64, &widths);
+            left.allowance -= expected.max(FILL_COST * chain.fill);
 
             let likeliest = chain.likeliest();
             let well_anchored = chain.probabilities[0] > 1e-4 * chain.probabilities[likeliest];
@@ -249,8 +134,9 @@ impl Truncated {
     /// The error for a set that was asked for and cannot be had.
     pub fn too_large() -> Error {
         Error::Model(format!(
-            "the truncation is too large to solve (the limit is {MOST_STATES} states, and fewer with several \
-             species); give tighter bounds, or use a basis or the automatic shadow function"
+            "the truncation is too large to solve (the limit is {MOST_STATES} states, and fewer \
+             with several species); give tighter bounds, or use a basis or the automatic shadow \
+             function"
         ))
     }
 
@@ -267,7 +153,8 @@ impl Solver for Truncated {
         let states = &self.chain.set.states;
         require!(
             states.len() * targets.len() <= MOST_ENTRIES,
-            "a truncation of {} states is too large for {} functions; ask for fewer outputs, or use a basis",
+            "a truncation of {} states is too large for {} functions; ask for fewer outputs, or \
+             use a basis",
             states.len(),
             targets.len()
         );

@@ -131,14 +131,17 @@ proptest! {
     fn kernels_follow_the_path_of_the_oracle(reactions in networks()) {
         let mut case = Case::new(&SPECIES, &reactions);
         for holding in HOLDINGS {
-            let expected: Vec<_> = (0..REPLICAS).map(|i| case.oracle(holding, Seed::new(i as u64), 100)).collect();
+            let expected: Vec<_> =
+                (0..REPLICAS).map(|i| case.oracle(holding, Seed::new(i as u64), 100)).collect();
             for group in case.groups(holding) {
                 let mut group = group.unwrap();
                 let events = [37, 63].map(|steps| group.advance(steps, &mut Silent).unwrap());
                 prop_assert_eq!(events, [37 * REPLICAS as u64, 63 * REPLICAS as u64]);
                 for (replica, expected) in expected.iter().enumerate() {
-                    let found = [group.state(replica).to_vec(), vec![group.clock(replica)]].concat();
-                    let close = found.iter().zip(expected).all(|(a, b)| (a - b).abs() < 1e-9 * (1.0 + b.abs()));
+                    let mut found = group.state(replica).to_vec();
+                    found.push(group.clock(replica));
+                    let mut pairs = found.iter().zip(expected);
+                    let close = pairs.all(|(a, b)| (a - b).abs() < 1e-9 * (1.0 + b.abs()));
                     prop_assert!(close, "{found:?} is not {expected:?}");
                 }
             }
@@ -156,12 +159,16 @@ proptest! {
 
         let totals = Conservation::of(&case.network).totals();
         prop_assert!(!totals.is_empty());
-        let value = |total: &[(usize, f64)], state: &[f64]| total.iter().map(|&(i, weight)| weight * state[i]).sum::<f64>();
+        let values = |state: &[f64]| {
+            let value = |total: &Vec<(usize, f64)>| total.iter().map(|&(i, w)| w * state[i]).sum();
+            totals.iter().map(value).collect::<Vec<f64>>()
+        };
+        let expected = values(&case.start);
         for group in [case.groups(HOLDINGS[0]), coupled.groups(HOLDINGS[0])].into_iter().flatten() {
             let mut group = group.unwrap();
             group.advance(2000, &mut Silent).unwrap();
             for state in group.state(REPLICAS - 1).to_vec().chunks_exact(case.start.len()) {
-                prop_assert!(totals.iter().all(|total| value(total, state) == value(total, &case.start)));
+                prop_assert_eq!(&values(state), &expected);
             }
         }
     }

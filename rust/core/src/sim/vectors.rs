@@ -1,7 +1,7 @@
 //! All lanes, held in `N` vector registers.
 //!
-//! Left to itself, the compiler vectorises the tests across lanes poorly. Spelling out the
-//! instructions makes the lane kernel half as fast again.
+//! Left to itself, the compiler vectorises the tests across lanes poorly, so the instructions are
+//! spelt out.
 
 use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Sub};
 

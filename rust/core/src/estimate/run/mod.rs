@@ -3,14 +3,16 @@
 //! Lengths are in steps, which all replicas take together. Replicas are added as the work grows,
 //! and never according to the number of threads.
 
+mod checks;
+mod replicas;
+
 use rayon::prelude::*;
 
 use super::arm::{Arm, TIME, sample_cost};
 use super::budget::{Budget, SECOND};
-use super::doubt::Doubt;
-use super::group::Group;
+
 use super::prepare::Prepared;
-use super::recorder::{Layout, Recorder, WINDOW_CHUNKS};
+use super::recorder::{Layout, Recorder};
 use super::study::Study;
 use crate::error::{Result, require};
 use crate::expr::{Graph, Tape};
@@ -20,9 +22,6 @@ use crate::stats::Table;
 /// The fewest batches, and the shortest, in relaxation times, that a replica is cut into.
 const FEWEST_BATCHES: usize = 32;
 const SHORTEST_BATCH: f64 = 10.0;
-/// The burn-in of a replica that starts as a copy, or under other laws, in relaxation times.
-const COPY_BURN_IN: f64 = 8.0;
-const MOST_GROUPS: usize = 128;
 /// The most numbers that the sums may take.
 const MOST_SUMS: usize = 1 << 27;
 
@@ -100,7 +99,8 @@ impl<'a> Run<'a> {
         let layout = Layout { spacing: 0.0, cells: 4 * parts, chunk };
         require!(
             fewest * 2 * layout.cells * arm.width() <= MOST_SUMS,
-            "{fewest} replicas of {} averages are past the limit on memory; ask for fewer replicas, batches or outputs",
+            "{fewest} replicas of {} averages are past the limit on memory; ask for fewer \
+             replicas, batches or outputs",
             arm.width()
         );
         let mut run = Self {
@@ -149,37 +149,6 @@ impl<'a> Run<'a> {
     /// The number of independent looks that the run has had at the state.
     pub fn effective_samples(&self) -> f64 {
         self.steps() / self.gap.min(self.length as f64).max(2.0 * self.relaxation)
-    }
-
-    fn burn_in_steps(&self, first_replica: usize) -> f64 {
-        let pilot = &self.prepared.pilot;
-        let fresh = first_replica < pilot.replicas()
-            && self.members.len() == 1
-            && self.members[0].arm.copies == 1;
-        match self.study.options.burn_in {
-            Some(time) => time / pilot.step_time,
-            None if self.pace.complete || fresh && (self.pace.exact || self.prepared.hopeless) => {
-                0.0
-            }
-            // The pilot's own replicas need only forget the states that the fit saw.
-            None if fresh => self.relaxation,
-            None => (COPY_BURN_IN * self.relaxation).min(2.0 * pilot.steps.max(self.length) as f64),
-        }
-    }
-
-    /// The replicas for a run of this many steps: enough to fill a large machine, if each is long.
-    fn replicas_for(&self, steps: f64, fewest: usize) -> usize {
-        let arm = &self.members[0].arm;
-        let window = if arm.scores > 0 { (WINDOW_CHUNKS * self.layout.chunk) as f64 } else { 0.0 };
-        let shortest = (16.0 * (self.burn_in_steps(usize::MAX) + window)).max(2e4);
-        let most = (MOST_GROUPS * arm.engine.width())
-            .min(MOST_SUMS / 16 / (2 * self.layout.cells * arm.width()));
-        let may_add = self.study.options.replicas.is_none() && !self.prepared.hopeless;
-        let mut replicas = fewest;
-        while may_add && 2 * replicas <= most && steps / (2 * replicas) as f64 >= shortest {
-            replicas *= 2;
-        }
-        replicas
     }
 
     /// Runs on to `steps` steps in all, or as far as the budget goes.
@@ -240,78 +209,6 @@ impl<'a> Run<'a> {
             .with_max_len(1)
             .map(|(arm, tape, recorder)| watch.heed(work(arm, tape, recorder)))
             .collect()
-    }
-
-    fn add_replicas(&mut self, replicas: usize, budget: &mut Budget) -> Result<()> {
-        let (study, new) = (self.study, self.replicas..replicas);
-        if new.is_empty() {
-            return Ok(());
-        }
-        for Member { arm, recorders, .. } in &mut self.members {
-            let starts = match study.options.burn_in {
-                Some(_) => vec![study.initial_state.repeat(arm.copies)],
-                None if new.start == 0 => {
-                    self.prepared.pilot.states().iter().map(|s| s.repeat(arm.copies)).collect()
-                }
-                None => recorders
-                    .iter()
-                    .flat_map(|recorder| recorder.group.states(arm.species))
-                    .collect(),
-            };
-            recorders.extend(
-                Group::spawn(&arm.engine, &starts, new.clone(), self.seed)?
-                    .into_iter()
-                    .map(Recorder::new),
-            );
-        }
-        self.replicas = replicas;
-        let most = budget.events(self.cost) / (2 * new.len() * self.members.len()) as f64;
-        let wanted = self.burn_in_steps(replicas - 1);
-        self.out_of_budget |= wanted > most;
-        let mut burn_in = wanted.min(most) as u64;
-        let times = self.each_recorder(new.start, |_, _, recorder| {
-            recorder.group.skip(&study.watch, burn_in)
-        })?;
-        // A burn-in given in model time is a least time. All take the same steps, to stay paired.
-        let mut times = times.concat();
-        while let Some(time) = study.options.burn_in
-            && times.iter().any(|&passed| passed < time)
-            && !study.watch.halted()
-        {
-            let more = burn_in / 8 + 1;
-            if (burn_in + more) as f64 > most {
-                self.out_of_budget = true;
-                break;
-            }
-            let extra = self.each_recorder(new.start, |_, _, recorder| {
-                recorder.group.skip(&study.watch, more)
-            })?;
-            times.iter_mut().zip(extra.concat()).for_each(|(time, extra)| *time += extra);
-            burn_in += more;
-        }
-        self.spend(burn_in as f64 * new.len() as f64, budget);
-        self.fill_windows(new.start, budget)
-    }
-
-    fn fill_windows(&mut self, first_replica: usize, budget: &mut Budget) -> Result<()> {
-        if self.members[0].arm.scores > 0 {
-            let (watch, replicas) = (&self.study.watch, (self.replicas - first_replica) as f64);
-            let affordable =
-                (budget.events(self.cost) / replicas / (2 * WINDOW_CHUNKS) as f64) as u64;
-            self.out_of_budget |= affordable < self.layout.chunk && !self.pace.complete;
-            // Behind a truncation the scores serve the plain estimate alone, which is not worth much time.
-            let most = if self.pace.complete {
-                (0.05 * SECOND / self.cost / replicas) as u64 / WINDOW_CHUNKS
-            } else {
-                affordable
-            };
-            let chunk = self.layout.chunk.min(affordable).min(most);
-            self.each_recorder(first_replica, |arm, _, recorder| {
-                recorder.fill_window(watch, arm, chunk)
-            })?;
-            self.spend((WINDOW_CHUNKS * chunk) as f64 * replicas, budget);
-        }
-        Ok(())
     }
 
     /// Drops what was recorded, and records `factor` times as much, if the budget allows.
@@ -436,86 +333,5 @@ impl<'a> Run<'a> {
             .iter()
             .flat_map(|recorder| recorder.group.states(species))
             .collect()
-    }
-
-    /// Judges the plain paths, which a shadow function cannot make look better than they are.
-    fn mixing(&self) -> Mixing {
-        let mut mixing = Mixing::default();
-        let parts = self.parts().next_multiple_of(2);
-        let part_steps = self.length as f64 / parts as f64;
-        for (index, Member { arm, .. }) in
-            self.members.iter().enumerate().filter(|_| !self.pace.complete)
-        {
-            // In parts that the pilot knew to be short, only a trend would be news.
-            let long = part_steps >= 0.8 * SHORTEST_BATCH * self.prepared.pilot.relaxation;
-            mixing.examine(&self.table(index, parts), &arm.probes, long.then_some(part_steps));
-        }
-        mixing
-    }
-
-    /// What is wrong with the run as it stands, given its shortfall.
-    pub fn doubts(&self, shortfall: f64) -> Vec<Doubt> {
-        let (options, watch) = (self.study.options, &self.study.watch);
-        let unmet = match options.time {
-            Some(time) => self.time() < 0.99 * time && (self.out_of_budget || watch.halted()),
-            None => shortfall > 1.0 && !self.prepared.hopeless,
-        };
-        let cut_short = self
-            .members
-            .iter()
-            .flat_map(|m| &m.recorders)
-            .any(|recorder| recorder.steps < self.length);
-        let mut doubts = Vec::new();
-        if watch.interrupted() || cut_short && !unmet {
-            doubts.push(Doubt::of_halt(watch));
-        } else if unmet {
-            let shortfall =
-                Some(shortfall).filter(|factor| options.time.is_none() && factor.is_finite());
-            doubts.push(Doubt::BudgetSpent { shortfall });
-        }
-        if !cut_short {
-            doubts.extend(self.mixing().doubt);
-        }
-        let relaxations = self.steps() / self.relaxation;
-        let short_batches =
-            self.parts() > 1 && (self.length as f64) < 4.0 * self.relaxation * self.parts() as f64;
-        if !self.pace.exact && !self.prepared.hopeless && (relaxations < 100.0 || short_batches) {
-            doubts.push(Doubt::ShortRun { relaxations });
-        }
-        doubts
-    }
-}
-
-#[derive(Default)]
-struct Mixing {
-    drifts: bool,
-    doubt: Option<Doubt>,
-    /// In steps, where the run shows it to be long.
-    relaxation: f64,
-}
-
-impl Mixing {
-    fn examine(
-        &mut self,
-        table: &Table,
-        probes: &[(String, crate::stats::Column)],
-        part_steps: Option<f64>,
-    ) {
-        for (name, column) in probes {
-            let (profile, name) = (table.profile(*column), name.clone());
-            if profile.variance > 0.0
-                && table.drift(*column).differs_from_zero(1e-4 / probes.len() as f64)
-            {
-                (self.drifts, self.doubt) = (true, Some(Doubt::Drifting { name }));
-            } else if let Some(steps) = part_steps.filter(|_| profile.unmixed > 0.4) {
-                self.relaxation = self.relaxation.max(steps / profile.relaxations());
-                let doubt = if profile.unmixed > 0.7 {
-                    Doubt::ReplicasDisagree { name }
-                } else {
-                    Doubt::Unmixed { name }
-                };
-                self.doubt.get_or_insert(doubt);
-            }
-        }
     }
 }
