@@ -78,6 +78,40 @@ def coupling(quick):
     )
 
 
+def overhead(quick):
+    shrink = 30 if quick else 1
+    calls = [
+        ("two_gene", TWO_GENE, "pAB", {"time": 4e6 / shrink}),
+        ("two_gene", TWO_GENE, "pAB > 80", {"time": 4e6 / shrink}),
+        ("two_gene", TWO_GENE, "sin(pAB)", {"atol": 4e-4 * shrink**0.5}),
+        ("focusing", ssa.examples.focusing(), "R", {"time": 3e5 / shrink}),
+        ("chain of 200", chain(200), "X200 > 12", {"time": 2e4 / shrink}),
+        ("chain of 200", chain(200), "X200 > 12", {"rtol": 3e-2 * shrink**0.5}),
+    ]
+    rows = []
+    for name, model, output, length in calls:
+        call = (repeats(quick), one_thread, ssa.steady_state, model, output)
+        (plain, _), (auto, result) = (best_of(*call, shadow=s, **length) for s in (None, "auto"))
+        ((keyword, value),) = length.items()
+        rows.append(
+            {
+                "model": name,
+                "output": output,
+                "run": f"{keyword}={value:g}",
+                "None, CPU s": plain,
+                "auto, CPU s": auto,
+                "ratio": auto / plain,
+                "variance reduction": result[output].variance_reduction,
+            }
+        )
+    table(
+        "What the automatic shadow function costs where it cannot shorten the run",
+        f"Runs of fixed length, and outputs that no basis suits; one thread, best of "
+        f"{repeats(quick)}. The target is a ratio of at most 1.5 on a run of a second or more.",
+        rows,
+    )
+
+
 def memory(quick):
     length, rows = 5e4 if quick else 2e6, []
     for shadow in (None, "auto"):
@@ -150,11 +184,11 @@ def serial(quick):
         f"the fit and the first stage, which have {FIRST_GROUPS} groups of replicas. It is the "
         "longer of a call at `rtol=0.5` and the time until `progress` reports the run, which is "
         f"known to {REPORT_PERIOD / 2} s. The projection is Amdahl's law, with the first part on "
-        f"1 to {FIRST_GROUPS} cores and the rest on a core for each group. It is an upper limit, "
-        "since a run gains its groups in stages.",
+        f"1 to {FIRST_GROUPS} cores and the rest on a core for each group. It is rough: the fit's "
+        "matrix products use more cores than that, and a run gains its groups in stages.",
         [serial_row({"shadow": shadow, "rtol": rtol}) for shadow, rtol in calls],
     )
 
 
 if __name__ == "__main__":
-    measure.main(__doc__, [size, coupling, memory, threads, serial])
+    measure.main(__doc__, [size, coupling, overhead, memory, threads, serial])

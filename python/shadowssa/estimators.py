@@ -175,7 +175,7 @@ def simulate(
         "times": arguments.numbers("times", times),
     }
 
-    def estimator(network: _core.Network, names: list[str], *rest: Any) -> _core.Paths:
+    def estimator(network: _core.Network, names: list[str], *rest: Any) -> "_core.Paths":
         return _core.simulate(network, None if outputs is None else names, *rest)
 
     return run(Paths, estimator, model, subjects, locals())

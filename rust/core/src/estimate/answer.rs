@@ -35,9 +35,9 @@ impl Answer {
         Estimate { best, plain, variance_reduction: ratio * ratio }
     }
 
-    fn is_heavy_tailed(&self) -> bool {
-        let most = self.best.pulls.len() as f64 - 1.0;
-        self.best.is_noisy() && self.best.degrees_of_freedom() < FEWEST_DEGREES.min(most / 3.0)
+    /// Whether a longer run might change more than the width of the interval.
+    pub fn is_shaky(&self) -> bool {
+        self.unseen || is_heavy_tailed(&self.best)
     }
 
     /// How many times longer the run must be for a half-width of `tolerance`, or as near to that
@@ -58,7 +58,15 @@ impl Answer {
         if self.unseen {
             Some(Doubt::NeverSeen { name: name() })
         } else {
-            self.is_heavy_tailed().then(|| Doubt::HeavyTail { name: name() })
+            // A good shadow function leaves only its errors in the tails, however well the run
+            // has mixed. The fewer degrees of freedom already widen the interval for those.
+            let rare = is_heavy_tailed(&self.best) && is_heavy_tailed(&self.plain);
+            rare.then(|| Doubt::HeavyTail { name: name() })
         }
     }
+}
+
+fn is_heavy_tailed(statistic: &Statistic) -> bool {
+    let most = statistic.pulls.len() as f64 - 1.0;
+    statistic.is_noisy() && statistic.degrees_of_freedom() < FEWEST_DEGREES.min(most / 3.0)
 }

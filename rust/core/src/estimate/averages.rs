@@ -220,7 +220,7 @@ impl Averages {
 /// A factor above 1 while some answer is in doubt, until the run has cost a few seconds.
 pub fn patience(study: &Study, run: &Run, answers: &[Answer]) -> f64 {
     let limit = if study.options.max_events.is_some() { f64::INFINITY } else { 4.0 * SECOND };
-    let in_doubt = answers.iter().any(|answer| answer.doubt(String::new).is_some());
+    let in_doubt = answers.iter().any(Answer::is_shaky);
     if in_doubt && run.cost_at(2.0) < limit { 2.0 } else { 0.0 }
 }
 

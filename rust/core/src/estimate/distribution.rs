@@ -2,7 +2,7 @@
 
 use super::averages::Averages;
 use super::budget::Budget;
-use super::choose::Goal;
+use super::goal::Goal;
 use super::prepare::Prepared;
 use super::study::{Study, Tolerance};
 use super::{Distributions, Marginal, Options};

@@ -3,7 +3,7 @@
 use super::arm::TIME;
 use super::averages::Averages;
 use super::budget::Budget;
-use super::choose::Goal;
+use super::goal::Goal;
 use super::prepare::Prepared;
 use super::study::{Study, Tolerance};
 use super::{Checkpoint, Estimate, Means, Options};

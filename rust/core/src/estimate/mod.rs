@@ -8,6 +8,7 @@ mod budget;
 mod choose;
 mod distribution;
 mod doubt;
+mod goal;
 mod group;
 mod means;
 mod options;

@@ -20,6 +20,9 @@ pub const PARTS: usize = 4;
 const SNAPSHOTS: u64 = 64;
 /// Parts count as mixed up to this share of variance between them: three relaxation times each.
 const MIXED: f64 = 0.45;
+/// In relaxation times: so long that a copy of a replica is independent for nearly all of it.
+const LONG_ROUND: f64 = 30.0;
+const MOST_GROUPS: usize = 64;
 
 pub struct Pilot {
     pub engine: Engine,
@@ -84,6 +87,11 @@ impl Pilot {
         steps as f64 * self.replicas() as f64 * self.engine.event_cost()
     }
 
+    /// Rough nanoseconds for the events of a run of fixed length, if one was asked for.
+    pub fn fixed_run_cost(&self, study: &Study) -> Option<f64> {
+        study.options.time.map(|time| time / self.step_time * self.engine.event_cost())
+    }
+
     /// The length of the last round in relaxation times, over all replicas.
     pub fn independent_samples(&self) -> f64 {
         self.length as f64 * self.replicas() as f64 / self.relaxation
@@ -99,8 +107,7 @@ impl Pilot {
         let left = budget.events(event_cost) * event_cost;
         // A round that has not begun to mix needs many more doublings, and so would the run.
         let share = if self.unsettled.is_some() && self.unmixed < 0.9 { 0.25 } else { 0.03 };
-        let fixed_run =
-            study.options.time.map_or(f64::INFINITY, |time| time / self.step_time * event_cost);
+        let fixed_run = self.fixed_run_cost(study).unwrap_or(f64::INFINITY);
         let allowance =
             (share * left).max((0.25 * left).min(0.5 * SECOND)).min(fixed_run.max(2.0 * SECOND));
         let late = !self.is_settled() && study.watch.is_past(0.3);
@@ -109,6 +116,17 @@ impl Pilot {
 
     pub fn double(&mut self, study: &Study, graph: &mut Graph, budget: &mut Budget) -> Result<()> {
         self.round(study, graph, budget, 2 * self.length)
+    }
+
+    /// Twice the states to fit on. Once rounds are long, more replicas do as well, on more cores.
+    pub fn enlarge(&mut self, study: &Study, graph: &mut Graph, budget: &mut Budget) -> Result<()> {
+        let long = self.length as f64 > LONG_ROUND * self.relaxation;
+        if !long || !self.is_settled() || self.groups.len() >= MOST_GROUPS {
+            return self.double(study, graph, budget);
+        }
+        let (new, seed) = (self.replicas()..2 * self.replicas(), study.seed(Purpose::Pilot));
+        self.groups.extend(Group::spawn(&self.engine, &self.states(), new, seed)?);
+        self.round(study, graph, budget, self.length)
     }
 
     fn round(

@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use super::budget::{Budget, SECOND};
-use super::choose::{Chooser, Goal};
+use super::choose::Chooser;
 use super::doubt::{Doubt, warnings};
+use super::goal::Goal;
 use super::pilot::Pilot;
 use super::request::Request;
 use super::run::Run;

@@ -81,7 +81,7 @@ impl Request {
             && pilot.independent_samples() < wanted
             && pilot.may_go_on(study, budget)
         {
-            pilot.double(study, graph, budget)?;
+            pilot.enlarge(study, graph, budget)?;
         }
         let (points, mut stream) =
             (basis.points.unwrap_or(pilot.quota).min(1 << 20), study.seed(Purpose::Fit).stream());

@@ -11,6 +11,8 @@ use rayon::prelude::*;
 use super::arm::{Arm, TIME, sample_cost};
 use super::budget::{Budget, SECOND};
 
+use super::Shadow;
+use super::pilot::Pilot;
 use super::prepare::Prepared;
 use super::recorder::{Layout, Recorder};
 use super::study::Study;
@@ -36,12 +38,17 @@ pub struct Pace {
     pub complete: bool,
 }
 
-/// The steps between samples that give the least variance for their cost.
-pub fn best_gap(persistence: Option<f64>, sample_cost: f64, event_cost: f64) -> f64 {
-    let even = sample_cost / event_cost;
-    persistence
-        .map_or(50.0 * even, |steps| (steps * even).sqrt().clamp(even / 2.0, 20.0 * even))
-        .max(1.0)
+/// The steps between samples that give the least variance for their cost. A sample costs as much as
+/// `even` steps.
+pub fn best_gap(study: &Study, pilot: &Pilot, persistence: Option<f64>, even: f64) -> f64 {
+    let Some(steps) = persistence else { return (50.0 * even).max(1.0) };
+    let best = (steps * even).sqrt().clamp(even / 2.0, 20.0 * even);
+    let Some(cost) = pilot.fixed_run_cost(study) else { return best.max(1.0) };
+    // With the length fixed, variance counts for more than cost. But a shadow function that the
+    // user did not ask for may add only an eighth to a long run.
+    let automatic = matches!(study.options.shadow, Shadow::Auto);
+    let least = if automatic { 8.0 * even * (cost / SECOND).min(1.0) } else { 0.0 };
+    best.min((steps / 8.0).max(even / 4.0)).max(least).max(1.0)
 }
 
 struct Member {
@@ -88,11 +95,7 @@ impl<'a> Run<'a> {
         let Member { arm, tape, .. } = &members[0];
         let (event_cost, sample_cost) =
             (arm.engine.event_cost(), sample_cost(tape, arm.species + 2 * arm.scores));
-        let mut gap = best_gap(pace.persistence, sample_cost, event_cost);
-        if let (Some(_), Some(persistence), false) = (options.time, pace.persistence, pace.exact) {
-            // With the length fixed, it is the variance that counts more than the cost.
-            gap = gap.min((persistence / 8.0).max(sample_cost / event_cost / 4.0)).max(1.0);
-        }
+        let gap = best_gap(study, pilot, pace.persistence, sample_cost / event_cost);
         let fewest = options.replicas.unwrap_or(2 * arm.engine.width());
         let parts = options.batches.unwrap_or(FEWEST_BATCHES).div_ceil(fewest);
         let chunk = pilot.relaxation.max(4.0).min(pilot.length as f64) as u64;

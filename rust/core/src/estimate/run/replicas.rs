@@ -50,7 +50,7 @@ impl Run<'_> {
         for Member { arm, recorders, .. } in &mut self.members {
             let starts = match study.options.burn_in {
                 Some(_) => vec![study.initial_state.repeat(arm.copies)],
-                None if new.start == 0 => {
+                None if new.start == 0 || new.end <= self.prepared.pilot.replicas() => {
                     self.prepared.pilot.states().iter().map(|s| s.repeat(arm.copies)).collect()
                 }
                 None => recorders

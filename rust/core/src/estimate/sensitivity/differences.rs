@@ -16,8 +16,6 @@ use crate::shadow::Solution;
 use crate::sim::Job;
 use crate::stats::Statistic;
 
-const DEFAULT_STEP: f64 = 0.01;
-
 /// The network at one value of the parameter.
 struct Side {
     network: Network,
@@ -69,11 +67,11 @@ impl Differences {
         context: (&'a Study, &'a Prepared),
         graph: &Graph,
         parameter: &Parameter,
-        method: Method,
+        (method, step): (Method, f64),
         budget: &mut Budget,
     ) -> Result<(Self, Run<'a>)> {
         let (study, options, graph) = (context.0, context.0.options, &mut graph.clone());
-        let step = options.step.unwrap_or(DEFAULT_STEP) * parameter.scale;
+        let step = step * parameter.scale;
         let stencil = match options.difference {
             Difference::Forward => vec![(0.0, step.copysign(parameter.value), 1.0)],
             // A rate cannot go below zero. Two steps up cancel each other's first-order bias.

@@ -19,6 +19,9 @@ use crate::stats::Statistic;
 
 /// The most times that the score window is doubled.
 const MOST_DOUBLINGS: usize = 5;
+/// Unless the step is given, it starts here, and shrinks while its bias is past the tolerance.
+const FIRST_STEP: f64 = 0.01;
+const LEAST_STEP: f64 = 1e-4;
 
 pub struct Plan<'a> {
     pub study: &'a Study<'a>,
@@ -182,7 +185,7 @@ impl Plan<'_> {
                 (self.study, self.prepared),
                 graph,
                 parameter,
-                Method::Cfd,
+                (Method::Cfd, self.study.options.step.unwrap_or(FIRST_STEP)),
                 &mut allowance,
             )?;
             budget.take_back(allowance);
@@ -238,24 +241,39 @@ impl Plan<'_> {
         let place = |error: Error| {
             error.within(format!("with parameter {} moved by one step", parameter.name))
         };
-        let (differences, mut run) =
-            Differences::start((self.study, self.prepared), graph, parameter, method, &mut budget)
-                .map_err(place)?;
-        let shortfall = |run: &Run| {
-            let derivatives = differences.derivatives(run);
-            let patience = if parameter.doubt.is_none() {
-                patience(self.study, run, &derivatives)
-            } else {
-                0.0
+        let (context, given) = ((self.study, self.prepared), self.study.options.step);
+        let mut step = given.unwrap_or(FIRST_STEP);
+        loop {
+            let (differences, mut run) =
+                Differences::start(context, graph, parameter, (method, step), &mut budget)
+                    .map_err(place)?;
+            let large_step =
+                |derivatives: &[Answer]| self.large_step(index, &differences, derivatives, means);
+            let may_shrink = given.is_none() && step > LEAST_STEP && !self.prepared.hopeless;
+            let shortfall = |run: &Run| {
+                let derivatives = differences.derivatives(run);
+                let shortfall = self.shortfall(index, &derivatives, means);
+                if may_shrink && large_step(&derivatives).is_some() {
+                    0.0
+                } else if parameter.doubt.is_none() {
+                    shortfall.max(patience(self.study, run, &derivatives))
+                } else {
+                    shortfall
+                }
             };
-            self.shortfall(index, &derivatives, means).max(patience)
-        };
-        run.finish(&mut budget, shortfall).map_err(place)?;
-        let derivatives = differences.derivatives(&run);
-        let mut doubts = self.doubts(index, &derivatives);
-        doubts.extend(run.doubts(self.shortfall(index, &derivatives, means)));
-        doubts.extend(self.large_step(index, &differences, &derivatives, means));
-        Ok((derivatives, doubts))
+            run.finish(&mut budget, shortfall).map_err(place)?;
+            let derivatives = differences.derivatives(&run);
+            let too_large = large_step(&derivatives);
+            if may_shrink && too_large.is_some() && !run.out_of_budget && !self.study.watch.halted()
+            {
+                step /= 3.0;
+                continue;
+            }
+            let mut doubts = self.doubts(index, &derivatives);
+            doubts.extend(run.doubts(self.shortfall(index, &derivatives, means)));
+            doubts.extend(too_large);
+            return Ok((derivatives, doubts));
+        }
     }
 
     fn assemble(&self, means: &[Answer], columns: &[Vec<Answer>], run: Report) -> Sensitivities {
