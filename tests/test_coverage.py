@@ -8,7 +8,7 @@ SEEDS = 40
 QUICK = [
     "conserved totals, degree 3",
     "bursts, plain",
-    "stiff, degree 3",
+    "bursts, degree 6, short",
     "switching (toggle), degree 3",
     "indicator (focusing), plain",
     "seven species",

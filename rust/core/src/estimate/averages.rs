@@ -5,14 +5,15 @@ use super::arm::Arm;
 use super::budget::{Budget, SECOND};
 use super::choose::persistence;
 use super::doubt::Doubt;
+use super::pilot::Pilot;
 use super::prepare::Prepared;
 use super::run::{Pace, Run};
 use super::study::{Purpose, Study};
 use crate::error::{Error, Result};
 use crate::expr::{Graph, Node};
-use crate::shadow::{Solution, Solver};
+use crate::shadow::{Sample, Solution, Solver};
 use crate::sim::Job;
-use crate::stats::{Column, Statistic, Table};
+use crate::stats::{Column, Profile, Statistic, Table};
 
 /// Where one function is averaged, with and without its shadow function.
 pub struct Average {
@@ -22,6 +23,8 @@ pub struct Average {
     pub varies: bool,
     /// For a bin of a distribution, the most that an excursion which the run missed adds to it.
     pub excursion: Option<f64>,
+    /// The allowance for far states, in which the shadow function is poor.
+    tail: f64,
 }
 
 impl Average {
@@ -73,6 +76,10 @@ impl Averages {
             solutions.as_ref().map(|all| all.iter().map(|s| s.shadowed).collect());
         let profiles =
             shadows.as_ref().map_or_else(|| plains.clone(), |nodes| sample.profiles(graph, nodes));
+        let tails = shadows
+            .as_ref()
+            .filter(|_| !complete)
+            .map(|nodes| tails(study, pilot, graph, &sample, (nodes, &profiles)));
         let mut each = Vec::new();
         let mut pace = Pace { persistence: None, exact: solutions.is_some(), complete };
         for (index, &target) in targets.iter().enumerate() {
@@ -98,7 +105,8 @@ impl Averages {
             let varies = plains[index].variance > 0.0 || could_vary(study, prepared, graph, target);
             let node = place(graph, target);
             let plain = arm.plain(graph, copy * targets.len() + index, node, plains[index].mean);
-            each.push(Average { plain, shadowed, varies, excursion: None });
+            let tail = tails.as_ref().filter(|_| !is_flat).map_or(0.0, |tails| tails[index]);
+            each.push(Average { plain, shadowed, varies, excursion: None, tail });
         }
         if pace.exact {
             pace.persistence = None;
@@ -132,7 +140,9 @@ impl Averages {
     pub fn answers(&self, table: &Table, samples: f64) -> Vec<Answer> {
         let answers = self.each.iter().map(|average| {
             let plain = table.mean(average.plain);
-            let shadowed = average.shadowed_mean(table, samples);
+            let shadowed = average
+                .shadowed_mean(table, samples)
+                .map(|mean| mean.with_unseen(average.tail, samples));
             let still = average.varies && !plain.is_noisy();
             // A truncation knows the chance of an event that no path met, unless that is zero too.
             let solved = average.shadowed.as_ref().is_some_and(|(_, s)| s.floor > 0.0);
@@ -215,6 +225,30 @@ impl Averages {
         }
         Ok(doubts)
     }
+}
+
+/// A polynomial grows fast past the states that it was fitted on, and a short run's batches may not
+/// show that. So this sizes a visit to the worst state at the pilot's edge, as a share of one look.
+fn tails(
+    study: &Study,
+    pilot: &Pilot,
+    graph: &mut Graph,
+    sample: &Sample,
+    (shadowed, profiles): (&[Node], &[Profile]),
+) -> Vec<f64> {
+    /// The standard deviations that any function reaches, and that the batches do show.
+    const ORDINARY: f64 = 6.0;
+    let moves = study.network.moves(graph);
+    let mut states = pilot.sample.outermost().neighbours(graph, &moves);
+    states.append(sample.clone());
+    let means: Vec<f64> = profiles.iter().map(|profile| profile.mean).collect();
+    let tails = states.reaches(graph, shadowed, &means).into_iter().zip(profiles).map(
+        |(reach, profile)| {
+            let duration = (persistence(pilot, profile) / (2.0 * pilot.relaxation)).min(1.0);
+            (reach - ORDINARY * profile.variance.sqrt()).max(0.0) * duration
+        },
+    );
+    tails.collect()
 }
 
 /// A factor above 1 while some answer is in doubt, until the run has cost a few seconds.

@@ -10,9 +10,8 @@ use nalgebra::{DMatrix, Dyn, LU};
 use super::basis::Difference;
 use super::{Functions, Halt, Sample, Solution, Solver, unless_halted};
 use crate::error::{Error, Result};
-use crate::expr::{Graph, Node, Tape};
-use crate::network::{Move, Network, apply};
-use crate::sim::State;
+use crate::expr::{Graph, Node};
+use crate::network::{Move, Network};
 
 /// How the weights of a basis are chosen.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -99,22 +98,6 @@ impl Regression {
         })
     }
 
-    /// The states one move away from some of the sample.
-    fn neighbours(&self, graph: &Graph) -> Sample {
-        let width = self.sample.state(0).len();
-        let origins = self.sample.thinned(((1 << 20) / (self.moves.len() * width)).max(1));
-        let rates: Vec<Node> = self.moves.iter().map(|step| step.rate).collect();
-        let mut neighbours = Sample::new(width);
-        Tape::new(graph, width, &rates).for_each(origins.states(), |index, rates| {
-            for (step, _) in self.moves.iter().zip(rates).filter(|(_, rate)| **rate > 0.0) {
-                let mut state = origins.state(index).to_vec();
-                apply(&step.changes, 1.0, &mut state);
-                neighbours.push(State::Row(&state), 1.0, 0);
-            }
-        });
-        neighbours
-    }
-
     /// A basis can interpolate a handful of states, and would then claim to have no error at all.
     fn measure_fringes(&self, graph: &Graph, solutions: &mut [Solution]) {
         let shadowed: Vec<Node> = solutions.iter().map(|solution| solution.shadowed).collect();
@@ -126,16 +109,9 @@ impl Regression {
             return;
         }
         let nodes: Vec<Node> = flat.iter().map(|&index| shadowed[index]).collect();
-        let neighbours = self.neighbours(graph);
-        Tape::new(graph, self.sample.state(0).len(), &nodes).for_each(
-            neighbours.states(),
-            |_, values| {
-                for (&index, value) in flat.iter().zip(values) {
-                    solutions[index].fringe =
-                        solutions[index].fringe.max((value - inside[index].mean).abs());
-                }
-            },
-        );
+        let means: Vec<f64> = flat.iter().map(|&index| inside[index].mean).collect();
+        let fringes = self.sample.neighbours(graph, &self.moves).reaches(graph, &nodes, &means);
+        flat.iter().zip(fringes).for_each(|(&index, fringe)| solutions[index].fringe = fringe);
     }
 }
 

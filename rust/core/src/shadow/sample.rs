@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::Halt;
 use crate::expr::{Graph, Node, Tape};
-use crate::network::{Conservation, Network};
+use crate::network::{Conservation, Move, Network, apply};
 use crate::sim::{State, Stream};
 use crate::stats::{Column, Profile, Table};
 
@@ -100,6 +100,29 @@ impl Sample {
             }
         }
         ranges
+    }
+
+    /// The states one move away.
+    pub fn neighbours(&self, graph: &Graph, moves: &[Move]) -> Self {
+        let origins = self.thinned(((1 << 20) / (moves.len() * self.width)).max(1));
+        let rates: Vec<Node> = moves.iter().map(|step| step.rate).collect();
+        let mut neighbours = Self::new(self.width);
+        Tape::new(graph, self.width, &rates).for_each(origins.states(), |index, rates| {
+            for (step, _) in moves.iter().zip(rates).filter(|(_, rate)| **rate > 0.0) {
+                let mut state = origins.state(index).to_vec();
+                apply(&step.changes, 1.0, &mut state);
+                neighbours.push(State::Row(&state), 1.0, 0);
+            }
+        });
+        neighbours
+    }
+
+    /// For each species, a state with its lowest count and one with its highest.
+    pub fn outermost(&self) -> Self {
+        let ends = self.ranges().into_iter().enumerate().flat_map(|(species, (low, high))| {
+            [low, high].map(|end| self.states().position(|state| state[species] == end))
+        });
+        self.select(ends.flatten())
     }
 
     /// The values of a function below which the given shares of the weight lie.
@@ -204,6 +227,17 @@ impl Sample {
     pub fn profiles(&self, graph: &Graph, nodes: &[Node]) -> Vec<Profile> {
         let (table, columns) = self.table(graph, nodes, 1);
         columns.into_iter().map(|column| table.profile(column)).collect()
+    }
+
+    /// How far each function gets from its centre.
+    pub fn reaches(&self, graph: &Graph, nodes: &[Node], centres: &[f64]) -> Vec<f64> {
+        let mut reaches = vec![0.0f64; nodes.len()];
+        Tape::new(graph, self.width, nodes).for_each(self.states(), |_, values| {
+            for ((reach, value), centre) in reaches.iter_mut().zip(values).zip(centres) {
+                *reach = reach.max((value - centre).abs());
+            }
+        });
+        reaches
     }
 
     /// The first node that is not finite in some state, and that state.
