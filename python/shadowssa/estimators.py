@@ -91,7 +91,8 @@ def sensitivity(
         parameters: One name or several. By default, all of `model.parameters`.
         method: "poisson" takes every derivative from one run. "cfd" (split coupling) and "crn"
             (common random numbers) take finite differences. "auto" chooses for each parameter.
-        step: The relative step of a finite difference. 0.01 by default.
+        step: The relative step of a finite difference. By default 0.01, or less if its bias
+            would be past the tolerance.
         difference: Whether a finite difference is "central" or "forward".
         rtol: Run until each half-width of `p * d mean / dp` is at most `atol + rtol * abs(mean)`.
             So it is, near enough, the half-width of the elasticities. 1e-2 by default.

@@ -96,7 +96,7 @@ def _sensitivity(parser: argparse.ArgumentParser) -> None:
         help="default: every parameter; repeatable",
     )
     add("--method", choices=get_args(Method), help="default: auto")
-    add("--step", type=number, metavar="X", help="relative, for cfd and crn; default: 0.01")
+    add("--step", type=number, metavar="X", help="relative, for cfd and crn; default: up to 0.01")
     add("--difference", choices=get_args(Difference), help="default: central")
 
 

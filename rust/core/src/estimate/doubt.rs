@@ -76,7 +76,8 @@ impl Doubt {
             ),
             Self::ShortBurnIn { name, relaxation_time } => format!(
                 "{name} still remembers the initial state, since the relaxation time is about \
-                 {relaxation_time:.3e}. Raise burn_in, or leave it out."
+                 {}. Raise burn_in, or leave it out.",
+                roughly(*relaxation_time)
             ),
             Self::ShadowDisagrees { name } => format!(
                 "The plain and shadow means of {name} disagree, so the run is not stationary or \
@@ -109,8 +110,9 @@ impl Doubt {
             ),
             Self::BudgetSpent { shortfall: Some(factor) } => format!(
                 "The budget ended before the tolerance was met, which needs a run about \
-                 {factor:.1e} times as long. Raise max_events or timeout, or loosen rtol; a mean \
-                 near 0 needs atol."
+                 {} times as long. Raise max_events or timeout, or loosen rtol; a mean \
+                 near 0 needs atol.",
+                roughly(*factor)
             ),
             Self::BudgetSpent { shortfall: None } => {
                 "The budget ended before the run did. Raise max_events or timeout.".into()
@@ -142,6 +144,15 @@ impl Doubt {
                  or leave it out."
             ),
         }
+    }
+}
+
+/// A positive number to about two digits.
+fn roughly(number: f64) -> String {
+    match number {
+        1.0..10.0 => format!("{number:.1}"),
+        10.0..1e4 => format!("{number:.0}"),
+        _ => format!("{number:.1e}"),
     }
 }
 

@@ -37,7 +37,7 @@ pub struct Options {
     pub timeout: Option<f64>,
     /// How sensitivities are estimated.
     pub method: Method,
-    /// The relative step of a finite difference. The default is 0.01.
+    /// The relative step of a finite difference. By default 0.01, or less if its bias needs that.
     pub step: Option<f64>,
     /// The kind of finite difference.
     pub difference: Difference,
