@@ -11,7 +11,8 @@ demo: .venv/built
 	$(BIN)/shadowssa sensitivity two_gene -o pAB --seed 1
 
 test: .venv/built .venv/tools
-	cargo test
+	cargo test --lib
+	cargo test --doc --profile dev
 	$(BIN)/pytest
 
 lint: .venv/built .venv/tools
