@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 import libsbml
 
@@ -25,8 +25,10 @@ from .formula import (
 )
 from .source import TIME
 
+T = TypeVar("T")
 
-def _by_type(prefix: str, table: dict[str, Any]) -> dict[int, Any]:
+
+def _by_type(prefix: str, table: dict[str, T]) -> dict[int, T]:
     return {getattr(libsbml, f"AST_{prefix}{key.upper()}"): value for key, value in table.items()}
 
 
@@ -66,7 +68,7 @@ _UNARY = _by_type(
     | {name: _reciprocal(other) for name, other in _RECIPROCALS.items()}
     | {f"arc{name}": _of_reciprocal(f"a{other}") for name, other in _RECIPROCALS.items()},
 ) | {libsbml.AST_LOGICAL_NOT: _is_false}
-_BINARY = _by_type(
+_BINARY: dict[int, Callable[[Formula, Formula], Formula]] = _by_type(
     "",
     {
         "power": power,
@@ -124,7 +126,7 @@ class MathReader:
         if kind in _PRODUCT:
             return product(self._chain(node, _PRODUCT, depth))
         if kind in _LEAVES:
-            return _LEAVES[kind]  # type: ignore[no-any-return]
+            return _LEAVES[kind]
         args = [self.read(node.getChild(i), depth + 1) for i in range(node.getNumChildren())]
         if kind == libsbml.AST_FUNCTION:
             return self._expand(node.getName(), args, depth)
@@ -192,9 +194,9 @@ def _value(node: Any) -> float:
 
 def _apply(kind: int, name: str | None, args: list[Formula]) -> Formula:
     if kind in _UNARY and len(args) == 1:
-        return _UNARY[kind](*args)  # type: ignore[no-any-return]
+        return _UNARY[kind](*args)
     if kind in _BINARY and len(args) == 2:
-        return _BINARY[kind](*args)  # type: ignore[no-any-return]
+        return _BINARY[kind](*args)
     if kind in _ANY_COUNT and args:
         return args[0] if len(args) == 1 else call(_ANY_COUNT[kind], args)
     if kind in _RELATIONS and len(args) >= 2:
