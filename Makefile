@@ -4,23 +4,31 @@ BIN := .venv/bin
 RUST_SOURCES := Cargo.toml Cargo.lock $(shell find rust -name '*.rs' -o -name Cargo.toml)
 DEVELOP := env -u CONDA_PREFIX VIRTUAL_ENV="$(CURDIR)/.venv" $(BIN)/maturin develop --release
 
-.PHONY: demo test lint
+# With the bindings selected, the dependencies get the extension's features and share its build.
+CARGO_TEST := cargo test --release --package shadowssa --package shadowssa-bindings
+
+.PHONY: demo test test-rust test-python lint
+unexport MAKEFLAGS
 
 demo: .venv/built
 	$(BIN)/shadowssa mean two_gene -o pAB --rtol 1e-4 --seed 1
 	$(BIN)/shadowssa sensitivity two_gene -o pAB --seed 1
 
-test: .venv/built .venv/tools
-	cargo test --lib
-	cargo test --doc --profile dev
+test: test-rust test-python
+
+test-rust:
+	$(CARGO_TEST) --tests --config profile.release.package.shadowssa.overflow-checks=true
+	$(CARGO_TEST) --doc
+
+test-python: .venv/tools
 	$(BIN)/pytest
 
-lint: .venv/built .venv/tools
+lint: .venv/tools
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	cargo fmt --all --check
-	PYO3_PYTHON="$(CURDIR)/$(BIN)/python" cargo clippy --workspace --all-targets -- -D warnings
+	PYO3_PYTHON="$(CURDIR)/$(BIN)/python" cargo clippy --release --workspace --all-targets -- -D warnings
 
 $(BIN)/maturin:
 	$(PYTHON) -m venv .venv
@@ -30,6 +38,6 @@ $(BIN)/maturin:
 	$(DEVELOP)
 	touch $@
 
-.venv/tools: pyproject.toml | .venv/built
+.venv/tools: pyproject.toml $(RUST_SOURCES) | $(BIN)/maturin
 	$(DEVELOP) --extras dev
-	touch $@
+	touch $@ .venv/built
