@@ -8,7 +8,9 @@ DEVELOP := env -u CONDA_PREFIX VIRTUAL_ENV="$(CURDIR)/.venv" $(BIN)/maturin deve
 CARGO_TEST := cargo test --release --package shadowssa --package shadowssa-bindings
 
 .PHONY: demo test test-rust test-python lint
-unexport MAKEFLAGS
+
+# Or `make -j` tells cargo of a job server that it cannot reach.
+unexport MAKEFLAGS MFLAGS
 
 demo: .venv/built
 	$(BIN)/shadowssa mean two_gene -o pAB --rtol 1e-4 --seed 1
