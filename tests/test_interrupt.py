@@ -12,7 +12,16 @@ import pytest
 import shadowssa as ssa
 
 FOCUSING = ssa.examples.focusing()
-ENDLESS = {"rtol": 1e-9, "shadow": None, "max_events": 1e13, "seed": 1}
+# A minute or so: long enough to interrupt, and a lost signal fails its test and does not hang.
+ENDLESS = {"rtol": 1e-9, "shadow": None, "max_events": 1e10, "seed": 1}
+
+
+@pytest.fixture(autouse=True)
+def heed_ctrl_c():
+    """A shell starts background jobs with SIGINT ignored, and their children inherit that."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 def ctrl_c_after(least_events):
