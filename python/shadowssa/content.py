@@ -21,6 +21,7 @@ class Content:
     reactions: tuple[Reaction, ...] = ()
     name: str = "model"
     notes: tuple[str, ...] = ()
+    patterns: tuple[tuple[str, str], ...] = ()  # what each species of a BioNetGen network is
 
     def compile(self) -> _core.Network:
         return _core.Network(

@@ -16,6 +16,10 @@ from .reaction import Reaction, as_number, expression_text, number_text, terms_t
 
 __all__ = ["Model", "Reaction"]
 
+_MOST_ROWS = 1000  # of one section of a repr
+_FIRST_ROWS = 20  # of a section that is too long
+_LONGEST_ROW = 1000
+
 
 class Model:
     """A reaction network. Immutable, picklable, and equal to any other with the same content.
@@ -150,6 +154,7 @@ class Model:
         return {
             "name": self.name,
             "species": dict(self.species),
+            **({"patterns": dict(self._content.patterns)} if self._content.patterns else {}),
             "parameters": dict(self.parameters),
             "sizes": dict(self._content.sizes),
             "definitions": dict(self.definitions),
@@ -165,12 +170,16 @@ class Model:
         }
 
     def __repr__(self) -> str:
+        return self._listing(_MOST_ROWS, "`shadowssa check` lists them all")
+
+    def _listing(self, most_rows: int | None = None, advice: str = "") -> str:
+        """The model as text. A section longer than `most_rows` shows its start, and the advice."""
         width = min(max(len(r._label) for r in self.reactions), 48)
         sections = {
             "Reactions and their propensities": [
                 f"{r._label:{width}}   {r.propensity}" for r in self.reactions
             ],
-            "Initial counts": _assignments(self.species),
+            "Initial counts": self._initial_counts(),
             "Parameters": _assignments(self.parameters),
             "Sizes": _assignments(self._content.sizes),
             "Definitions": [f"{name} = {text}" for name, text in self.definitions.items()],
@@ -181,9 +190,20 @@ class Model:
         }
         lines = [f"Model {self.name}"]
         for title, rows in sections.items():
+            if most_rows and len(rows) > most_rows:
+                rows = [*rows[:_FIRST_ROWS], f"... and {len(rows) - _FIRST_ROWS:,} more; {advice}"]
             if rows:
-                lines += ["", title, *(f"  {row}" for row in rows)]
+                shown = (_shortened(row) for row in rows) if most_rows else rows
+                lines += ["", title, *(f"  {row}" for row in shown)]
         return "\n".join(map(printable, lines))
+
+    def _initial_counts(self) -> list[str]:
+        rows, patterns = _assignments(self.species), dict(self._content.patterns)
+        width = max(map(len, rows), default=0)
+        return [
+            f"{row:{width}}   {patterns[name]}" if name in patterns else row
+            for name, row in zip(self.species, rows, strict=True)
+        ]
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Model):
@@ -245,6 +265,10 @@ def _checked_reactions(reactions: object) -> tuple[Reaction, ...]:
     if not all(isinstance(reaction, Reaction) for reaction in listed):
         raise ModelError("reactions must be a list such as [Reaction('A -> B', rate='k')]")
     return listed
+
+
+def _shortened(row: str) -> str:
+    return row if len(row) <= _LONGEST_ROW else f"{row[:200]} ... ({len(row):,} characters)"
 
 
 def _assignments(values: Mapping[str, float]) -> list[str]:

@@ -1,5 +1,6 @@
 """What `shadowssa check` prints and writes."""
 
+import sys
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ from ..results.figures import literal, new_figure, save_figure
 from ..results.tables import write_csv
 
 _MOST_LABELS = 40
+_MOST_ROWS = 400  # of one section, on a terminal
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,9 @@ class Listing:
     model: Model
 
     def _text(self, explain: bool) -> str:
-        return repr(self.model)
+        if sys.stdout.isatty():
+            return self.model._listing(_MOST_ROWS, "a pipe or a file gets them all")
+        return self.model._listing()
 
     def to_dict(self) -> dict[str, Any]:
         return self.model._describe()
