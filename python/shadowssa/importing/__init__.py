@@ -1,19 +1,24 @@
-"""Reading SBML and Antimony.
+"""Reading SBML, Antimony and BioNetGen's networks.
 
 Bytes become text (`decoding`), text becomes a `Source` (`sbml`, `antimony`), and that becomes a
-model in counts (`translation`, with `net_laws` and `mass_action` for the rate laws).
+model in counts (`translation`, with `net_laws` and `mass_action` for the rate laws). A `.net`
+file already lists one-way reactions, so `bng` goes straight from its text to the model.
 """
 
 import os
 import re
 from pathlib import Path
 
+from ..content import Content
 from ..errors import ModelError
 from ..messages import printable, warn_of_changes
 from ..model import Model
 from ..reaction import as_number
 from . import limits
+from .bng import read_net
+from .bng_blocks import is_bionetgen
 from .decoding import clean_text
+from .foreign import export_advice
 
 __all__ = ["load", "loads"]
 
@@ -21,7 +26,7 @@ __all__ = ["load", "loads"]
 def load(
     path: str | os.PathLike[str], *, scale: float | None = None, literal: bool = False
 ) -> Model:
-    """Read an SBML or Antimony file, told apart by its content.
+    """Read an SBML, Antimony or BioNetGen `.net` file, told apart by its content.
 
     Args:
         path: the file. No other file is opened.
@@ -47,29 +52,41 @@ def load(
 
 
 def loads(text: str | bytes, *, scale: float | None = None, literal: bool = False) -> Model:
-    """Read a model from SBML or Antimony text. See `load`."""
+    """Read a model from SBML, Antimony or `.net` text. See `load`."""
     if not isinstance(text, str | bytes):
         raise ModelError(f"loads() takes text, not {type(text).__name__}; load() takes a path")
-    if isinstance(text, str) and re.fullmatch(r"[^\n;=<#]{1,500}\.(xml|sbml|ant|txt)", text):
+    if isinstance(text, str) and re.fullmatch(r"[^\n;=<#]{1,500}\.(xml|sbml|ant|txt|net)", text):
         raise ModelError("loads() takes the text of a model; load() takes a path")
     return _read(text, None, scale, literal)
 
 
 def _read(data: str | bytes, file: Path | None, scale: float | None, literal: bool) -> Model:
+    if scale is not None and (scale := as_number(scale, "scale")) <= 0:
+        raise ModelError(f"scale is the molecules in one unit and must be above 0, not {scale:g}")
+    origin, text = f"{file}: " if file else "", ""
+    name, suffix = (file.stem, file.suffix.lower()) if file else (None, "")
+    try:
+        text = clean_text(data)
+        if is_bionetgen(text):
+            content, changes = read_net(text, name, scale)
+        else:
+            content, changes = _translated(text, name, scale, literal)
+        model = Model._from_content(content)
+    except ModelError as error:
+        raise ModelError(printable(f"{origin}{export_advice(text, suffix) or error}")) from None
+    warn_of_changes([origin + change for change in (*changes, *model._roundings)])
+    return model
+
+
+def _translated(
+    text: str, name: str | None, scale: float | None, literal: bool
+) -> tuple[Content, list[str]]:
+    """The model in SBML or Antimony text, and the changes of meaning to warn of."""
     # These bring in libSBML, which is slow to import.
     from .antimony import read_antimony
     from .sbml import read_sbml
     from .translation import translate
 
-    if scale is not None and (scale := as_number(scale, "scale")) <= 0:
-        raise ModelError(f"scale is the molecules in one unit and must be above 0, not {scale:g}")
-    origin = f"{file}: " if file else ""
-    try:
-        text = clean_text(data)
-        source = read_sbml(text) if text.lstrip().startswith("<") else read_antimony(text)
-        source.name = source.name or (file.stem if file else None)
-        model = Model._from_content(translate(source, scale, literal))
-    except ModelError as error:
-        raise ModelError(printable(f"{origin}{error}")) from None
-    warn_of_changes([origin + change for change in (*source.warnings, *model._roundings)])
-    return model
+    source = read_sbml(text) if text.lstrip().startswith("<") else read_antimony(text)
+    source.name = source.name or name
+    return translate(source, scale, literal), source.warnings

@@ -23,7 +23,7 @@ def clean_text(data: str | bytes) -> str:
     text = data if isinstance(data, str) else _decode(data)
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
-        raise ModelError("this is binary data, not SBML or Antimony text")
+        raise ModelError("this is binary data, not the text of a model")
     if not text.strip():
         raise ModelError("the model is empty")
     return text.encode(errors="replace").decode()  # drops lone surrogates
@@ -41,7 +41,7 @@ def _decode(data: bytes) -> str:
             return data.decode(encoding)
         except UnicodeError:
             raise ModelError(f"this is binary data, or {encoding} text that is cut off") from None
-    # Names and numbers are ASCII in both languages, so a wrong guess can only mar a title.
+    # Names and numbers are ASCII in every format, so a wrong guess can only mar a title.
     declared = re.match(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']((?!utf)[\w-]+)""", data, re.I)
     for encoding in ("utf-8", declared[1].decode() if declared else "cp1252"):
         try:
