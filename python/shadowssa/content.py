@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from . import _core
 from .errors import ModelError
 from .messages import suggestion
-from .reaction import Reaction, net_changes
+from .reaction import Reaction
 
 INITIAL = ".initial"
 """The suffix by which an expression reads the initial amount of a species."""
@@ -28,10 +28,11 @@ class Content:
             list(self.species.items()),
             [*self.parameters.items(), *self.sizes.items()],
             [*self.definitions.items(), *self._initial_amounts_read()],
-            [(r._label, list(self.changes(r).items()), r.propensity) for r in self.reactions],
+            [(r._label, self._terms(r), r.propensity) for r in self.reactions],
         )
 
-    def changes(self, reaction: Reaction) -> dict[str, int]:
+    def _terms(self, reaction: Reaction) -> list[tuple[str, int]]:
+        """What a firing takes and gives. The core adds up those of one species."""
         reactants, products = _core.parse_equation(reaction.equation)
         for name, _ in reactants + products:
             if name not in self.species:
@@ -39,7 +40,7 @@ class Content:
                     f"reaction {reaction._label!r}: {name!r} is not among the species"
                     + suggestion(name, self.species)
                 )
-        return net_changes(reactants, products)
+        return [(name, -count) for name, count in reactants] + products
 
     def _initial_amounts_read(self) -> list[tuple[str, str]]:
         propensities = (reaction.propensity for reaction in self.reactions)
