@@ -6,6 +6,7 @@ import math
 import os
 import secrets
 import shutil
+import stat
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -13,18 +14,32 @@ from typing import Any, TypeAlias
 FilePath: TypeAlias = str | os.PathLike[str]
 
 
-def check_writable(path: FilePath) -> None:
+def check_writable(path: FilePath, appending: bool = False) -> None:
     """Raise now what a write after a long run would raise."""
-    target = Path(path)
+    target, hint = Path(path), ""
+    real = Path(os.path.realpath(target))
+    in_place = target.exists() and (appending or not target.is_file())
     if target.is_dir():
         code = errno.EISDIR
-    elif not target.parent.is_dir():
+    elif not (in_place or real.parent.is_dir()):
         code = errno.ENOENT
-    elif not os.access(target if target.exists() else target.parent, os.W_OK):
+    elif target.exists() and not os.access(target, os.W_OK):
         code = errno.EACCES
+    elif not (in_place or _can_be_replaced(real)):
+        code, hint = errno.EACCES, " in its folder"
     else:
         return
-    raise OSError(code, os.strerror(code), str(target))
+    raise OSError(code, os.strerror(code) + hint, str(target))
+
+
+def _can_be_replaced(file: Path) -> bool:
+    """Whether a draft can be made beside the file, and be given its name."""
+    if not os.access(file.parent, os.W_OK | os.X_OK):
+        return False
+    folder = file.parent.stat()
+    if folder.st_mode & stat.S_ISVTX and file.exists():  # as in /tmp, where only owners may
+        return os.geteuid() in (0, folder.st_uid, file.stat().st_uid)
+    return True
 
 
 def write_atomically(path: FilePath, data: bytes) -> None:
