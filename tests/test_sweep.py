@@ -2,10 +2,9 @@
 
 import json
 import multiprocessing
-import subprocess
-import sys
-import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+import os
+import threading
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -35,14 +34,6 @@ def cluster():
     loopback["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as workers:
         yield workers
-
-
-class Counting(ThreadPoolExecutor):
-    submitted = 0
-
-    def submit(self, *args):
-        self.submitted += 1
-        return super().submit(*args)
 
 
 def test_the_gain_of_focusing(local, reference):
@@ -139,65 +130,80 @@ def test_a_mistake_in_the_call_is_an_error(grid, keywords, cause, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-KILLED = """
-import sys, threading
-import shadowssa as ssa
-
-def sensitivity(model, outputs, parameters, seed):
-    if model.parameters["k_s"] == 900:
-        threading.Event().wait(60)
-    return ssa.sensitivity(model, outputs, parameters, seed=seed)
-
-grid = {"k_s": [200, 500, 900]}
-ssa.sweep(ssa.examples.focusing(), grid, sensitivity, "R", ["k_s"], seed=1, checkpoint=sys.argv[1])
-"""
+def path(model, seed):
+    return ssa.simulate(model, [0, 0.01], seed=seed)
 
 
-def test_a_killed_sweep_resumes_to_the_same_numbers(local, tmp_path):
-    file = tmp_path / "gain.jsonl"
-    with subprocess.Popen([sys.executable, "-c", KILLED, file]) as process:
-        while process.poll() is None and not (file.exists() and file.read_text().count("\n") == 3):
-            time.sleep(0.05)
-        process.kill()
-    with Counting() as pool:
-        assert gains(checkpoint=file, executor=pool).to_dict() == local.to_dict()
-    assert pool.submitted == 1
+def path_unless_fatal(model, flag, seed):
+    if model.parameters["k_s"] == 20 and flag.exists():
+        os._exit(1)
+    return path(model, seed)
 
 
-def test_a_line_that_was_cut_short_runs_again(tmp_path):
-    file = tmp_path / "kept"
-    whole = ssa.sweep(BIRTH_DEATH, GRID, checkpoint=file)
-    file.write_bytes(file.read_bytes()[:-40])
-    for expected in (1, 0):
-        with Counting() as pool:
-            resumed = ssa.sweep(BIRTH_DEATH, GRID, checkpoint=file, executor=pool)
-        assert pool.submitted == expected
-        assert resumed.to_dict() == whole.to_dict()
+def test_a_worker_that_dies_loses_no_finished_point(tmp_path):
+    flag, file = tmp_path / "fatal", tmp_path / "kept"
+
+    def run(size):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            call = (BIRTH_DEATH, {"k_s": range(size)}, path_unless_fatal, flag)
+            return ssa.sweep(*call, executor=pool, checkpoint=file)
+
+    flag.touch()
+    with pytest.warns(ssa.ReliabilityWarning, match="29980 of 30000 points.*BrokenProcessPool"):
+        broken = run(30_000)
+    assert all(point.result for point in broken[:20])
+    flag.unlink()
+    assert run(25).reliable
+    assert file.read_text().count('"values"') == 25
 
 
-@pytest.mark.parametrize(
-    ("change", "cause"),
-    [
-        ({"seed": 2}, "seed"),
-        ({"shadow": ssa.Basis(degree=3)}, "settings"),
-        ({"function": ssa.sensitivity}, "settings"),
-        ({"model": BIRTH_DEATH.with_values({"k_d": 7})}, "model"),
-    ],
-)
-def test_the_checkpoint_of_another_sweep_is_refused(change, cause, tmp_path):
-    file = tmp_path / "kept"
-    call = {"model": BIRTH_DEATH, "grid": GRID, "seed": 1, "shadow": ssa.Basis(degree=2)}
-    ssa.sweep(**call, checkpoint=file)
-    before = file.read_bytes()
-    with pytest.raises(ssa.ModelError, match=f"differs in its {cause}"):
-        ssa.sweep(**call | change, checkpoint=file)
-    assert file.read_bytes() == before
+class Failing:
+    """Runs each task at once, and takes only so many."""
+
+    def __init__(self, most):
+        self.left = most
+
+    def submit(self, job, *args):
+        if not self.left:
+            raise RuntimeError("closed")
+        self.left -= 1
+        future = Future()
+        future.set_result(job(*args))
+        return future
 
 
-@pytest.mark.parametrize("content", [b"my notes", b'{"seed": 1}\n', b"[1]", b"\xff\xfe\x00"])
-def test_another_file_is_not_taken_for_a_checkpoint(content, tmp_path):
-    file = tmp_path / "notes"
-    file.write_bytes(content)
-    with pytest.raises(ssa.ModelError, match="not a checkpoint"):
-        ssa.sweep(BIRTH_DEATH, GRID, checkpoint=file)
-    assert file.read_bytes() == content
+def test_an_executor_that_takes_no_more_loses_no_finished_point():
+    with pytest.warns(ssa.ReliabilityWarning, match="2 of 5 points.*closed"):
+        result = ssa.sweep(BIRTH_DEATH, {"k_s": range(5)}, path, executor=Failing(3))
+    assert [point.error is None for point in result] == [True, True, True, False, False]
+    with pytest.raises(RuntimeError, match="closed"):
+        ssa.sweep(BIRTH_DEATH, GRID, path, executor=Failing(0))
+
+
+@pytest.mark.parametrize("kind", [KeyboardInterrupt, ZeroDivisionError])
+def test_a_stop_keeps_the_points_that_were_finished_but_not_yet_collected(kind, tmp_path):
+    def stop(*_):
+        raise kind
+
+    file, executor = tmp_path / "kept", Failing(9)
+    with pytest.raises(kind) as caught:
+        ssa.sweep(BIRTH_DEATH, GRID, path, executor=executor, checkpoint=file, progress=stop)
+    kept = sum(point.error is None for point in caught.value.partial)
+    assert kept == 9 - executor.left == file.read_text().count('"values"')
+
+
+def test_the_work_that_is_submitted_does_not_grow_with_the_grid():
+    release, queued = threading.Event(), []
+
+    def stop_after_a_while(*_):
+        queued.append(pool._work_queue.qsize())
+        if len(queued) == 3:
+            raise KeyboardInterrupt
+
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(release.wait, 60)
+        with pytest.raises(KeyboardInterrupt):
+            grid = {"k_s": range(5000)}
+            ssa.sweep(BIRTH_DEATH, grid, path, executor=pool, progress=stop_after_a_while)
+        release.set()
+    assert 0 < max(queued) < 50

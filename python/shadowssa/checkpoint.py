@@ -1,19 +1,22 @@
 """The file from which a sweep resumes: a line of JSON that names the sweep, then one a point.
 
-Points are appended, so a kill can only cut the last line short, and that point runs again.
+Lines are appended, so a kill can only cut the last one short, and that point runs again.
+Format 2 adds "function", the parts of `identity`. A later line with that key replaces it.
 """
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from .errors import ModelError
 from .files import FilePath, check_writable, jsonable, to_json, write_json
+from .messages import listing, printable
 from .results import Result
-from .results.base import FORMAT_VERSION, Record, restore
+from .results.base import Record, restore
 
 _FORMAT = "shadowssa-checkpoint"
+_FORMAT_VERSION = 2
 
 
 def point_key(values: Mapping[str, float]) -> str:
@@ -22,51 +25,122 @@ def point_key(values: Mapping[str, float]) -> str:
 
 
 class Checkpoint:
-    """The points finished so far, by `point_key`, and the seed that they came from."""
+    """The points finished so far, by `point_key`, and the seed that they came from.
 
-    def __init__(self, path: FilePath, sweep: Record, seed: int, seed_is_given: bool) -> None:
-        """Read the file if there is one, and refuse it if it is of another `sweep`."""
-        check_writable(path)
-        self._path = Path(path)
-        self._header = {"format": _FORMAT, "format_version": FORMAT_VERSION, **jsonable(sweep)}
+    Attributes:
+        names_no_function: The file has points, and only a name for the function that made them.
+    """
+
+    def __init__(
+        self,
+        path: FilePath,
+        sweep: Record,
+        identify: Callable[[], dict[str, str]],
+        seed: int,
+        seed_is_given: bool,
+    ) -> None:
+        """Read the file if there is one, and refuse it if it is of another sweep or function."""
+        self.path = Path(path)
         self.seed = seed
         self.finished: dict[str, Result] = {}
-        data = self._path.read_bytes() if self._path.is_file() else b""
-        self._started = bool(data)
-        self._ends_a_line = data.endswith(b"\n")
-        if self._started:
-            header, *lines = data.splitlines()
-            self._adopt(header, {**self._header, "seed": seed} if seed_is_given else self._header)
-            for line in lines:
-                try:
-                    point = json.loads(line)
-                    self.finished[point_key(point["values"])] = restore(point["result"])
-                except (ValueError, KeyError, TypeError):
-                    continue
+        self.names_no_function = False
+        self._sweep, self._identify = jsonable(sweep), identify
+        self._function = identify()
+        self._function_is_written = self._started = self._ends_a_line = False
+        check_writable(path, appending=self._has_content())
+        self._read(seed_is_given)
 
-    def _adopt(self, line: bytes, expected: Record) -> None:
+    def add(self, values: Mapping[str, float], result: Result) -> None:
+        # The file is claimed only now, so that a call with a mistake in it does not claim it.
+        if not self._started:
+            self._read(seed_is_given=True)  # Another sweep may have claimed it meanwhile.
+        if not self._function_is_written:
+            self._write_function(result)
+        self._append({"values": values, "result": result._record})
+
+    def close(self) -> None:
+        if self._function_is_written and self._forget_changing_parts():
+            self._append({"function": self._function})
+
+    def _has_content(self) -> bool:
+        return self.path.is_file() and self.path.stat().st_size > 0
+
+    def _read(self, seed_is_given: bool) -> None:
+        if not self._has_content():
+            return
+        data = self.path.read_bytes()
+        first, *lines = data.splitlines()
+        function = self._adopt(first, seed_is_given).get("function")
+        for line in lines:
+            try:
+                entry = json.loads(line)
+                if "function" in entry:
+                    function = entry["function"]
+                else:
+                    self.finished[point_key(entry["values"])] = restore(entry["result"])
+            except (ValueError, KeyError, TypeError):
+                continue
+        if isinstance(function, dict):
+            if changed := [part for part in function if function[part] != self._function.get(part)]:
+                raise self._refusal(f"function ({listing(changed)})")
+            self._function, self._function_is_written = function, True
+        self.names_no_function = bool(self.finished) and not self._function_is_written
+        self._started, self._ends_a_line = True, data.endswith(b"\n")
+
+    def _adopt(self, line: bytes, seed_is_given: bool) -> Record:
+        expected = {**self._sweep, "seed": self.seed} if seed_is_given else self._sweep
         try:
-            header = json.loads(line)
-            self.seed = int(header["seed"])
+            header: Record = json.loads(line)
+            seed, is_newer = int(header["seed"]), header["format_version"] > _FORMAT_VERSION
             is_checkpoint = header["format"] == _FORMAT
         except (ValueError, KeyError, TypeError):
             is_checkpoint = False
         if not is_checkpoint:
-            raise ModelError(f"{self._path} is not a checkpoint; choose another file")
+            raise ModelError(f"{self.path} is not a checkpoint; choose another file")
+        if is_newer:
+            raise ModelError(f"{self.path} is from a later version of shadowssa; upgrade to resume")
         if changed := [key for key in expected if header.get(key) != expected[key]]:
-            raise ModelError(
-                f"{self._path} is from a sweep that differs in its {' and '.join(changed)}; "
-                "choose another file, or delete it to start again"
-            )
+            raise self._refusal(" and ".join(changed))
+        self.seed = seed
+        return header
 
-    def add(self, values: Mapping[str, float], result: Result) -> None:
-        # Written only now, so that a call with a mistake in it does not claim the file.
-        if not self._started:
-            write_json(self._path, {**self._header, "seed": self.seed})
+    def _refusal(self, difference: str) -> ModelError:
+        return ModelError(
+            f"{self.path} is from a sweep that differs in its {printable(difference)}; "
+            "choose another file, or delete it to start again"
+        )
+
+    def _write_function(self, first: Result) -> None:
+        self._forget_changing_parts()
+        if self._started:
+            # Only its points can show what the function of such a file was.
+            subjects = [_subject(result) for result in self.finished.values()]
+            if subjects and _subject(first) not in subjects:
+                raise self._refusal("function, which gave other outputs")
+            self._append({"function": self._function})
+        else:
+            start = {"format": _FORMAT, "format_version": _FORMAT_VERSION, **self._sweep}
+            write_json(self.path, {**start, "seed": self.seed, "function": self._function})
             self._started = self._ends_a_line = True
-        line = to_json({"values": values, "result": result._record})
-        with self._path.open("ab") as file:
-            file.write(f"{line}\n".encode() if self._ends_a_line else f"\n{line}\n".encode())
+        self._function_is_written = True
+
+    def _forget_changing_parts(self) -> bool:
+        """What changes while the sweep runs, such as a count of calls, is not a setting."""
+        before, now = self._function, self._identify()
+        self._function = {
+            part: digest for part, digest in before.items() if now.get(part) == digest
+        }
+        return self._function != before
+
+    def _append(self, entry: Record) -> None:
+        line = f"{to_json(entry)}\n" if self._ends_a_line else f"\n{to_json(entry)}\n"
+        self._ends_a_line = False
+        with self.path.open("ab") as file:
+            file.write(line.encode())
             file.flush()
             os.fsync(file.fileno())
         self._ends_a_line = True
+
+
+def _subject(result: Result) -> list[object]:
+    return [result._kind, result.settings.get("outputs"), result.settings.get("parameters")]

@@ -4,23 +4,24 @@ import hashlib
 import inspect
 import itertools
 import math
-import os
-import queue
-import threading
+import re
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import dataclass, is_dataclass
 from functools import partial
 from typing import Any
 
 from . import arguments
 from .checkpoint import Checkpoint, point_key
-from .errors import Error, ModelError
+from .errors import Error, ModelError, ModelWarning
 from .estimators import steady_state
 from .files import FilePath
+from .identity import identity, is_ours
 from .model import Model
 from .options import SEED_BITS, given_or_fresh
+from .pool import Outcome, Pool, open_pool
 from .progress import Progress, Report, reporting
 from .results import Point, Result, Sweep
 from .results.base import Record, provenance
@@ -52,7 +53,8 @@ def sweep(
         function: `steady_state`, `sensitivity`, or any function that also takes `seed` and returns
             a result. Budgets among its keywords apply to each point.
         executor: Any `concurrent.futures.Executor`, or a Dask client. By default, the local cores.
-        checkpoint: A file that keeps each finished point. The same call again runs only the rest.
+        checkpoint: A file that keeps each finished point. The same call again runs only the rest;
+            one with another model, function or setting is refused.
         seed: With a point's values, it fixes that point's seed. So numbers do not depend on the
             executor or on the rest of the grid. By default the checkpoint's, or else a fresh one.
         threads: Without an executor, the cores to use in all; all by default. With one, the
@@ -72,37 +74,87 @@ def sweep(
 
     sweep_seed, settings, kept = given_or_fresh(seed), job.settings(), None
     if checkpoint is not None:
-        identity = {"model": model._fingerprint(), "settings": settings}
-        kept = Checkpoint(checkpoint, identity, sweep_seed, seed_is_given=seed is not None)
+        call = {"model": model._fingerprint(), "settings": settings}
+        kept = Checkpoint(checkpoint, call, job.identity, sweep_seed, seed is not None)
         sweep_seed = kept.seed
-    outcomes: dict[str, Result | BaseException] = dict(kept.finished) if kept else {}
-    waiting = {key: values for values in points if (key := point_key(values)) not in outcomes}
+        if kept.names_no_function and not is_ours(job.function):
+            warnings.warn(
+                f"{checkpoint} records only the name of its function, so its points are taken on "
+                "trust to come from this one",
+                ModelWarning,
+                stacklevel=2,
+            )
+    ledger = _Ledger(points, kept)
 
     def result_so_far() -> Sweep:
         header = provenance(model, sweep_seed, {"grid": axes, **settings})
-        return Sweep._from_core([_point(values, outcomes) for values in points], header)
+        return Sweep._from_core(list(map(_point, points, ledger.in_order())), header)
 
     try:
-        with reporting(progress) as report, _pool(executor, threads, len(waiting)) as submit:
-            done, events = len(points) - len(waiting), 0
-            for finished in _as_finished(submit, job, waiting, sweep_seed):
-                if finished:
-                    key, outcome = finished
-                    outcomes[key] = outcome
-                    done += 1
-                    if isinstance(outcome, Result):
-                        events += outcome.events
-                        if kept:
-                            kept.add(waiting[key], outcome)
-                if report:
-                    report(f"{done} of {len(points)} points", done / len(points), events)
-    except (KeyboardInterrupt, OSError) as stop:
-        stop.partial = result_so_far()  # type: ignore[union-attr]
+        with reporting(progress) as report, open_pool(executor, threads, ledger.left) as pool:
+            ledger.fill(pool, job, sweep_seed, report)
+    except BaseException as stop:
+        stop.partial = result_so_far()  # type: ignore[attr-defined]
         raise
-    _raise_common_mistake([outcomes[point_key(values)] for values in points])
+    _raise_common_mistake(ledger.in_order())
     result = result_so_far()
     raise_warnings(result, stacklevel=2)
     return result
+
+
+class _Ledger:
+    """The outcome of each point so far. Results also go to the checkpoint, if there is one."""
+
+    def __init__(self, points: list[dict[str, float]], kept: Checkpoint | None) -> None:
+        self._kept = kept
+        self._keys = list(map(point_key, points))
+        self._outcomes: dict[str, Outcome] = dict(kept.finished) if kept else {}
+        self._waiting = dict(zip(self._keys, points, strict=True))
+        for key in self._outcomes:
+            self._waiting.pop(key, None)
+        self._events = 0
+
+    @property
+    def left(self) -> int:
+        return len(self._waiting)
+
+    def in_order(self) -> list[Outcome | None]:
+        return list(map(self._outcomes.get, self._keys))
+
+    def fill(self, pool: Pool, job: "_Job", seed: int, report: Report | None) -> None:
+        """Run the points that are left."""
+        total, waiting = len(self._keys), list(self._waiting.items())
+        tasks = ((key, (values, _point_seed(seed, key))) for key, values in waiting)
+        try:
+            for finished in pool.outcomes(job, tasks):
+                if finished:
+                    self._record(*finished)
+                if report:
+                    done = total - self.left
+                    report(f"{done} of {total} points", done / total, self._events)
+        except BaseException:
+            for key, result in pool.uncollected():
+                with suppress(OSError, Error):  # The first error is the one to raise.
+                    self._record(key, result)
+            raise
+        finally:
+            if self._kept:
+                with suppress(OSError):  # The points are in the file already.
+                    self._kept.close()
+
+    def _record(self, key: str, outcome: Outcome) -> None:
+        if key not in self._waiting:
+            return
+        if isinstance(outcome, Result):
+            self._events += outcome.events
+            if self._kept:
+                try:
+                    self._kept.add(self._waiting[key], outcome)
+                except OSError:
+                    self._outcomes[key] = outcome  # A full disk must not lose it.
+                    raise
+        self._outcomes[key] = outcome
+        del self._waiting[key]
 
 
 @dataclass(frozen=True)
@@ -130,10 +182,19 @@ class _Job:
 
     def settings(self) -> Record:
         """The function and its arguments by name, so that two ways to write a call are equal."""
+        name = getattr(self.function, "__name__", type(self.function).__name__)
+        return {"function": name, **_described(self._arguments())}
+
+    def identity(self) -> dict[str, str]:
+        """What `settings` cannot tell of a function that is not ours, and of its arguments."""
+        given = {} if is_ours(self.function) else self._arguments()
+        named = {f"argument {name}": given[name] for name in sorted(given)}
+        return identity({"function": self.function, **named})
+
+    def _arguments(self) -> dict[str, Any]:
         signature = inspect.signature(self.function)
         _, *given = signature.bind_partial(self.model, *self.args).arguments.items()
-        name = getattr(self.function, "__name__", type(self.function).__name__)
-        return {"function": name, **_described({**dict(given), **self.keywords})}
+        return {**dict(given), **self.keywords}
 
     def __call__(self, values: Mapping[str, float], seed: int, steering: Supervisor) -> Result:
         token = supervisor.set(steering)
@@ -156,7 +217,9 @@ def _described(value: Any) -> Any:
         return _described(vars(value))
     if isinstance(value, Mapping):
         return {str(key): _described(item) for key, item in value.items()}
-    return list(map(_described, value)) if isinstance(value, Iterable) else repr(value)
+    if isinstance(value, Iterable):
+        return list(map(_described, value))
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))  # An address never repeats.
 
 
 def _axes(model: Model, grid: object) -> dict[str, list[float]]:
@@ -178,79 +241,7 @@ def _point_seed(sweep_seed: int, key: str) -> int:
     return int.from_bytes(digest, "big") % (1 << SEED_BITS)
 
 
-@contextmanager
-def _pool(
-    executor: Any, threads: int | None, points: int
-) -> Iterator[Callable[..., Future[Result]]]:
-    """A function that submits a job. Whatever is unfinished at the end is stopped."""
-    ended = threading.Event()
-    futures: list[Future[Result]] = []
-
-    def stop_once_ended(phase: str, fraction: float, events: int) -> None:
-        if ended.is_set():
-            raise CancelledError
-
-    with ExitStack() as stack:
-        each = threads or 1
-        if executor is None:
-            # The core releases the GIL, so threads are as good as processes, and start at once.
-            cores = threads or _cores()
-            workers = max(1, min(int(cores), points))
-            executor = ThreadPoolExecutor(workers)
-            stack.callback(executor.shutdown, wait=False)  # Ctrl-C does not wait for the points.
-            each = math.ceil(cores / workers)
-        elif hasattr(executor, "get_executor"):
-            executor = executor.get_executor(pure=False)
-        elif not hasattr(executor, "submit"):
-            raise arguments.wrong_type("executor", "an Executor or a Dask client", executor)
-        report: Report | None = stop_once_ended
-        steering = Supervisor(each, report if isinstance(executor, ThreadPoolExecutor) else None)
-
-        def submit(job: _Job, values: Mapping[str, float], seed: int) -> Future[Result]:
-            futures.append(executor.submit(job, values, seed, steering))
-            return futures[-1]
-
-        try:
-            yield submit
-        finally:
-            for future in futures:
-                future.cancel()
-            ended.set()
-
-
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
-def _as_finished(
-    submit: Callable[..., Future[Result]],
-    job: _Job,
-    points: Mapping[str, Mapping[str, float]],
-    sweep_seed: int,
-) -> Iterator[tuple[str, Result | BaseException] | None]:
-    """Each point's key and outcome, and None for each tenth of a second in which none ends."""
-    finished: queue.SimpleQueue[Future[Result]] = queue.SimpleQueue()
-    keys = {}
-    for key, values in points.items():
-        future = submit(job, values, _point_seed(sweep_seed, key))
-        future.add_done_callback(finished.put)
-        keys[future] = key
-    while keys:
-        try:
-            future = finished.get(timeout=0.1)
-        except queue.Empty:
-            yield None
-            continue
-        error = CancelledError("cancelled") if future.cancelled() else future.exception()
-        if isinstance(error, KeyboardInterrupt):  # A terminal sends Ctrl-C to workers as well.
-            raise KeyboardInterrupt
-        yield keys.pop(future), future.result() if error is None else error
-
-
-def _point(values: Mapping[str, float], outcomes: Mapping[str, Result | BaseException]) -> Point:
-    outcome = outcomes.get(point_key(values))
+def _point(values: Mapping[str, float], outcome: Outcome | None) -> Point:
     if isinstance(outcome, Result):
         return Point(values, result=outcome)
     if outcome is None:
@@ -258,7 +249,7 @@ def _point(values: Mapping[str, float], outcomes: Mapping[str, Result | BaseExce
     return Point(values, error=str(outcome) if isinstance(outcome, Error) else repr(outcome))
 
 
-def _raise_common_mistake(outcomes: list[Result | BaseException]) -> None:
+def _raise_common_mistake(outcomes: list[Outcome | None]) -> None:
     """A misspelt output or a bad setting is the caller's error, not that of a point."""
     first = outcomes[0]
     if isinstance(first, ModelError | TypeError) and all(
