@@ -27,7 +27,7 @@ class _Binding(IntEnum):
 class Formula:
     """A node, never changed once built. Build one with the functions of this module."""
 
-    head: str  # "number", "name", an operator or a function
+    head: str  # "number", "name", "()", an operator or a function
     text: str
     args: tuple["Formula", ...] = ()
     weights: tuple[int, ...] = ()  # the signs in a sum; the powers in a product
@@ -71,6 +71,8 @@ class Formula:
         if self.head in ("+", "*"):
             build = total if self.head == "+" else product
             return build(zip(args, self.weights, strict=True))
+        if self.head == "()":
+            return grouped(*args)
         return power(*args) if self.head == "^" else call(self.head, args)
 
     def substitute(self, replacements: Mapping[str, "Formula"]) -> "Formula":
@@ -161,6 +163,17 @@ def call(head: str, args: Sequence[Formula]) -> Formula:
         return _node(head, text, tuple(args), (), _Binding.LOGIC)
     text = f"{head}({', '.join(arg.text for arg in args)})"
     return _node(head, text, tuple(args), (), _Binding.ATOM)
+
+
+def grouped(formula: Formula) -> Formula:
+    """A difference in brackets, which keep it one term of a sum. Anything else needs none."""
+    if formula.head != "+" or len(set(formula.weights)) == 1:
+        return formula
+    return _node("()", f"({formula.text})", (formula,), (), _Binding.ATOM)
+
+
+def ungrouped(formula: Formula) -> Formula:
+    return formula.args[0] if formula.head == "()" else formula
 
 
 def check_depth(depth: int) -> None:

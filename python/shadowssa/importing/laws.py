@@ -1,20 +1,19 @@
 """What can be told about a rate law: its sign, its order in a species, its value in a state."""
 
 import math
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from graphlib import TopologicalSorter
 
 from .._core import Network
 from ..errors import ModelError
 from ..reaction import net_changes
-from .formula import Formula, number
+from .formula import Formula, grouped, number, ungrouped
 from .symbols import Symbols, dependents
 
 _LONGEST_RULE_INLINED = 5_000  # characters; rules that build on each other can grow exponentially
 _SIGNED_FUNCTIONS = frozenset(["ln", "log2", "log10", "sin", "cos", "tan"])
-_VANISHING_WITH_ARGUMENT = frozenset(["abs", "floor", "ceil", "sin", "sinh", "tanh", "atan"])
+_VANISHING_WITH_ARGUMENT = frozenset(["()", "abs", "floor", "ceil", "sin", "sinh", "tanh", "atan"])
 
 
 @dataclass(frozen=True)
@@ -31,6 +30,9 @@ class Step:
     def changes(self) -> dict[str, int]:
         return net_changes(self.reactants.items(), self.products.items())
 
+    def reversed(self) -> "Step":
+        return Step(self.name, self.products, self.reactants, -self.law, self.reversible)
+
 
 class Laws:
     """Answers questions about formulas in the counts of one model."""
@@ -40,32 +42,44 @@ class Laws:
     ) -> None:
         """`network` holds the compiled symbols, which shows that they are not circular."""
         self._network = network
-        moves = [(s, n) for step in steps for s, n in step.changes.items() if s not in fixed]
-        self.movers = Counter((name, change > 0) for name, change in moves)
-        """How many reactions raise (True) or lower (False) each species."""
-        self.changing = {name for name, _ in moves}
+        self._movers: dict[str, list[Step]] = {}
+        for step in steps:
+            for name in step.changes.keys() - fixed:
+                self._movers.setdefault(name, []).append(step)
+        self.changing = set(self._movers)
         self.sizes = set(symbols.sizes)
-        self._varying = dependents(symbols.definitions, self.changing)
+        self.varying = dependents(symbols.definitions, self.changing)
+        self._settable = dependents(symbols.definitions, [*symbols.parameters, *symbols.species])
         names = [*symbols.parameters, *symbols.sizes, *symbols.definitions, *symbols.species]
         self._values = dict(zip(names, self._network.evaluate(names), strict=True))
         self._rules: dict[str, Formula] = {}
-        rules = {n: f for n, f in symbols.definitions.items() if n in self._varying}
+        rules = {n: f for n, f in symbols.definitions.items() if n in self.varying}
         for name in TopologicalSorter({n: f.names for n, f in rules.items()}).static_order():
             if (
                 name in rules
                 and len((rule := self.inlined(rules[name])).text) <= _LONGEST_RULE_INLINED
             ):
-                self._rules[name] = rule
+                self._rules[name] = grouped(rule)
 
     def inlined(self, formula: Formula) -> Formula:
         """The formula with the rules that vary written out, as far as the limits allow."""
         try:
-            return formula.substitute(self._rules)
+            return ungrouped(formula.substitute(self._rules))
         except ModelError:
             return formula
 
     def varies(self, formula: Formula) -> bool:
-        return not self._varying.isdisjoint(formula.names)
+        return not self.varying.isdisjoint(formula.names)
+
+    def can_be_set(self, formula: Formula) -> bool:
+        return not self._settable.isdisjoint(formula.names)
+
+    def steps_changing(self, species: Iterable[str]) -> list[Step]:
+        return list({step.name: step for name in species for step in self._movers[name]}.values())
+
+    def initial_count(self, species: str) -> float:
+        amount = self._values[species]
+        return math.floor(amount + 0.5) if math.isfinite(amount) else amount
 
     def value(self, formula: Formula) -> float:
         """The value in the initial state."""
@@ -104,8 +118,8 @@ class Laws:
             return sum(self.order(factor, species) * power for factor, power in formula.parts)
         if head == "+" and formula.weights == (1, -1) and args[1].head == "number":
             return self.order(args[0], species)  # the X - 1 of X*(X - 1)
-        if head in ("+", "piecewise"):
-            values = args if head == "+" else args[::2]
+        if head in ("+", "max", "piecewise"):
+            values = args[::2] if head == "piecewise" else args
             return min((self.order(v, species) for v in values if v.text != "0"), default=0)
         if head == "min":
             return max(self.order(arg, species) for arg in args)

@@ -4,14 +4,19 @@ The mark "reversible" is weak evidence: it is the default in SBML Levels 1 and 2
 arrow `->` sets it, and no tool checks its absence. So the law must itself look like a reaction and
 its reverse: the positive part needs the reactants, or the negative part needs the products. On a
 reaction that is marked one-way, both must hold.
+
+The noise depends on where the law is cut, so its terms stay whole wherever they can: those of
+`kon*(1 - G) - koff*G` are the two directions of one gene.
 """
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from ..errors import ModelError
-from .formula import ZERO, Formula, call, number, product, symbol, total
+from .formula import ONE, ZERO, Formula, Part, call, number, product, total, ungrouped
 from .laws import Laws, Step
+from .mass_action import factored
+from .places import Places, Wall, regrouped
 
 _FEW = (0, 1, 2, 3)
 _MANY = (1e3, 1e9)
@@ -20,16 +25,20 @@ _MANY = (1e3, 1e9)
 class Split(NamedTuple):
     forward: Formula
     reverse: Formula
+    doubts: tuple[str, ...] = ()  # where another reading was possible
 
     def times(self, factor: Formula) -> "Split":
-        return Split(factor * self.forward, factor * self.reverse)
+        return Split(factor * self.forward, factor * self.reverse, self.doubts)
 
-    def negated(self) -> "Split":
-        return Split(self.reverse, self.forward)
+    def doubting(self, doubt: str) -> "Split":
+        return Split(self.forward, self.reverse, (*self.doubts, doubt))
 
 
 class NetLaw:
-    """The law of one reaction, seen as a possible difference of two propensities."""
+    """The law of one reaction, seen as a possible difference of two propensities.
+
+    The private methods split `sign*formula`. `outer` is the factor that the law has around it.
+    """
 
     def __init__(self, step: Step, laws: Laws) -> None:
         self._step, self._laws = step, laws
@@ -37,92 +46,191 @@ class NetLaw:
         self._changes = step.changes
         self._consumed = [name for name, change in self._changes.items() if change < 0]
         self._produced = [name for name, change in self._changes.items() if change > 0]
+        self._places = {1: Places(step, laws), -1: Places(step.reversed(), laws)}
+        self._found: dict[tuple[str, int, str], Split | None] = {}
 
     def split(self) -> Split | None:
         """The two propensities, or None if the law is one propensity as it stands."""
         if not self._laws.may_be_negative(self._law):
             return None
-        split = self._first_net(self._candidates(self._law))
+        split = self._net(self._law, 1, ONE)
         if split is None and self._step.reversible and self._turns_negative():
             raise ModelError(
                 f"its law {self._step.law.text[:200]} can be negative, and cannot be split into a "
                 "forward and a reverse rate; write it as two one-way reactions"
             )
-        return split
+        return split and self._kept_above_zero(split)
 
     def stops_at_zero(self, split: Split) -> bool:
         """Whether the law, like `k*(N - X)`, counts free places and so never goes below zero."""
-        if self._step.reversible and all(self._evidence(split)):
+        is_fixed = self._laws.changing.isdisjoint(self._consumed)
+        if all(self._evidence(split)) and (self._step.reversible or not is_fixed):
             return False
-        laws = self._laws
-        signed = [part for part in self._law.factors if laws.may_be_negative(part[0])]
-        if self._law.head != "*" or len(signed) != 1:
-            return False
-        [(gap, power)] = signed
-        moving = [part for part in gap.parts if laws.varies(part[0])] if gap.head == "+" else []
-        if power != 1 or len(moving) != 1 or laws.value(gap) < 0:
-            return False
-        [(term, sign)] = moving
-        bound = total(part for part in gap.parts if part[0] is not term)
-        for name in term.names & laws.changing:
-            slope = term / symbol(name)
-            only_this_nears_it = (
-                self._changes.get(name) == -sign and laws.movers[name, sign < 0] == 1
-            )
-            is_count = slope.names <= laws.sizes or abs(bound.literal or 0) == 1
-            if only_this_nears_it and is_count and not laws.varies(slope):
-                root = call("floor", [call("abs", [bound / slope]) + number(0.5)])
-                return laws.value(gap.substitute({name: root})) == 0
-        return False
+        places = self._places[1]
+        for term, sign in _terms(self._law):
+            wall = places.wall(term)
+            if not (wall and wall.exact) or self._signed(term, sign)[1] < 0:
+                return False
+            if places.is_overrun(wall):
+                return False
+        return True
 
-    def _candidates(self, formula: Formula) -> Iterator[Split]:
-        """Ways to write the formula as a difference, one for each factor that allows it."""
-        if not self._laws.varies(formula):
+    def _net(self, formula: Formula, sign: int, outer: Formula) -> Split | None:
+        """The best way to write the formula as a reaction less its reverse, if there is one."""
+        key = (formula.text, sign, outer.text)
+        if key not in self._found:
+            candidates = self._candidates(ungrouped(formula), sign, outer)
+            self._found[key] = next((s for s in candidates if self._is_net(s, outer)), None)
+        return self._found[key]
+
+    def _candidates(self, formula: Formula, sign: int, outer: Formula) -> Iterator[Split]:
+        if not (self._laws.varies(formula) and self._laws.may_be_negative(formula)):
             return
         if formula.head == "*":
-            parts = formula.parts
-            for index, (factor, power) in enumerate(parts):
-                for split in self._candidates(factor) if power == 1 else ():
-                    rest = product([*parts[:index], *parts[index + 1 :]])
-                    if self._laws.has_negative_coefficient(rest):
-                        yield split.negated().times(-rest)
-                    else:
-                        yield split.times(rest)
-        elif formula.head in ("+", "piecewise"):
-            split = self._of_sum(formula) if formula.head == "+" else self._of_branches(formula)
-            if split and "0" not in (split.forward.text, split.reverse.text):
+            yield from sorted(self._of_factors(formula.parts, sign, outer), key=self._rank)
+        elif formula.head == "+":
+            yield from self._of_sum(formula if sign > 0 else -formula, outer)
+        elif formula.head == "piecewise":
+            yield self._of_branches(formula, sign, outer)
+
+    def _of_factors(self, parts: list[Part], sign: int, outer: Formula) -> Iterator[Split]:
+        for index, (factor, power) in enumerate(parts):
+            if power != 1 or not self._laws.may_be_negative(factor):
+                continue
+            if any(places.is_combination(factor) for places in self._places.values()):
+                continue
+            rest, inner_sign = self._signed(product([*parts[:index], *parts[index + 1 :]]), sign)
+            if split := self._net(factor, inner_sign, outer * rest):
+                yield split.times(rest)
+
+    def _rank(self, split: Split) -> tuple[int, int]:
+        """The cut with the most evidence comes first, then that which leaves the fewest minuses."""
+        factors = split.forward.factors + split.reverse.factors
+        return -sum(self._evidence(split)), sum(self._laws.may_be_negative(f) for f, _ in factors)
+
+    def _of_sum(self, formula: Formula, outer: Formula) -> Iterator[Split]:
+        """Ways to split a sum, from that which keeps the most together."""
+        formula = factored(formula, self._step, self._laws)
+        parts = _terms(formula)
+        if parts[1:]:
+            bracketed = regrouped(formula, self._step, self._laws)
+            if bracketed is not formula and (split := self._of_bracketed(bracketed, outer)):
                 yield split
+            yield _joined(self._of_places(*part, outer) for part in self._gathered(parts, outer))
+        yield _joined(self._of_term(*part, outer) for part in parts)
 
-    def _of_sum(self, formula: Formula) -> Split:
-        splits = [self._of_term(term, sign) for term, sign in formula.parts]
-        return Split(total((s.forward, 1) for s in splits), total((s.reverse, 1) for s in splits))
+    def _of_bracketed(self, formula: Formula, outer: Formula) -> Split | None:
+        """Brackets that we put in must hold a whole number of places."""
+        doubts = []
+        for term, sign in formula.parts:
+            if term.head == "()":
+                wall = self._places[sign].wall(term)
+                if not (wall and wall.exact) or self._places[sign].is_overrun(wall):
+                    return None
+                doubts.append(f"{term.text} is read as one rate, which counts free places")
+        splits = (
+            _one_way(term, sign) if term.head == "()" else self._of_places(term, sign, outer)
+            for term, sign in formula.parts
+        )
+        return _joined([*splits, Split(ZERO, ZERO, tuple(doubts))])
 
-    def _of_term(self, term: Formula, sign: int) -> Split:
-        candidates = self._candidates(term)
-        if sign < 0:  # the reverse rate k*X*(X - 1) is one propensity, as it keeps its sign
-            flipped = (split.negated() for split in candidates)
-            candidates = (split for split in flipped if self._can_run(split, forward=True))
-        if inner := self._first_net(candidates):
+    def _gathered(self, parts: list[Part], outer: Formula) -> list[Part]:
+        """The terms, with those that belong to the other direction moved into it.
+
+        In `A -> B; a*A - b*A - c*B`, the `b*A` is no reverse: it would run without any `B`.
+        """
+        laws = self._laws
+
+        def is_astray(term: Formula, sign: int) -> bool:
+            def needs(name: str) -> bool:
+                return laws.order(outer, name) + laws.order(term, name) > 0
+
+            own = laws.changing.intersection(self._used(sign))
+            return any(map(needs, self._used(-sign))) and not all(map(needs, own))
+
+        parts = [self._signed(*part) for part in parts]
+        astray = [is_astray(*part) and not laws.may_be_negative(part[0]) for part in parts]
+        if {sign for (_, sign), moved in zip(parts, astray, strict=True) if not moved} != {1, -1}:
+            return parts
+        return [
+            (-term, -sign) if moved else (term, sign)
+            for (term, sign), moved in zip(parts, astray, strict=True)
+        ]
+
+    def _of_places(self, term: Formula, sign: int, outer: Formula) -> Split:
+        """One of several terms. It stays whole if free places keep it from turning negative."""
+        if term.head == "+":  # moved here by `_gathered`
+            return _one_way(term, sign)
+        split = self._of_term(term, sign, outer)
+        if "0" in (split.forward.text, split.reverse.text) or all(self._evidence(split)):
+            return split
+        for rate, direction in self._orientations(term, sign):
+            places = self._places[direction]
+            if wall := places.wall(rate):
+                if not places.is_overrun(wall):
+                    return _one_way(rate, direction)
+                return split.doubting(
+                    f"{term.text} is split too, since other terms can take it below 0"
+                )
+        return split
+
+    def _orientations(self, term: Formula, sign: int) -> Iterator[Part]:
+        """The term as written, and with `-k*(G - 1)` as `k*(1 - G)`."""
+        yield term, sign
+        parts = term.factors
+        for index, (factor, power) in enumerate(parts):
+            if power == 1 and ungrouped(factor).head == "+":
+                turned = total((t, -s) for t, s in ungrouped(factor).parts[::-1])
+                yield product([*parts[:index], (turned, 1), *parts[index + 1 :]]), -sign
+
+    def _of_term(self, term: Formula, sign: int, outer: Formula) -> Split:
+        inner = self._net(term, sign, outer)
+        if inner and (sign > 0 or self._can_run(inner.times(outer), 1)):
             return inner
-        if self._laws.has_negative_coefficient(term):
-            term, sign = -term, -sign
-        return Split(term, ZERO) if sign > 0 else Split(ZERO, term)
+        return _one_way(*self._signed(term, sign))
 
-    def _of_branches(self, formula: Formula) -> Split:
+    def _of_branches(self, formula: Formula, sign: int, outer: Formula) -> Split:
         forward, reverse = list(formula.args), list(formula.args)
+        doubts: tuple[str, ...] = ()
         for index in range(0, len(forward), 2):
             value = formula.args[index]
-            is_negation = value.head == "+" and len(value.args) == 1
-            forward[index], reverse[index] = (
-                self._of_sum(value) if is_negation else self._of_term(value, 1)
-            )
-        return Split(call("piecewise", forward), call("piecewise", reverse))
+            [(term, weight)] = _terms(value) if len(value.args) == 1 else [(value, 1)]
+            forward[index], reverse[index], more = self._of_term(term, sign * weight, outer)
+            doubts += more
+        return Split(call("piecewise", forward), call("piecewise", reverse), doubts)
 
-    def _first_net(self, candidates: Iterable[Split]) -> Split | None:
-        return next((split for split in candidates if self._is_net(split)), None)
+    def _kept_above_zero(self, split: Split) -> Split:
+        """With 2.5 places, a third may fill. The rate's negative part then joins the other one."""
+        for sign in (1, -1):
+            own, other = split[:2][::sign]
+            if any(not wall.exact for wall in self._walls(own, sign)):
+                rates = (call("max", [own, ZERO]), other + call("max", [-own, ZERO]))
+                split = Split(*rates[::sign], split.doubts).doubting(
+                    f"the free places of {own.text} are no whole number, so the last is overfilled"
+                )
+        return split
 
-    def _is_net(self, split: Split) -> bool:
-        laws, (forward, reverse) = self._laws, split
+    def _signed(self, term: Formula, sign: int) -> Part:
+        """The same signed term, with a coefficient that is not negative."""
+        return (-term, -sign) if self._laws.has_negative_coefficient(term) else (term, sign)
+
+    def _used(self, sign: int) -> list[str]:
+        return self._consumed if sign > 0 else self._produced
+
+    def _walls(self, rate: Formula, sign: int) -> list[Wall]:
+        walls: list[Wall | None] = []
+        for term, _ in _terms(rate):
+            walls.append(self._places[sign].wall(term))
+            for factor, _ in term.factors:
+                for branch in factor.args[::2] if factor.head == "piecewise" else ():
+                    walls += self._walls(branch, sign)
+        return [wall for wall in walls if wall]
+
+    def _is_net(self, split: Split, outer: Formula) -> bool:
+        if "0" in (split.forward.text, split.reverse.text):
+            return False
+        split = split.times(outer)
+        laws, (forward, reverse, _) = self._laws, split
         for name, change in self._changes.items():
             if (laws.order(reverse, name) - laws.order(forward, name)) * change < 0:
                 return False
@@ -135,11 +243,13 @@ class NetLaw:
         if all(evidence) and "piecewise(" not in forward.text:
             return True
         is_likely = any(evidence) if self._step.reversible else all(evidence)
-        return is_likely and self._can_run(split, forward=False)
+        if not is_likely and needs_a_product:  # free places stand in for a reactant
+            is_likely = bool(self._walls(forward, 1))
+        return is_likely and self._can_run(split, -1)
 
     def _evidence(self, split: Split) -> tuple[bool, bool]:
         """Whether a reactant drives the forward part, and whether a product drives the reverse."""
-        order, (forward, reverse) = self._laws.order, split
+        order, (forward, reverse, _) = self._laws.order, split
         return (
             any(order(forward, name) > order(reverse, name) for name in self._consumed),
             any(order(reverse, name) > order(forward, name) for name in self._produced),
@@ -149,16 +259,14 @@ class NetLaw:
         changes = [item for item in self._changes.items() if item[0] in self._laws.changing]
         return {name: products if change > 0 else reactants for name, change in changes}
 
-    def _can_run(self, split: Split, *, forward: bool) -> bool:
+    def _can_run(self, split: Split, sign: int) -> bool:
         """Whether that direction ever wins. In `a*(1 - X/(K + X))`, the reverse does not."""
-        winner, loser = split if forward else split.negated()
+        winner, loser = split[:2][::sign]
         wins = call(">", [winner, loser + number(1e-9) * call("abs", [loser])])
-        states = [
-            self._state(many, few) if forward else self._state(few, many)
-            for few in _FEW
-            for many in _MANY
-        ]
-        return 1 in self._laws.values_at(wins, states)
+        states = [self._state(*(many, few)[::sign]) for few in _FEW for many in _MANY]
+        if 1 in self._laws.values_at(wins, states):
+            return True
+        return 1 in self._laws.values_at(wins, [wall.state for wall in self._walls(loser, -sign)])
 
     def _turns_negative(self) -> bool:
         """Whether the law is negative at the start, or once the products outweigh the reactants.
@@ -172,3 +280,17 @@ class NetLaw:
         if read.isdisjoint(self._consumed) or read.isdisjoint(self._produced):
             return False
         return any(value < 0 for value in laws.values_at(law, [self._state(0, n) for n in _MANY]))
+
+
+def _terms(formula: Formula) -> list[Part]:
+    return formula.parts if formula.head == "+" else [(formula, 1)]
+
+
+def _one_way(rate: Formula, sign: int) -> Split:
+    rate = ungrouped(rate)
+    return Split(rate, ZERO) if sign > 0 else Split(ZERO, rate)
+
+
+def _joined(splits: Iterable[Split]) -> Split:
+    forward, reverse, doubts = zip(*splits, strict=True)
+    return Split(total((f, 1) for f in forward), total((r, 1) for r in reverse), sum(doubts, ()))

@@ -75,6 +75,11 @@ class Symbols:
                 raise ModelError("a stoichiometry that depends on a species is not supported")
         return frozen
 
+    def redefine(self, name: str, formula: Formula) -> None:
+        self.definitions[name] = formula
+        if self.definitions.pop(name + INITIAL, None):
+            self._add_initial_values_of_rules()
+
     def content(self) -> Content:
         """The model so far, without reactions."""
         return Content(

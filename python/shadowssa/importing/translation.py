@@ -3,12 +3,13 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from graphlib import TopologicalSorter
 
 from ..content import Content
 from ..errors import ModelError
 from ..messages import listing, suggestion
 from ..reaction import Reaction, equation_text
-from .formula import Formula
+from .formula import Formula, total
 from .laws import Laws, Step
 from .mass_action import in_combinations
 from .net_laws import NetLaw
@@ -34,6 +35,7 @@ class _Translator:
             with source.reading("reaction", reaction.name):
                 self._steps.append(self._step(reaction))
         self._laws = Laws(self._symbols, self._network, self._steps, self._fixed)
+        self._define_rates_as_simulated()
 
     def content(self) -> Content:
         source = self._source
@@ -44,7 +46,9 @@ class _Translator:
                 source.notes.append(f"reaction {step.name} changes no count and is left out")
                 continue
             with source.reading("reaction", step.name):
-                reactions += [self._reaction(one_way) for one_way in self._one_way_steps(step)]
+                reactions += [
+                    self._reaction(one_way) for one_way in self._one_way_steps(step, source)
+                ]
         if not reactions:
             raise ModelError("no reaction changes a count: each species is fixed, or a catalyst")
         self._check_amounts()
@@ -88,8 +92,8 @@ class _Translator:
             )
         return self._network.evaluate([formula.text])[0]
 
-    def _one_way_steps(self, step: Step) -> list[Step]:
-        source, law = self._source, NetLaw(step, self._laws)
+    def _one_way_steps(self, step: Step, source: Source) -> list[Step]:
+        law = NetLaw(step, self._laws)
         split = law.split()
         if split is None:
             return [step]
@@ -104,10 +108,11 @@ class _Translator:
         change = (
             f"reaction {step.name}: its net law was split into a forward and a reverse reaction"
         )
-        if step.reversible:
-            source.notes.append(change)
-        else:
-            source.warn(f"{change}, although it is marked irreversible")
+        if not step.reversible:
+            change += ", although it is marked irreversible"
+        if split.doubts:
+            change += f"; {listing(split.doubts)}; to choose the two rates, write two reactions"
+        (source.warn if split.doubts or not step.reversible else source.notes.append)(change)
         return [
             Step(f"{step.name} (forward)", step.reactants, step.products, split.forward, False),
             Step(f"{step.name} (reverse)", step.products, step.reactants, split.reverse, False),
@@ -115,23 +120,37 @@ class _Translator:
 
     def _reaction(self, step: Step) -> Reaction:
         reactants, products = self._unfixed(step.reactants), self._unfixed(step.products)
-        law = step.law if self._literal else self._counting_combinations(step, reactants)
-        return Reaction(equation_text(reactants, products), propensity=law.text, name=step.name)
-
-    def _unfixed(self, side: Mapping[str, int]) -> list[tuple[str, int]]:
-        return [(name, count) for name, count in side.items() if name not in self._fixed]
-
-    def _counting_combinations(self, step: Step, reactants: list[tuple[str, int]]) -> Formula:
-        law = step.law
-        for name, count in reactants:
-            if count > 1:
-                law = in_combinations(self._laws.inlined(law), name, count) or law
+        law = self._simulated_law(step)
         if law is not step.law:
             self._source.warn(
                 f"reaction {step.name}: the law {step.law.text} became {law.text}, since a "
                 "molecule cannot react with itself; literal=True keeps it as written"
             )
-        return law
+        return Reaction(equation_text(reactants, products), propensity=law.text, name=step.name)
+
+    def _simulated_law(self, step: Step) -> Formula:
+        return step.law if self._literal else in_combinations(step, self._laws)
+
+    def _define_rates_as_simulated(self) -> None:
+        """A formula that reads a reaction's id gets its rate with the powers corrected."""
+        symbols = self._symbols
+        steps = {step.name: step for step in self._steps if step.name in symbols.definitions}
+        graph = {name: formula.names for name, formula in symbols.definitions.items()}
+        for name in TopologicalSorter(graph).static_order() if steps else ():
+            if name not in steps:
+                continue
+            with self._source.reading("reaction", name):
+                directions = self._one_way_steps(steps[name], Source())
+                rates = [self._simulated_law(step) for step in directions]
+                if any(rate is not step.law for rate, step in zip(rates, directions, strict=True)):
+                    symbols.redefine(name, total(zip(rates, (1, -1), strict=False)) / symbols.scale)
+                    self._laws = self._new_laws()
+
+    def _new_laws(self) -> Laws:
+        return Laws(self._symbols, self._symbols.content().compile(), self._steps, self._fixed)
+
+    def _unfixed(self, side: Mapping[str, int]) -> list[tuple[str, int]]:
+        return [(name, count) for name, count in side.items() if name not in self._fixed]
 
     def _check_amounts(self) -> None:
         """Amounts that all round to 0 are in another unit, short of a lone stray such as 0.3."""
