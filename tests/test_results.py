@@ -5,6 +5,7 @@ import json
 import math
 import os
 import pickle
+import re
 from decimal import Decimal
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import shadowssa as ssa
+from shadowssa.results.tables import Table
 
 SAVED = Path(__file__).parent / "saved"
 KINDS = ["steady_state", "sensitivity", "distribution", "simulate", "sweep"]
@@ -55,6 +57,23 @@ def test_rounding_hardly_moves_an_interval(value, half_width):
     centre, width = map(Decimal, str(ssa.Estimate(value, 0, half_width)).split(" ± "))
     assert abs(centre - Decimal(value)) <= max(0.51 * half_width, 1e-14 * abs(value))
     assert float(width) == pytest.approx(half_width, rel=0.051, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("cells", "printed"),
+    [
+        ("0.25|1e-05|3", "0.25|0.00001|3"),
+        ("1,200|3.4e+12|1|inf", "1.2e+03|3.4e+12|1.0e+00|inf"),
+        ("0.120 ± 0.010|-3.1e-12 ± 1.2e-13", "1.20e-01 ± 1.0e-02|-3.1e-12 ± 1.2e-13"),
+        ("5 ± 4.0e-15|0.000 ± 0.020|nan ± nan", "5 ± 4.0e-15|0.000 ± 2.0e-02|nan ± nan"),
+        ("1.2346e+05 (1.2e+03)|12.5 (3)|...", "123460 (1200)|12.5 (3)|..."),
+    ],
+)
+def test_a_column_has_one_notation(cells, printed):
+    table = Table(["number", "name"], [[cell, cell] for cell in cells.split("|")], words=[1])
+    shown = re.findall(r"<td[^>]*>(.*?)</td>", table.html())
+    assert ("|".join(shown[::2]), "|".join(shown[1::2])) == (printed, cells)
+    assert all(cell in table.text() for cell in printed.split("|"))
 
 
 def test_an_estimate_acts_as_its_value():

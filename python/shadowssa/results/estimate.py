@@ -104,4 +104,4 @@ def _exponent(number: float, digits: int) -> int:
 
 def reduction_text(estimate: Estimate) -> str:
     ratio = estimate.variance_reduction
-    return f"{float(f'{ratio:.2g}'):,.0f}" if 10 <= ratio < 1e7 else f"{ratio:.2g}"
+    return f"{float(f'{ratio:.2g}'):,.0f}" if 10 <= ratio < 1e9 else f"{ratio:.2g}"

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from ..files import FilePath, write_atomically
 from ..messages import printable
+from .notation import in_one_notation
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -30,7 +31,7 @@ class Table:
         from rich.cells import cell_len
 
         columns = []
-        for index, column in enumerate(zip(self.header, *self._shortened(TEXT_ROWS), strict=True)):
+        for index, column in enumerate(zip(self.header, *self._shown(TEXT_ROWS), strict=True)):
             cells = _signs_aligned(list(map(printable, column)))
             width = max(map(cell_len, cells))
             pad = str.ljust if index in self.words else str.rjust
@@ -46,8 +47,15 @@ class Table:
             )
 
         head = f"<thead><tr>{line('th', self.header)}</tr></thead>"
-        body = "".join(f"<tr>{line('td', row)}</tr>" for row in self._shortened(HTML_ROWS))
+        body = "".join(f"<tr>{line('td', row)}</tr>" for row in self._shown(HTML_ROWS))
         return f"<table>{head}<tbody>{body}</tbody></table>"
+
+    def _shown(self, most: int) -> Sequence[Sequence[str]]:
+        columns = [
+            column if index in self.words else in_one_notation(column)
+            for index, column in enumerate(zip(*self._shortened(most), strict=True))
+        ]
+        return list(zip(*columns, strict=True))
 
     def _shortened(self, most: int) -> Sequence[Sequence[str]]:
         if len(self.rows) <= most:
