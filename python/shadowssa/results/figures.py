@@ -7,6 +7,7 @@ import math
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -36,13 +37,40 @@ def picture_format(file: FilePath) -> str:
 
 def new_figure(file: FilePath | None, width: float, height: float) -> Figure:
     """A figure bound for a file stays out of pyplot, so that it needs no display and no closing."""
-    if file is None:
-        from matplotlib import pyplot
+    if file is not None and not _is_inline():
+        from matplotlib.figure import Figure
 
-        return pyplot.figure(figsize=(width, height), layout="constrained")
-    from matplotlib.figure import Figure
+        return Figure(figsize=(width, height), layout="constrained")
+    from matplotlib import pyplot
 
-    return Figure(figsize=(width, height), layout="constrained")
+    # In a notebook, only pyplot's first figure teaches it to show figures.
+    figure = pyplot.figure(figsize=(width, height), layout="constrained")
+    if file is not None:
+        pyplot.close(figure)
+    return figure
+
+
+def _is_inline() -> bool:
+    """Whether figures go into a notebook as pictures."""
+    import matplotlib
+
+    return "inline" in (matplotlib.get_backend(auto_select=False) or "")
+
+
+def _show_once(figure: Figure) -> None:
+    """A notebook shows a cell's value, and then each open figure. So being shown closes this one.
+
+    It stays open until then, to be shown as well when it is not the value of the cell.
+    """
+    if _is_inline():
+        # The notebook calls this first. As it returns None, the usual picture is drawn.
+        figure._repr_mimebundle_ = partial(_close, figure)  # type: ignore[attr-defined]
+
+
+def _close(figure: Figure, **formats: object) -> None:
+    from matplotlib import pyplot
+
+    pyplot.close(figure)
 
 
 def save_figure(figure: Figure, file: FilePath) -> None:
@@ -85,6 +113,7 @@ def panels(
     if not result.reliable:
         axes[0].set_title("NOT RELIABLE", loc="right", color="C3", fontsize="medium")
     yield figure, dict(zip(names, axes, strict=True))
+    _show_once(figure)
     if file is not None:
         save_figure(figure, file)
 
@@ -98,6 +127,28 @@ def band(
     low, high = ([estimate.ci[end] for estimate in estimates] for end in (0, 1))
     axes.fill_between(x, low, high, color=line.get_color(), alpha=0.25, linewidth=0)
     return line
+
+
+def log_x_axis(axes: Axes) -> None:
+    """Matplotlib's own labels every minor tick of a short range, and those labels overlap."""
+    from matplotlib import ticker
+
+    axes.set_xscale("log")
+    low, high = sorted(axes.get_xlim())
+    decades = math.log10(high / low)
+    if decades < 0.7:
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
+    elif decades < 2.5:
+        axes.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if decades < 1.5 else (1, 3)))
+    if decades < 2.5:
+        is_short = low >= 1e-3 and high < 1e5
+        axes.xaxis.set_major_formatter("{x:g}" if is_short else _as_power)
+    axes.xaxis.set_minor_formatter(ticker.NullFormatter())
+
+
+def _as_power(value: float, position: float) -> str:
+    digits, exponent = f"{value:.3e}".split("e")
+    return rf"${float(digits):g}{{\times}}10^{{{int(exponent)}}}$"
 
 
 def legend(axes: Axes, artists: Mapping[str, Artist]) -> None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from ..files import FilePath, from_json
 from .base import Record, StationaryResult, data_frame, look_up
 from .estimate import Estimate, columns, estimate_from, record_of, reduction_text
-from .figures import band, legend, literal, panels
+from .figures import band, legend, literal, log_x_axis, panels
 from .tables import Table
 
 if TYPE_CHECKING:
@@ -83,7 +83,7 @@ class Means(StationaryResult, Mapping[str, Estimate]):
                 if self.shadow != "none":
                     curves[f"shadow: {mean}"] = band(axes, times, path, "C0")
                 if times:
-                    axes.set_xscale("log")
+                    log_x_axis(axes)
                 axes.set(xlabel="model time", ylabel=literal(f"mean of {output}"))
                 legend(axes, curves)
         return figure
