@@ -1,5 +1,6 @@
 """Each plot shows the numbers of its result."""
 
+import itertools
 from pathlib import Path
 
 import matplotlib
@@ -8,6 +9,7 @@ import pytest
 from matplotlib import pyplot
 
 import shadowssa as ssa
+from shadowssa.results.figures import log_x_axis
 
 matplotlib.use("agg")
 
@@ -67,6 +69,45 @@ def test_a_sweep_has_a_curve_for_each_value_of_its_other_names():
     assert texts(axes.get_legend().get_texts()) == ["k_d = 1", "k_d = 2"]
     assert axes.lines[1].get_ydata() == pytest.approx([0.5, 5, 50], rel=3e-3)
     assert len(result.plot(x="k_d").axes[0].lines) == 3
+
+
+def test_a_sweep_of_distributions_has_a_curve_for_each_point(tmp_path):
+    result = ssa.sweep(BIRTH_DEATH, {"k_s": [500, 200]}, ssa.distribution, seed=1, threads=1)
+    (axes,) = result.plot(tmp_path / "family.png").axes
+    assert texts(axes.get_legend().get_texts()) == ["k_s = 200", "k_s = 500"]
+    assert list(axes.lines[0].get_ydata()[::2]) == list(result[1].result.probabilities)
+    assert list(axes.lines[0].get_xdata()[::2] + 0.5) == list(result[1].result.values)
+
+
+@pytest.mark.filterwarnings("ignore::shadowssa.ReliabilityWarning")
+def test_many_time_courses_get_a_colour_bar(tmp_path):
+    grid = {"k_s": [-1, 100, 200, 300, 400, 500], "k_d": [50, 100]}
+    result = ssa.sweep(BIRTH_DEATH, grid, ssa.simulate, [0, 0.1], replicas=4, seed=1, threads=1)
+    axes, bar = result.plot(tmp_path / "family.png").axes
+    assert (len(axes.lines), bar.get_ylabel(), bar.get_ylim()) == (10, "k_s", (100, 500))
+    assert texts(axes.get_legend().get_texts()) == ["k_d = 50", "k_d = 100"]
+    assert list(axes.lines[-1].get_ydata()) == list(result[-1].result["S"].mean(axis=0))
+
+
+@pytest.mark.parametrize(("low", "ratio"), [(3e4, 1.5), (2e5, 4), (1700, 16), (1e-6, 28), (7, 280)])
+def test_the_labels_of_a_log_axis_do_not_overlap(low, ratio):
+    figure, axes = pyplot.subplots(figsize=(4.8, 3), layout="constrained")
+    axes.set_xlim(low, low * ratio)
+    log_x_axis(axes)
+    figure.draw_without_rendering()
+    labels = axes.get_xticklabels(which="both")
+    shown = [t for t in labels if t.get_text() and low <= t.get_position()[0] <= low * ratio]
+    boxes = [label.get_window_extent() for label in shown]
+    assert len(boxes) >= 2
+    assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+
+
+def test_a_figure_that_a_notebook_has_shown_is_not_left_to_be_shown_again(monkeypatch):
+    monkeypatch.setattr("shadowssa.results.figures._is_inline", lambda: True)
+    figure = ssa.load_result(SAVED / "distribution.json").plot()
+    assert type(figure) is pyplot.Figure and pyplot.get_fignums() == [figure.number]
+    assert figure._repr_mimebundle_(include=None, exclude=None) is None
+    assert pyplot.get_fignums() == []
 
 
 def test_a_failed_point_is_a_gap_and_the_figure_says_so():

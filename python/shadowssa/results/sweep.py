@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -12,10 +11,12 @@ from .. import arguments
 from ..errors import ModelError
 from ..files import FilePath, from_json
 from .base import Diagnostic, Record, Result, data_frame, restore
-from .estimate import Estimate
-from .figures import band, legend, literal, panels
+from .distributions import Distributions
+from .figures import panels
 from .means import Means
+from .paths import Paths
 from .sensitivities import Sensitivities
+from .sweep_plots import draw_estimates, draw_family, label
 from .tables import Table, unused_name
 
 if TYPE_CHECKING:
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 NOT_RUN = "not run: the sweep was interrupted"
-_GAP = Estimate(math.nan, math.nan, math.nan)
 
 
 @dataclass(frozen=True)
@@ -66,14 +66,18 @@ class Sweep(Result):
     @staticmethod
     def _body(found: Sequence[Point], settings: Record) -> Record:
         results = [point.result for point in found if point.result is not None]
-        doubted: dict[str, dict[int, str]] = defaultdict(dict)
-        for index, point in enumerate(found):
-            for doubt in point._doubts():
-                doubted[doubt.code].setdefault(index, f"{_label(point.values)}: {doubt.message}")
+        counts: Counter[str] = Counter()
+        firsts: dict[str, str] = {}
+        for point in found:
+            doubts = point._doubts()
+            counts.update({doubt.code for doubt in doubts})
+            for doubt in doubts:
+                if doubt.code not in firsts:
+                    firsts[doubt.code] = f"{label(point.values)}: {doubt.message}"
         run = {
             "warnings": [
-                {"code": code, "message": f"{len(at)} of {len(found)} points; at {at[min(at)]}"}
-                for code, at in doubted.items()
+                {"code": code, "message": f"{counts[code]} of {len(found)} points; at {first}"}
+                for code, first in firsts.items()
             ],
             "notes": list(dict.fromkeys(note for result in results for note in result.notes)),
             "events": sum(result.events for result in results),
@@ -135,59 +139,21 @@ class Sweep(Result):
         x: str | None = None,
         ax: Axes | None = None,
     ) -> Figure:
-        """Draw means or elasticities in bands, against the swept name `x`.
+        """Draw the results by the swept name `x`, which by default is that with the most values.
 
-        By default `x` is the name with the most values. Each combination of the others is a curve.
+        Means and elasticities are drawn against `x`, with a curve for each combination of the
+        other names. Distributions and time courses get a curve for each point, coloured by `x`.
         """
         first = self._results[0] if self._results else None
-        if not isinstance(first, Means | Sensitivities):
-            raise ModelError("only a sweep with means or sensitivities has a plot")
+        if not isinstance(first, Means | Sensitivities | Distributions | Paths):
+            raise ModelError("no point of the sweep has a result to plot")
         if x is None:
             x = max(self._names, key=lambda name: len(self.settings["grid"][name]))
         arguments.choice("x", x, self._names)
-        quantity = "mean" if isinstance(first, Means) else "elasticity of the mean"
-        with panels(self, first._means, outputs, file, ax) as (figure, axes_by_output):
-            for output, axes in axes_by_output.items():
-                lines = {}
-                for label, curve in self._curves(first, output, x).items():
-                    places = [point.values[x] for point, _ in curve]
-                    lines[label] = band(axes, places, [estimate for _, estimate in curve])
-                    for point, estimate in curve:
-                        if point.result is not None and not point.result.reliable:
-                            (lines["not reliable"],) = axes.plot(
-                                point.values[x], estimate.value, "kx"
-                            )
-                axes.set(xlabel=literal(x), ylabel=literal(f"{quantity} of {output}"))
-                if _is_geometric([point.values[x] for point in self]):
-                    axes.set_xscale("log")
-                if named := {label: line for label, line in lines.items() if label}:
-                    legend(axes, named)
+        with panels(self, dict.fromkeys(first.outputs), outputs, file, ax) as (figure, by_output):
+            for output, axes in by_output.items():
+                if isinstance(first, Means | Sensitivities):
+                    draw_estimates(axes, self._points, first, output, x)
+                else:
+                    draw_family(axes, self._points, output, x)
         return figure
-
-    def _curves(
-        self, first: Means | Sensitivities, output: str, x: str
-    ) -> dict[str, list[tuple[Point, Estimate]]]:
-        curves = defaultdict(list)
-        placed = (point for point in self if math.isfinite(point.values[x]))
-        for point in sorted(placed, key=lambda point: point.values[x]):
-            others = _label({name: value for name, value in point.values.items() if name != x})
-            missing = point.result is None
-            if isinstance(first, Means):
-                curves[others].append((point, _GAP if missing else point.result[output]))
-                continue
-            for name in first.parameters:
-                label = f"to {name}, at {others}" if others else f"to {name}"
-                estimate = _GAP if missing else point.result.elasticity(output, name)
-                curves[label].append((point, estimate))
-        return curves
-
-
-def _label(values: Mapping[str, float]) -> str:
-    return ", ".join(f"{name} = {value:.12g}" for name, value in values.items())
-
-
-def _is_geometric(values: Iterable[float]) -> bool:
-    """Whether values span decades, with the middle one nearer to the middle of a log axis."""
-    ordered = sorted(set(filter(math.isfinite, values)))
-    low, middle, high = ordered[0], ordered[len(ordered) // 2], ordered[-1]
-    return low > 0 and high >= 30 * low and middle < high / 3
