@@ -1,7 +1,6 @@
 //! The diagnostics, and what each tells the user.
 
-use super::Warning;
-use super::budget::Watch;
+use super::results::Warning;
 
 /// Names and states in here are already quoted and safe to print.
 #[derive(Clone, Debug, PartialEq)]
@@ -28,11 +27,6 @@ pub enum Doubt {
 }
 
 impl Doubt {
-    /// Why a call ended early, if a halt did it.
-    pub fn of_halt(watch: &Watch) -> Self {
-        if watch.interrupted() { Self::Interrupted } else { Self::BudgetSpent { shortfall: None } }
-    }
-
     fn code(&self) -> &'static str {
         match self {
             Self::NothingCanFire { .. } | Self::Extinct { .. } | Self::CanGoExtinct { .. } => {

@@ -1,34 +1,31 @@
-//! The estimators: pilot, fit, run, verify.
+//! The estimators, as a line of stages. Each takes the value of the last, and imports only the
+//! modules above it here.
 
-mod absorption;
-mod answer;
-mod arm;
-mod averages;
-mod budget;
-mod choose;
-mod distribution;
+// What all stages speak of.
+mod cost;
 mod doubt;
-mod goal;
-mod group;
-mod means;
-mod options;
-mod paths;
-mod pilot;
-mod prepare;
-mod recorder;
-mod report;
-mod request;
-mod run;
-mod scouts;
-mod sensitivity;
-mod study;
+mod results;
 
-pub use budget::Monitor;
-pub use distribution::distribution;
-pub use means::steady_state;
-pub use options::{Basis, Difference, Method, Options, Shadow};
-pub use paths::simulate;
-pub use report::{
+// The question.
+mod problem;
+
+// Where the mass is.
+mod survey;
+
+// The shadow function.
+mod select;
+
+// Replicas, recorded into batches.
+mod sample;
+
+// What could be wrong.
+mod diagnose;
+
+// The public functions, which chain the stages.
+mod calls;
+
+pub use calls::{distribution, sensitivity, simulate, steady_state};
+pub use problem::{Basis, Difference, Method, Monitor, Options, Shadow};
+pub use results::{
     Checkpoint, Distributions, Estimate, Marginal, Means, Paths, Report, Sensitivities, Warning,
 };
-pub use sensitivity::sensitivity;

@@ -1,0 +1,136 @@
+//! Time courses.
+
+use rayon::prelude::*;
+
+use crate::error::{Result, require};
+use crate::estimate::doubt::warnings;
+use crate::estimate::problem::{Options, Watch};
+use crate::estimate::results::Paths;
+use crate::expr::Tape;
+use crate::network::{Model, Reduced};
+use crate::sim::{Engine, Holding, Job, Observer, Seed, State};
+
+const MOST_VALUES: f64 = (1u64 << 27) as f64;
+
+/// Exact paths from the initial state, recorded at `times`. Reads `replicas` (1 by default),
+/// `seed`, `threads` and the budgets (none by default) from the options.
+///
+/// With `None` for the outputs, they are all the species. Those that no law reads then only tally
+/// firings, and may go below zero.
+///
+/// # Errors
+/// As for [`steady_state`](crate::steady_state).
+pub fn simulate(
+    model: &Model,
+    outputs: Option<&[&str]>,
+    times: &[f64],
+    options: &Options,
+) -> Result<Paths> {
+    options.install(|| {
+        let all: Vec<&str> = model.species().collect();
+        let mut graph = model.graph.clone();
+        let formulas = model.parse_all(&mut graph, "output", outputs.unwrap_or(&all))?;
+        let shape = [options.replicas.unwrap_or(1), formulas.len(), times.len()];
+        check(times, shape)?;
+        let reduced =
+            Reduced::new(model, &graph, if outputs.is_some() { &formulas } else { &[] }, &formulas);
+        let network = reduced.network(&mut graph, &model.values);
+        let nodes = reduced.bind(&mut graph, &formulas, &model.values);
+        let engine = Engine::new(&mut graph, Job::new(&network, Holding::Drawn), shape[0]);
+        let (tape, start, seed) =
+            (network.tape(&graph, &nodes), reduced.initial_state(), Seed::new(options.seed));
+
+        let watch = Watch::new(options);
+        watch.enter("simulate");
+        let (size, groups) = (shape[1] * shape[2], shape[0].div_ceil(engine.width()));
+        let mut values = vec![f64::NAN; shape[0] * size];
+        let finished =
+            values.par_chunks_mut(engine.width() * size).enumerate().map(|(group, values)| {
+                let first = group * engine.width();
+                let starts: Vec<_> = (0..values.len() / size)
+                    .map(|replica| (&start[..], seed.child(first + replica)))
+                    .collect();
+                let mut kernel = engine.group(&starts)?;
+                (0..starts.len()).for_each(|replica| kernel.wind(replica, times[0]));
+                let mut course = Course {
+                    times,
+                    tape: &tape,
+                    registers: tape.registers(),
+                    next: vec![0; starts.len()],
+                    values,
+                };
+                let mut left = options.max_events.unwrap_or(f64::INFINITY) * starts.len() as f64
+                    / shape[0] as f64;
+                let (mut taken, mut promised) = (0.0, 0.0);
+                while !course.is_done() && left > 0.0 && !watch.halted() {
+                    let steps = engine.stride().min((left / starts.len() as f64).ceil() as u64);
+                    let events = watch.heed(kernel.advance(steps, &mut course))?;
+                    watch.count(events);
+                    (left, taken) = (left - events as f64, taken + events as f64);
+                    if group == 0 {
+                        let expected = taken
+                            * groups as f64
+                            * (times[times.len() - 1] / kernel.clock(0)).clamp(1.0, 1e6);
+                        watch.expect(expected - std::mem::replace(&mut promised, expected));
+                    }
+                }
+                Ok(course.is_done())
+            });
+        let finished = finished.collect::<Result<Vec<bool>>>()?.into_iter().all(|done| done);
+        let doubts = if finished { Vec::new() } else { vec![watch.why_halted()] };
+        Ok(Paths {
+            values,
+            shape,
+            events: watch.events(),
+            kernel: engine.name(),
+            warnings: warnings(&doubts),
+        })
+    })
+}
+
+fn check(times: &[f64], shape: [usize; 3]) -> Result<()> {
+    require!(shape[1] > 0 && shape[2] > 0, "give at least one output and one time");
+    require!(
+        times.iter().all(|time| (0.0..f64::INFINITY).contains(time)),
+        "times must be finite and at least 0"
+    );
+    require!(times.is_sorted(), "times must be in increasing order");
+    require!(
+        shape.iter().map(|&length| length as f64).product::<f64>() <= MOST_VALUES,
+        "{} replicas of {} outputs at {} times are past the limit of 2^27 values; ask for fewer",
+        shape[0],
+        shape[1],
+        shape[2]
+    );
+    Ok(())
+}
+
+/// Writes the outputs of a group's replicas as their clocks pass the times.
+struct Course<'a> {
+    times: &'a [f64],
+    tape: &'a Tape,
+    registers: Vec<f64>,
+    /// For each replica, the first time that is not yet written.
+    next: Vec<usize>,
+    values: &'a mut [f64],
+}
+
+impl Course<'_> {
+    fn is_done(&self) -> bool {
+        self.next.iter().all(|&next| next == self.times.len())
+    }
+}
+
+impl Observer for Course<'_> {
+    fn ring(&mut self, replica: usize, _: f64, clock: f64, state: State) -> f64 {
+        state.for_each(|species, count| self.registers[species] = count);
+        self.tape.run_scalar(&mut self.registers);
+        let (first, count) = (self.next[replica], self.times.len());
+        let end = first + self.times[first..].iter().take_while(|&&time| time < clock).count();
+        let rows = self.values[replica * self.tape.outputs.len() * count..].chunks_exact_mut(count);
+        rows.zip(&self.tape.outputs)
+            .for_each(|(row, &output)| row[first..end].fill(self.registers[output]));
+        self.next[replica] = end;
+        self.times.get(end).copied().unwrap_or(f64::INFINITY)
+    }
+}

@@ -1,0 +1,198 @@
+//! Finite differences between coupled paths, one parameter at a time.
+
+use super::parameter::Parameter;
+use crate::Result;
+use crate::estimate::problem::{Budget, Difference, Method, Problem, Purpose};
+use crate::estimate::sample::{Answer, Averages, Experiment, Pace, Run};
+use crate::estimate::select::Selection;
+use crate::expr::{Graph, Node};
+use crate::network::Network;
+use crate::shadow::Solution;
+use crate::sim::Job;
+use crate::stats::Statistic;
+
+/// The network at one value of the parameter.
+struct Side {
+    network: Network,
+    outputs: Vec<Node>,
+    solutions: Option<Vec<Solution>>,
+    complete: bool,
+}
+
+impl Side {
+    fn new(
+        (problem, selection): (&Problem, &Selection),
+        graph: &mut Graph,
+        parameter: &Parameter,
+        shift: f64,
+    ) -> Result<Self> {
+        let mut values = problem.reduced.model.values.clone();
+        values[parameter.index] += shift;
+        let network = problem.reduced.network(graph, &values);
+        let outputs = problem.reduced.bind(graph, &problem.formulas, &values);
+        let halt = || problem.watch.halted();
+        let refitted = selection.solver.as_ref().map(|solver| solver.refit(graph, &network, &halt));
+        let solver = refitted.transpose()?.flatten();
+        let solutions =
+            solver.as_ref().map(|solver| solver.solve(graph, &outputs, &halt)).transpose()?;
+        Ok(Self {
+            network,
+            outputs,
+            solutions,
+            complete: solver.is_some_and(|solver| solver.is_complete()) && !halt(),
+        })
+    }
+}
+
+pub struct Differences {
+    /// The derivative is the sum of these averages, each in its experiment and with its weight.
+    terms: Vec<(usize, f64, Averages)>,
+    reaches: Vec<bool>,
+    complete: bool,
+    /// The step, relative to the parameter's scale, if the difference is to stand for a derivative.
+    /// A forward difference is taken for what it is.
+    relative_step: Option<f64>,
+    scale: f64,
+    /// The size of each output: its mean, or its standard deviation if that is larger.
+    sizes: Vec<f64>,
+}
+
+impl Differences {
+    pub fn start<'a>(
+        context: (&'a Problem, &'a Selection),
+        graph: &Graph,
+        parameter: &Parameter,
+        (method, step): (Method, f64),
+        budget: &mut Budget,
+    ) -> Result<(Self, Run<'a>)> {
+        let (problem, options, graph) = (context.0, context.0.options, &mut graph.clone());
+        let step = step * parameter.scale;
+        let stencil = match options.difference {
+            Difference::Forward => vec![(0.0, step.copysign(parameter.value), 1.0)],
+            // A rate cannot go below zero. Two steps up cancel each other's first-order bias.
+            Difference::Central if parameter.value == 0.0 => {
+                vec![(0.0, step, 2.0), (0.0, 2.0 * step, -1.0)]
+            }
+            Difference::Central => vec![(-step, step, 1.0)],
+        };
+        let (mut experiments, mut terms) = (Vec::new(), Vec::new());
+        let centres = context.1.survey.sample.thinned(256).profiles(graph, &problem.outputs);
+        for (low, high, weight) in stencil {
+            let sides = [
+                Side::new(context, graph, parameter, low)?,
+                Side::new(context, graph, parameter, high)?,
+            ];
+            let new_experiment = |graph: &mut Graph, network: &Network, outputs: &[Node]| {
+                let job = Job { integrands: outputs, ..Job::new(network, problem.holding) };
+                let mut experiment = Experiment::new(
+                    graph,
+                    job,
+                    outputs.len() / problem.outputs.len(),
+                    options.replicas,
+                );
+                for ((&node, name), centre) in
+                    outputs.iter().zip(problem.names.iter().cycle()).zip(centres.iter().cycle())
+                {
+                    experiment.watch(graph, name, node, centre.mean);
+                }
+                experiment
+            };
+            if method == Method::Cfd {
+                let pair = sides[0].network.coupled(graph, &sides[1].network);
+                let twins = problem.network.on_twin(graph, &sides[1].outputs);
+                let mut experiment =
+                    new_experiment(graph, &pair, &[&sides[0].outputs[..], &twins].concat());
+                for ((&own, twin), name) in sides[0].outputs.iter().zip(twins).zip(&problem.names) {
+                    let gap = graph.sub(twin, own);
+                    experiment.watch(
+                        graph,
+                        &format!("the effect of {} on {name}", parameter.name),
+                        gap,
+                        0.0,
+                    );
+                }
+                experiments.push(experiment);
+            }
+            for (index, side) in sides.into_iter().enumerate() {
+                if method == Method::Crn {
+                    experiments.push(new_experiment(graph, &side.network, &side.outputs));
+                }
+                let (experiment, copy) =
+                    (experiments.len() - 1, if method == Method::Cfd { index } else { 0 });
+                let targets = (&side.outputs[..], copy);
+                let averages = Averages::with_solutions(
+                    context,
+                    graph,
+                    &mut experiments[experiment],
+                    targets,
+                    side.solutions,
+                    side.complete,
+                );
+                terms.push((experiment, [-1.0, 1.0][index] * weight / (high - low), averages));
+            }
+        }
+        let paces = || terms.iter().map(|term| term.2.pace);
+        let pace = Pace {
+            persistence: paces().filter_map(|pace| pace.persistence).reduce(f64::min),
+            exact: paces().all(|pace| pace.exact),
+            complete: paces().all(|pace| pace.complete),
+        };
+        let seed = problem.seed(Purpose::Differences).child(parameter.index);
+        let run = Run::start(context, graph, experiments, (pace, seed), budget)?;
+        let differences = Self {
+            terms,
+            reaches: parameter.reaches.clone(),
+            complete: pace.complete,
+            relative_step: (options.difference == Difference::Central)
+                .then_some(step / parameter.scale),
+            scale: parameter.scale,
+            sizes: centres
+                .iter()
+                .map(|profile| profile.mean.abs().max(profile.variance.sqrt()))
+                .collect(),
+        };
+        Ok((differences, run))
+    }
+
+    /// A guess at the relative bias of the step: twice what it is if the mean follows a power law.
+    pub fn step_bias(&self, output: usize, derivative: &Statistic) -> f64 {
+        let slope = (derivative.value.abs() - 2.0 * derivative.variance().sqrt()).max(0.0);
+        let power =
+            if self.sizes[output] > 0.0 { slope * self.scale / self.sizes[output] } else { 0.0 };
+        self.relative_step.map_or(0.0, |step| step * step * (1.0 + power) * (2.0 + power) / 3.0)
+    }
+
+    /// The derivative of each output, from paired batches.
+    pub fn derivatives(&self, run: &Run) -> Vec<Answer> {
+        let (tables, samples) = (run.batches(), run.effective_samples());
+        let of_output = |(output, &reached): (usize, &bool)| {
+            if !reached {
+                return Answer::exact(0.0);
+            }
+            let (mut plain, mut shadowed) = (Statistic::exact(0.0), Some(Statistic::exact(0.0)));
+            for (experiment, weight, averages) in &self.terms {
+                let (table, average) = (&tables[*experiment], &averages.each[output]);
+                plain = plain.plus(*weight, &table.mean(average.plain));
+                shadowed = shadowed
+                    .zip(average.shadowed_mean(table, samples))
+                    .map(|(sum, mean)| sum.plus(*weight, &mean));
+            }
+            // Paths that never parted say nothing, however narrow their interval.
+            let never_parted = !plain.is_noisy()
+                && plain.value.abs() <= plain.floor
+                && self.terms[0].2.each[output].varies;
+            let informed = shadowed
+                .as_ref()
+                .is_some_and(|shadowed| self.complete || shadowed.differs_from_zero(0.01));
+            let answer =
+                Answer::verified(plain, shadowed, self.complete || never_parted && informed);
+            let bias = self.step_bias(output, &answer.best) * answer.best.value.abs();
+            Answer {
+                best: answer.best.with_floor(bias),
+                plain: answer.plain.with_floor(bias),
+                unseen: never_parted && !informed,
+            }
+        };
+        self.reaches.iter().enumerate().map(of_output).collect()
+    }
+}

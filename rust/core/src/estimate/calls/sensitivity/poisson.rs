@@ -1,0 +1,209 @@
+//! Every derivative from one run.
+//!
+//! With h = f + Qĝ and ĝ held fixed, ∂α/∂p = π[∂h/∂p] + (∂π/∂p)[h]. The first term is a mean with a
+//! shadow function of its own. The second is the covariance of h with the score over a window,
+//! which is cheap since h is nearly constant.
+
+use super::parameter::Parameter;
+use crate::Result;
+use crate::estimate::problem::{Budget, Problem, Purpose};
+use crate::estimate::sample::{Answer, Averages, Experiment, Run, watch_probes};
+use crate::estimate::select::Selection;
+use crate::expr::{Graph, Node};
+use crate::sim::{Job, Slope};
+use crate::stats::{Column, Statistic, Table};
+
+/// An error in ĝ enters a derivative times an elasticity of the distribution, allowed to be this.
+const FLOOR_GAIN: f64 = 1000.0;
+
+/// The columns for one output and one parameter.
+struct Pair {
+    output: usize,
+    score: usize,
+    /// ∂f/∂p + z (f - centre), with the score z over the long window.
+    plain: Column,
+    /// The same with shadow functions, its floor and its fringe.
+    shadowed: Option<(Column, f64, f64)>,
+    /// What the older half of the window adds.
+    tail: Column,
+}
+
+pub struct Poisson {
+    pub averages: Averages,
+    pairs: Vec<Pair>,
+    /// The plain outputs on the samples, and each score over the long window and its older half.
+    outputs: Vec<Column>,
+    scores: Vec<[Column; 2]>,
+}
+
+impl Poisson {
+    pub fn start<'a>(
+        (problem, selection): (&'a Problem, &'a Selection),
+        graph: &mut Graph,
+        parameters: &[&Parameter],
+        budget: &mut Budget,
+    ) -> Result<(Self, Run<'a>)> {
+        let slopes = parameters.iter().enumerate().flat_map(|(score, parameter)| {
+            parameter.law_slopes.iter().map(move |&(reaction, node)| Slope {
+                reaction,
+                score,
+                node,
+            })
+        });
+        let slopes: Vec<Slope> = slopes.collect();
+        let plain = Job::new(&problem.network, problem.holding);
+        let job = Job {
+            integrands: &problem.outputs,
+            scores: parameters.len(),
+            slopes: &slopes,
+            ..plain
+        };
+        let mut experiment = Experiment::new(graph, job, 1, problem.options.replicas);
+        watch_probes(problem, selection, graph, &mut experiment);
+        let averages = Averages::new(
+            (problem, selection),
+            graph,
+            &mut experiment,
+            selection.solver.as_deref(),
+            &problem.outputs,
+        )?;
+        let outputs =
+            problem.outputs.iter().map(|&output| experiment.sample(graph, output, 0.0)).collect();
+        let mut poisson = Self { averages, pairs: Vec::new(), outputs, scores: Vec::new() };
+
+        let mut windows = Vec::new();
+        for score in 0..parameters.len() {
+            let [long, short] = experiment.windowed_score(graph, score);
+            windows.push([long, graph.sub(long, short)]);
+            poisson.scores.push(windows[score].map(|node| experiment.sample(graph, node, 0.0)));
+        }
+        let wanted = (0..problem.outputs.len())
+            .flat_map(|output| (0..parameters.len()).map(move |score| (output, score)));
+        let wanted: Vec<(usize, usize)> =
+            wanted.filter(|&(output, score)| parameters[score].reaches[output]).collect();
+        let firsts = poisson.first_terms((problem, selection), graph, parameters, &wanted)?;
+
+        let mut pace = poisson.averages.pace;
+        if let Some(firsts) = firsts.as_ref().filter(|_| pace.exact && !pace.complete) {
+            let nodes: Vec<Node> = firsts.iter().map(|first| first.shadowed).collect();
+            let profiles = selection.survey.sample.thinned(1024).profiles(graph, &nodes);
+            pace.exact = profiles
+                .iter()
+                .zip(firsts)
+                .all(|(profile, first)| profile.variance.sqrt() <= 100.0 * first.floor);
+        }
+        if !pace.exact && !wanted.is_empty() {
+            pace.persistence = pace.persistence.or(Some(selection.survey.relaxation));
+        }
+        for (index, &(output, score)) in wanted.iter().enumerate() {
+            let ([long, older], average) = (windows[score], &poisson.averages.each[output]);
+            let mut centred =
+                graph.offset(problem.outputs[output], -poisson.outputs[output].centre);
+            let node = graph.add_product(parameters[score].output_slopes[output], long, centred);
+            let plain = experiment.sample(graph, node, 0.0);
+            let shadowed = average.shadowed.as_ref().zip(firsts.as_ref()).map(
+                |((column, solution), firsts)| {
+                    let (first, gain) = (&firsts[index], FLOOR_GAIN / parameters[score].scale);
+                    centred = graph.offset(solution.shadowed, -column.centre);
+                    let node = graph.add_product(first.shadowed, long, centred);
+                    let fringe = first.fringe + solution.fringe / parameters[score].scale;
+                    (
+                        experiment.sample(graph, node, 0.0),
+                        first.floor + gain * solution.floor,
+                        fringe,
+                    )
+                },
+            );
+            let tail = graph.mul(older, centred);
+            poisson.pairs.push(Pair {
+                output,
+                score,
+                plain,
+                shadowed,
+                tail: experiment.sample(graph, tail, 0.0),
+            });
+        }
+        let run = Run::start(
+            (problem, selection),
+            graph,
+            vec![experiment],
+            (pace, problem.seed(Purpose::Run)),
+            budget,
+        )?;
+        Ok((poisson, run))
+    }
+
+    /// Solves for ∂f/∂p + Σ (∂λ/∂p) Δĝ, for each wanted output and score.
+    fn first_terms(
+        &self,
+        (problem, selection): (&Problem, &Selection),
+        graph: &mut Graph,
+        parameters: &[&Parameter],
+        wanted: &[(usize, usize)],
+    ) -> Result<Option<Vec<crate::shadow::Solution>>> {
+        let Some(solver) = &selection.solver else { return Ok(None) };
+        let mut move_of = vec![0; problem.network.reactions.len()];
+        for (index, step) in problem.network.moves(graph).iter().enumerate() {
+            step.reactions.iter().for_each(|&reaction| move_of[reaction] = index);
+        }
+        let solutions = self.averages.each.iter().filter_map(|average| average.shadowed.as_ref());
+        let jumps: Vec<Vec<Node>> =
+            solutions.map(|(_, solution)| solver.jumps(graph, solution)).collect();
+        let targets = wanted.iter().map(|&(output, score)| {
+            let parameter = parameters[score];
+            parameter.law_slopes.iter().fold(
+                parameter.output_slopes[output],
+                |sum, &(reaction, slope)| {
+                    graph.add_product(sum, slope, jumps[output][move_of[reaction]])
+                },
+            )
+        });
+        let targets: Vec<Node> = targets.collect();
+        solver.solve(graph, &targets, &|| problem.watch.halted()).map(Some)
+    }
+
+    /// The mean of `product`, which has `score (of - centre)` in it, with that made a covariance.
+    fn centred(table: &Table, product: Column, score: Column, of: Column) -> Statistic {
+        let offset = table.mean(Column { centre: 0.0, ..of });
+        table.mean(product).plus(-1.0, &table.mean(score).times(&offset))
+    }
+
+    /// The derivatives by score and then by output.
+    pub fn derivatives(&self, run: &Run) -> Vec<Vec<Answer>> {
+        let table = &run.batches()[0];
+        let means = self.averages.answers(table, run.effective_samples());
+        let mut derivatives = vec![vec![Answer::exact(0.0); self.outputs.len()]; self.scores.len()];
+        for pair in &self.pairs {
+            let (score, average) = (self.scores[pair.score][0], &self.averages.each[pair.output]);
+            let plain = Self::centred(table, pair.plain, score, self.outputs[pair.output]);
+            let shadowed = pair.shadowed.zip(average.shadowed.as_ref()).map(
+                |((column, floor, fringe), of)| {
+                    Self::centred(table, column, score, of.0)
+                        .with_floor(floor)
+                        .with_unseen(fringe, run.effective_samples())
+                },
+            );
+            let answer = Answer {
+                unseen: means[pair.output].unseen,
+                ..Answer::verified(plain, shadowed, self.averages.pace.complete)
+            };
+            derivatives[pair.score][pair.output] = answer;
+        }
+        derivatives
+    }
+
+    /// An output and a score whose estimate would be another with half the window.
+    pub fn short_window(&self, run: &Run) -> Option<(usize, usize)> {
+        let table = &run.batches()[0];
+        let found = self.pairs.iter().filter(|_| !self.averages.pace.complete).find(|pair| {
+            let of = self.averages.each[pair.output]
+                .shadowed
+                .as_ref()
+                .map_or(self.outputs[pair.output], |of| of.0);
+            let tail = Self::centred(table, pair.tail, self.scores[pair.score][1], of);
+            tail.with_floor(pair.shadowed.map_or(0.0, |shadowed| shadowed.1))
+                .differs_from_zero(2e-3 / self.pairs.len() as f64)
+        });
+        found.map(|pair| (pair.output, pair.score))
+    }
+}

@@ -1,0 +1,125 @@
+//! The question: outputs, settings, budget, and the network that they need.
+
+mod budget;
+mod given;
+mod options;
+mod watch;
+
+pub use budget::Budget;
+pub use given::GivenShadow;
+pub use options::{Basis, Difference, Method, Options, Shadow};
+pub use watch::{Monitor, Watch};
+
+use crate::error::{Result, quoted, require};
+use crate::expr::{Graph, Node};
+use crate::network::{Conservation, Model, Network, Reduced};
+use crate::sim::{Holding, Seed};
+
+/// Each use of randomness has its own streams.
+#[derive(Clone, Copy)]
+pub enum Purpose {
+    Pilot,
+    Scouts,
+    Fit,
+    Run,
+    Differences,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Tolerance {
+    pub relative: f64,
+    pub absolute: f64,
+}
+
+impl Tolerance {
+    pub fn at(self, mean: f64) -> f64 {
+        self.absolute + self.relative * mean.abs()
+    }
+}
+
+pub struct Problem<'a> {
+    pub options: &'a Options,
+    pub watch: Watch<'a>,
+    pub tolerance: Tolerance,
+    pub reduced: Reduced<'a>,
+    pub network: Network,
+    pub conservation: Conservation,
+    pub holding: Holding,
+    pub initial_state: Vec<f64>,
+    /// The outputs: quoted, with their parameters free, and with the values put in.
+    pub names: Vec<String>,
+    pub formulas: Vec<Node>,
+    pub outputs: Vec<Node>,
+}
+
+impl<'a> Problem<'a> {
+    pub fn new(
+        model: &'a Model,
+        outputs: &[&str],
+        options: &'a Options,
+        tolerance: Tolerance,
+    ) -> Result<(Self, Graph)> {
+        let mut graph = model.graph.clone();
+        let formulas = model.parse_all(&mut graph, "output", outputs)?;
+        let reduced = Reduced::new(model, &graph, &formulas, &[]);
+        require!(
+            !reduced.reactions.is_empty(),
+            "no reaction changes a species that a law or an output reads"
+        );
+        require!(!outputs.is_empty(), "name at least one output");
+        let network = reduced.network(&mut graph, &model.values);
+        let initial_state = reduced.initial_state();
+        let total: f64 = graph.evaluate(&network.laws(), &initial_state, &[]).iter().sum();
+        let problem = Self {
+            options,
+            watch: Watch::new(options),
+            tolerance,
+            conservation: Conservation::of(&network),
+            holding: Holding::Mean { idle: if total.is_normal() { 1.0 / total } else { 1.0 } },
+            initial_state,
+            names: outputs.iter().map(|text| quoted(text)).collect(),
+            outputs: reduced.bind(&mut graph, &formulas, &model.values),
+            formulas,
+            reduced,
+            network,
+        };
+        Ok((problem, graph))
+    }
+
+    pub fn seed(&self, purpose: Purpose) -> Seed {
+        Seed::new(self.options.seed).child(purpose as usize)
+    }
+
+    /// The functions whose plain path is watched, by name: the outputs, and then the counts.
+    pub fn probes(&self, graph: &mut Graph) -> Vec<(String, Node)> {
+        let counts =
+            self.network.species.iter().map(|name| quoted(name)).zip(self.network.counts(graph));
+        self.names.iter().cloned().zip(self.outputs.iter().copied()).chain(counts).collect()
+    }
+
+    /// The number of monomials in the independent species, from degree 1 up to this one.
+    pub fn monomial_count(&self, degree: usize) -> f64 {
+        let variables = 1..=self.conservation.independent.len();
+        variables.map(|count| 1.0 + degree as f64 / count as f64).product::<f64>().round() - 1.0
+    }
+
+    pub fn notes(&self) -> Vec<String> {
+        let mut notes = Vec::new();
+        let all = &self.reduced.model.network.species;
+        let left_out =
+            (0..all.len()).filter(|index| self.reduced.species.binary_search(index).is_err());
+        let left_out: Vec<&str> = left_out.map(|index| all[index].as_str()).collect();
+        if !left_out.is_empty() {
+            notes.push(format!(
+                "Left out of the stationary state, since no law reads them: {}.",
+                left_out.join(", ")
+            ));
+        }
+        if self.options.time.is_some()
+            && (self.options.rtol.is_some() || self.options.atol.is_some())
+        {
+            notes.push("The run has a fixed time, so rtol and atol do not apply.".into());
+        }
+        notes
+    }
+}

@@ -1,0 +1,95 @@
+//! How a call is watched and stopped.
+
+use std::sync::Mutex;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64};
+use std::time::Instant;
+
+use super::options::Options;
+use crate::estimate::doubt::Doubt;
+
+/// A window on one run, for another thread.
+#[derive(Debug, Default)]
+pub struct Monitor {
+    stopped: AtomicBool,
+    events: AtomicU64,
+    expected: AtomicI64,
+    phase: Mutex<&'static str>,
+}
+
+impl Monitor {
+    /// Makes the run return what it has, marked as interrupted.
+    pub fn stop(&self) {
+        self.stopped.store(true, Relaxed);
+    }
+
+    /// The phase, the share of the expected events that is done, and the number done.
+    pub fn progress(&self) -> (&'static str, f64, u64) {
+        let events = self.events.load(Relaxed);
+        let share = events as f64 / self.expected.load(Relaxed).max(1) as f64;
+        (self.phase.lock().map_or("", |phase| *phase), share.min(1.0), events)
+    }
+}
+
+/// Shared by all the threads of one call.
+pub struct Watch<'a> {
+    monitor: &'a Monitor,
+    started: Instant,
+    timeout: Option<f64>,
+    failed: AtomicBool,
+    events: AtomicU64,
+}
+
+impl<'a> Watch<'a> {
+    pub fn new(options: &'a Options) -> Self {
+        Self {
+            monitor: &options.monitor,
+            started: Instant::now(),
+            timeout: options.timeout,
+            failed: AtomicBool::new(false),
+            events: AtomicU64::new(0),
+        }
+    }
+
+    pub fn interrupted(&self) -> bool {
+        self.monitor.stopped.load(Relaxed)
+    }
+
+    pub fn halted(&self) -> bool {
+        self.interrupted() || self.failed.load(Relaxed) || self.is_past(1.0)
+    }
+
+    pub fn why_halted(&self) -> Doubt {
+        if self.interrupted() { Doubt::Interrupted } else { Doubt::BudgetSpent { shortfall: None } }
+    }
+
+    /// Whether this share of the timeout has gone by.
+    pub fn is_past(&self, share: f64) -> bool {
+        self.timeout.is_some_and(|seconds| self.started.elapsed().as_secs_f64() > share * seconds)
+    }
+
+    /// Passes a result on. After an error, the other threads need not finish.
+    pub fn heed<T>(&self, result: crate::Result<T>) -> crate::Result<T> {
+        result.inspect_err(|_| self.failed.store(true, Relaxed))
+    }
+
+    pub fn enter(&self, phase: &'static str) {
+        if let Ok(mut current) = self.monitor.phase.lock() {
+            *current = phase;
+        }
+    }
+
+    /// Changes the number of events that the call is expected to take.
+    pub fn expect(&self, more: f64) {
+        self.monitor.expected.fetch_add(more.clamp(-1e15, 1e15) as i64, Relaxed);
+    }
+
+    pub fn count(&self, events: u64) {
+        self.events.fetch_add(events, Relaxed);
+        self.monitor.events.fetch_add(events, Relaxed);
+    }
+
+    pub fn events(&self) -> u64 {
+        self.events.load(Relaxed)
+    }
+}

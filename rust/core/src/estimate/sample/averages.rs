@@ -1,0 +1,260 @@
+//! Time averages with and without a shadow function, which every steady-state estimator takes.
+
+use super::answer::Answer;
+use super::experiment::Experiment;
+use super::run::{Pace, Run};
+use crate::error::Result;
+use crate::estimate::cost::SECOND;
+use crate::estimate::problem::{Budget, Problem, Purpose};
+use crate::estimate::select::Selection;
+use crate::estimate::survey::Survey;
+use crate::expr::{Graph, Node};
+use crate::shadow::{Sample, Solution, Solver};
+use crate::sim::Job;
+use crate::stats::{Column, Profile, Statistic, Table};
+
+/// Where one function is averaged, with and without its shadow function.
+pub struct Average {
+    pub plain: Column,
+    pub shadowed: Option<(Column, Solution)>,
+    /// It could vary, so it is suspect if it does not.
+    pub varies: bool,
+    /// For a bin of a distribution, the most that an excursion which the run missed adds to it.
+    pub excursion: Option<f64>,
+    /// The allowance for far states, in which the shadow function is poor.
+    tail: f64,
+}
+
+impl Average {
+    pub fn shadowed_mean(&self, table: &Table, samples: f64) -> Option<Statistic> {
+        let (column, solution) = self.shadowed.as_ref()?;
+        Some(table.mean(*column).with_floor(solution.floor).with_unseen(solution.fringe, samples))
+    }
+}
+
+pub struct Averages {
+    pub each: Vec<Average>,
+    pub pace: Pace,
+}
+
+impl Averages {
+    /// Solves for the targets, which must be the experiment's integrands, and has the experiment average them.
+    pub fn new(
+        (problem, selection): (&Problem, &Selection),
+        graph: &mut Graph,
+        experiment: &mut Experiment,
+        solver: Option<&dyn Solver>,
+        targets: &[Node],
+    ) -> Result<Self> {
+        let solutions = solver
+            .map(|solver| solver.solve(graph, targets, &|| problem.watch.halted()))
+            .transpose()?;
+        let complete = solver.is_some_and(Solver::is_complete) && !problem.watch.halted();
+        Ok(Self::with_solutions(
+            (problem, selection),
+            graph,
+            experiment,
+            (targets, 0),
+            solutions,
+            complete,
+        ))
+    }
+
+    /// Averages along one `copy` of the network. The experiment's integrands are the targets of each copy
+    /// in turn.
+    pub fn with_solutions(
+        (problem, selection): (&Problem, &Selection),
+        graph: &mut Graph,
+        experiment: &mut Experiment,
+        (targets, copy): (&[Node], usize),
+        solutions: Option<Vec<Solution>>,
+        complete: bool,
+    ) -> Self {
+        let survey = &selection.survey;
+        let sample = if complete {
+            survey.sample.thinned(256)
+        } else {
+            survey.sample.thinned((1 << 22) / targets.len())
+        };
+        let plains = sample.profiles(graph, targets);
+        let shadows: Option<Vec<Node>> =
+            solutions.as_ref().map(|all| all.iter().map(|s| s.shadowed).collect());
+        let profiles =
+            shadows.as_ref().map_or_else(|| plains.clone(), |nodes| sample.profiles(graph, nodes));
+        let tails = shadows
+            .as_ref()
+            .filter(|_| !complete)
+            .map(|nodes| tails(problem, survey, graph, &sample, (nodes, &profiles)));
+        let mut each = Vec::new();
+        let mut pace = Pace { persistence: None, exact: solutions.is_some(), complete };
+        for (index, &target) in targets.iter().enumerate() {
+            let (profile, solution) =
+                (profiles[index], solutions.as_ref().map(|all| all[index].clone()));
+            let centre = if profile.mean.is_finite() { profile.mean } else { plains[index].mean };
+            let place = |graph: &mut Graph, node| {
+                if copy == 0 { node } else { problem.network.on_twin(graph, &[node])[0] }
+            };
+            let is_flat = solution
+                .as_ref()
+                .is_some_and(|s| profile.variance.sqrt().max(s.fringe / 1e3) <= 100.0 * s.floor);
+            pace.exact &= complete || is_flat && plains[index].variance > 0.0;
+            if (solution.is_some() || experiment.integrals == 0) && profile.variance > 0.0 {
+                pace.persistence = Some(
+                    survey.persistence(&profile).min(pace.persistence.unwrap_or(f64::INFINITY)),
+                );
+            }
+            let shadowed = solution.map(|solution| {
+                let node = place(graph, solution.shadowed);
+                (experiment.sample(graph, node, centre), solution)
+            });
+            let varies =
+                plains[index].variance > 0.0 || could_vary(problem, selection, graph, target);
+            let node = place(graph, target);
+            let plain =
+                experiment.plain(graph, copy * targets.len() + index, node, plains[index].mean);
+            let tail = tails.as_ref().filter(|_| !is_flat).map_or(0.0, |tails| tails[index]);
+            each.push(Average { plain, shadowed, varies, excursion: None, tail });
+        }
+        if pace.exact {
+            pace.persistence = None;
+        }
+        Self { each, pace }
+    }
+
+    /// Starts a run that averages the targets and watches the problem's probes.
+    pub fn start<'a>(
+        problem: &'a Problem,
+        selection: &'a Selection,
+        graph: &mut Graph,
+        targets: &[Node],
+        budget: &mut Budget,
+    ) -> Result<(Self, Run<'a>)> {
+        let job = Job { integrands: targets, ..Job::new(&problem.network, problem.holding) };
+        let mut experiment = Experiment::new(graph, job, 1, problem.options.replicas);
+        watch_probes(problem, selection, graph, &mut experiment);
+        let averages = Self::new(
+            (problem, selection),
+            graph,
+            &mut experiment,
+            selection.solver.as_deref(),
+            targets,
+        )?;
+        let run = Run::start(
+            (problem, selection),
+            graph,
+            vec![experiment],
+            (averages.pace, problem.seed(Purpose::Run)),
+            budget,
+        )?;
+        Ok((averages, run))
+    }
+
+    pub fn answers(&self, table: &Table, samples: f64) -> Vec<Answer> {
+        let answers = self.each.iter().map(|average| {
+            let plain = table.mean(average.plain);
+            let shadowed = average
+                .shadowed_mean(table, samples)
+                .map(|mean| mean.with_unseen(average.tail, samples));
+            let still = average.varies && !plain.is_noisy();
+            // A truncation knows the chance of an event that no path met, unless that is zero too.
+            let solved = average.shadowed.as_ref().is_some_and(|(_, s)| s.floor > 0.0);
+            let known = self.pace.complete && (solved || average.excursion.is_some());
+            let missed = average.excursion.unwrap_or(if still { 1.0 } else { 0.0 });
+            let plain = plain.with_unseen(missed, samples);
+            let shadowed = shadowed
+                .filter(|_| known || !still)
+                .map(|shadowed| shadowed.with_unseen(if known { 0.0 } else { missed }, samples));
+            Answer {
+                unseen: still && !known,
+                ..Answer::verified(plain, shadowed, self.pace.complete)
+            }
+        });
+        answers.collect()
+    }
+
+    pub fn of(&self, run: &Run) -> Vec<Answer> {
+        self.answers(&run.batches()[0], run.effective_samples())
+    }
+
+    /// How many times longer the run must be for every tolerance that it can meet.
+    pub fn shortfall(&self, problem: &Problem, run: &Run) -> f64 {
+        // A relative tolerance means nothing for an event that was never seen.
+        let answers = self
+            .of(run)
+            .into_iter()
+            .filter(|answer| !answer.unseen || problem.tolerance.absolute > 0.0);
+        let shortfalls = answers.map(|answer| {
+            answer.shortfall(problem.options.confidence, problem.tolerance.at(answer.best.value))
+        });
+        shortfalls.fold(0.0, f64::max)
+    }
+
+    /// Asks for a longer run while an answer is in doubt, for a few seconds.
+    pub fn patience(&self, problem: &Problem, run: &Run) -> f64 {
+        patience(problem, run, &self.of(run))
+    }
+}
+
+/// A polynomial grows fast past the states that it was fitted on, and a short run's batches may not
+/// show that. So this sizes a visit to the worst state at the pilot's edge, as a share of one look.
+fn tails(
+    problem: &Problem,
+    survey: &Survey,
+    graph: &mut Graph,
+    sample: &Sample,
+    (shadowed, profiles): (&[Node], &[Profile]),
+) -> Vec<f64> {
+    /// The standard deviations that any function reaches, and that the batches do show.
+    const ORDINARY: f64 = 6.0;
+    let moves = problem.network.moves(graph);
+    let mut states = survey.sample.outermost().neighbours(graph, &moves);
+    states.append(sample.clone());
+    let means: Vec<f64> = profiles.iter().map(|profile| profile.mean).collect();
+    let tails = states.reaches(graph, shadowed, &means).into_iter().zip(profiles).map(
+        |(reach, profile)| {
+            let duration = (survey.persistence(profile) / (2.0 * survey.relaxation)).min(1.0);
+            (reach - ORDINARY * profile.variance.sqrt()).max(0.0) * duration
+        },
+    );
+    tails.collect()
+}
+
+/// A factor above 1 while some answer is in doubt, until the run has cost a few seconds.
+pub fn patience(problem: &Problem, run: &Run, answers: &[Answer]) -> f64 {
+    let limit = if problem.options.max_events.is_some() { f64::INFINITY } else { 4.0 * SECOND };
+    let in_doubt = answers.iter().any(Answer::is_shaky);
+    if in_doubt && run.cost_at(2.0) < limit { 2.0 } else { 0.0 }
+}
+
+pub fn watch_probes(
+    problem: &Problem,
+    selection: &Selection,
+    graph: &mut Graph,
+    experiment: &mut Experiment,
+) {
+    let probes = problem.probes(graph);
+    let nodes: Vec<Node> = probes.iter().map(|probe| probe.1).collect();
+    for ((name, node), profile) in
+        probes.iter().zip(selection.survey.sample.thinned(256).profiles(graph, &nodes))
+    {
+        experiment.watch(graph, name, *node, profile.mean);
+    }
+}
+
+/// Whether a function that the pilot saw constant is not so by the network's structure.
+fn could_vary(problem: &Problem, selection: &Selection, graph: &mut Graph, node: Node) -> bool {
+    let state = selection.survey.sample.state(0);
+    let frozen = selection.frozen.as_slice();
+    let node = graph
+        .substitute(&[node], |graph, i| frozen.contains(&i).then(|| graph.constant(state[i])))[0];
+    if graph.is_piecewise(node) {
+        return true;
+    }
+    // A smooth function of conserved totals is the same after any move, possible or not.
+    let mut after = vec![node];
+    after.extend(problem.network.moves(graph).iter().map(|step| step.shift(graph, &[node])[0]));
+    let elsewhere: Vec<f64> =
+        state.iter().zip(1..).map(|(count, index)| count + f64::from(index).sqrt()).collect();
+    let values = graph.evaluate(&after, &elsewhere, &[]);
+    values.iter().any(|value| (value - values[0]).abs() > 1e-12 * values[0].abs())
+}

@@ -1,0 +1,15 @@
+//! Replicas, recorded into batches, and the averages that those give.
+
+mod answer;
+mod averages;
+mod experiment;
+mod mixing;
+mod recorder;
+mod replicas;
+mod run;
+
+pub use answer::Answer;
+pub use averages::{Averages, patience, watch_probes};
+pub use experiment::{Experiment, TIME};
+pub use recorder::WINDOW_CHUNKS;
+pub use run::{Pace, Run};

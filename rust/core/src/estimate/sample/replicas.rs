@@ -1,0 +1,125 @@
+//! How many replicas a run has, where each starts, and its burn-in.
+
+use super::recorder::{Recorder, WINDOW_CHUNKS};
+use super::run::{MOST_SUMS, Recording, Run};
+use crate::Result;
+use crate::estimate::cost::SECOND;
+use crate::estimate::problem::Budget;
+use crate::estimate::survey::Group;
+
+/// The burn-in of a replica that starts as a copy, or under other laws, in relaxation times.
+const COPY_BURN_IN: f64 = 8.0;
+const MOST_GROUPS: usize = 128;
+
+impl Run<'_> {
+    pub(super) fn burn_in_steps(&self, first_replica: usize) -> f64 {
+        let survey = &self.selection.survey;
+        let fresh = first_replica < survey.replicas()
+            && self.recordings.len() == 1
+            && self.recordings[0].experiment.copies == 1;
+        match self.problem.options.burn_in {
+            Some(time) => time / survey.step_time,
+            None if self.pace.complete || fresh && (self.pace.exact || self.selection.hopeless) => {
+                0.0
+            }
+            // The pilot's own replicas need only forget the states that the fit saw.
+            None if fresh => self.relaxation,
+            None => {
+                (COPY_BURN_IN * self.relaxation).min(2.0 * survey.steps.max(self.length) as f64)
+            }
+        }
+    }
+
+    /// The replicas for a run of this many steps: enough to fill a large machine, if each is long.
+    pub(super) fn replicas_for(&self, steps: f64, fewest: usize) -> usize {
+        let experiment = &self.recordings[0].experiment;
+        let window =
+            if experiment.scores > 0 { (WINDOW_CHUNKS * self.layout.chunk) as f64 } else { 0.0 };
+        let shortest = (16.0 * (self.burn_in_steps(usize::MAX) + window)).max(2e4);
+        let most = (MOST_GROUPS * experiment.engine.width())
+            .min(MOST_SUMS / 16 / (2 * self.layout.cells * experiment.width()));
+        let may_add = self.problem.options.replicas.is_none() && !self.selection.hopeless;
+        let mut replicas = fewest;
+        while may_add && 2 * replicas <= most && steps / (2 * replicas) as f64 >= shortest {
+            replicas *= 2;
+        }
+        replicas
+    }
+
+    pub(super) fn add_replicas(&mut self, replicas: usize, budget: &mut Budget) -> Result<()> {
+        let (problem, new) = (self.problem, self.replicas..replicas);
+        if new.is_empty() {
+            return Ok(());
+        }
+        for Recording { experiment, recorders, .. } in &mut self.recordings {
+            let starts = match problem.options.burn_in {
+                Some(_) => vec![problem.initial_state.repeat(experiment.copies)],
+                None if new.start == 0 || new.end <= self.selection.survey.replicas() => self
+                    .selection
+                    .survey
+                    .states
+                    .iter()
+                    .map(|s| s.repeat(experiment.copies))
+                    .collect(),
+                None => recorders
+                    .iter()
+                    .flat_map(|recorder| recorder.group.states(experiment.species))
+                    .collect(),
+            };
+            recorders.extend(
+                Group::spawn(&experiment.engine, &starts, new.clone(), self.seed)?
+                    .into_iter()
+                    .map(Recorder::new),
+            );
+        }
+        self.replicas = replicas;
+        let most = budget.events(self.cost) / (2 * new.len() * self.recordings.len()) as f64;
+        let wanted = self.burn_in_steps(replicas - 1);
+        self.out_of_budget |= wanted > most;
+        let mut burn_in = wanted.min(most) as u64;
+        let times = self.each_recorder(new.start, |_, _, recorder| {
+            recorder.group.skip(&problem.watch, burn_in)
+        })?;
+        // A burn-in given in model time is a least time. All take the same steps, to stay paired.
+        let mut times = times.concat();
+        while let Some(time) = problem.options.burn_in
+            && times.iter().any(|&passed| passed < time)
+            && !problem.watch.halted()
+        {
+            let more = burn_in / 8 + 1;
+            if (burn_in + more) as f64 > most {
+                self.out_of_budget = true;
+                break;
+            }
+            let extra = self.each_recorder(new.start, |_, _, recorder| {
+                recorder.group.skip(&problem.watch, more)
+            })?;
+            times.iter_mut().zip(extra.concat()).for_each(|(time, extra)| *time += extra);
+            burn_in += more;
+        }
+        self.spend(burn_in as f64 * new.len() as f64, budget);
+        self.fill_windows(new.start, budget)
+    }
+
+    pub(super) fn fill_windows(&mut self, first_replica: usize, budget: &mut Budget) -> Result<()> {
+        if self.recordings[0].experiment.scores > 0 {
+            let (watch, replicas) = (&self.problem.watch, (self.replicas - first_replica) as f64);
+            let affordable =
+                (budget.events(self.cost) / replicas / (2 * WINDOW_CHUNKS) as f64) as u64;
+            self.out_of_budget |= affordable < self.layout.chunk && !self.pace.complete;
+            // Behind a truncation the scores serve the plain estimate alone, which is not worth
+            // much time.
+            let most = if self.pace.complete {
+                (0.05 * SECOND / self.cost / replicas) as u64 / WINDOW_CHUNKS
+            } else {
+                affordable
+            };
+            let chunk = self.layout.chunk.min(affordable).min(most);
+            self.each_recorder(first_replica, |experiment, _, recorder| {
+                recorder.fill_window(watch, experiment, chunk)
+            })?;
+            self.spend((WINDOW_CHUNKS * chunk) as f64 * replicas, budget);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,52 @@
+//! The fit of a basis that the user gave.
+
+use std::sync::Arc;
+
+use crate::Result;
+use crate::estimate::problem::{Basis, Budget, GivenShadow, Problem, Purpose};
+use crate::estimate::survey::Pilot;
+use crate::expr::{Graph, Node};
+use crate::shadow::{Functions, MOST_FUNCTIONS, Regression, Solver, Weights};
+
+pub fn fit(
+    given: &GivenShadow,
+    problem: &Problem,
+    graph: &mut Graph,
+    (pilot, budget): (&mut Pilot, &mut Budget),
+    basis: &Basis,
+) -> Result<Arc<dyn Solver>> {
+    let size = problem.monomial_count(basis.degree) as usize + given.extra.len();
+    pilot.ask_for(basis.points.unwrap_or(0).max(40 * size));
+    let wanted = (20 * size).max(2000) as f64;
+    while pilot.survey().is_settled()
+        && pilot.survey().independent_samples() < wanted
+        && pilot.may_go_on(problem, budget)
+    {
+        pilot.enlarge(problem, graph, budget)?;
+    }
+    let (points, mut stream) =
+        (basis.points.unwrap_or(pilot.quota()).min(1 << 20), problem.seed(Purpose::Fit).stream());
+    let points =
+        if basis.weights == Weights::Grid || basis.points.is_some() { points } else { usize::MAX };
+    let sample =
+        pilot.survey().sample.weighted(graph, &problem.network, basis.weights, points, &mut stream);
+
+    let mut functions = Functions::default();
+    let counts: Vec<Node> =
+        problem.conservation.independent.iter().map(|&species| graph.input(species)).collect();
+    let variables = functions.add_variables(graph, &pilot.survey().sample, &counts);
+    let variables: Vec<_> =
+        variables.into_iter().map(|variable| (variable, 1.0, usize::MAX)).collect();
+    functions.add_monomials(&variables, basis.degree, MOST_FUNCTIONS);
+    functions.add_expressions(graph, &pilot.survey().sample, &given.extra);
+    let extra = if basis.extra.is_empty() { "" } else { " and given expressions" };
+    let named = (functions, format!("monomials to degree {}{extra}", basis.degree));
+    Ok(Arc::new(Regression::new(
+        graph,
+        &problem.network,
+        named,
+        basis.fit,
+        Arc::new(sample),
+        &|| problem.watch.halted(),
+    )?))
+}

@@ -1,0 +1,220 @@
+//! The choice of a shadow function: truncated or fitted.
+
+mod bounds;
+mod given;
+mod ladder;
+mod targets;
+
+use std::sync::Arc;
+
+pub use targets::Targets;
+
+use self::bounds::growth;
+use self::ladder::Ladder;
+use super::cost::SECOND;
+use super::doubt::Doubt;
+use super::problem::{Budget, GivenShadow, Problem, Shadow};
+use super::survey::{Pilot, Survey, absorption};
+use crate::error::{Result, require};
+use crate::expr::Graph;
+use crate::shadow::{Bounds, Sample, Solver, Truncated};
+
+/// The shadow function, and the survey that it rests on.
+pub struct Selection {
+    pub survey: Survey,
+    pub solver: Option<Arc<dyn Solver>>,
+    /// A truncation held all the mass, and some of it lies where the paths do not go.
+    pub outruns_paths: bool,
+    pub doubts: Vec<Doubt>,
+    /// There is no steady state in reach, so a tolerance is not worth pursuing.
+    pub hopeless: bool,
+    /// The species that can never change again.
+    pub frozen: Vec<usize>,
+}
+
+/// A [`Selection`] in the making. Its pilot is its way to more samples.
+pub struct Selector {
+    pilot: Pilot,
+    given: GivenShadow,
+    solver: Option<Arc<dyn Solver>>,
+    /// The last truncation that was tried, as a distribution, if it holds all the mass.
+    pub distribution: Option<Sample>,
+    /// The last truncation that was tried put much of its mass near this unvisited state.
+    hidden_mode: Option<Vec<f64>>,
+    doubts: Vec<Doubt>,
+    hopeless: bool,
+}
+
+impl Selector {
+    pub fn survey(&self) -> &Survey {
+        self.pilot.survey()
+    }
+
+    /// Runs the pilot until it settles, or until a truncation makes that needless. `targets` is
+    /// about how many functions will need a shadow.
+    pub fn explore(
+        problem: &Problem,
+        graph: &mut Graph,
+        budget: &mut Budget,
+        targets: usize,
+    ) -> Result<Self> {
+        let given = GivenShadow::new(problem, graph)?;
+        let pilot = Pilot::start(problem, graph, budget)?;
+        let mut selector = Self {
+            pilot,
+            solver: None,
+            distribution: None,
+            doubts: Vec::new(),
+            hopeless: false,
+            hidden_mode: None,
+            given,
+        };
+        let mut next_attempt = 0.02 * SECOND;
+        loop {
+            let survey = selector.survey();
+            let spent = survey.cost_of(survey.steps);
+            let done = survey.is_settled() || !selector.pilot.may_go_on(problem, budget);
+            if done || spent > next_attempt {
+                next_attempt = 4.0 * spent;
+                let absorbed = absorption::seen(problem, graph, &survey.states);
+                if absorbed.is_some() && (done || spent > 0.2 * SECOND) {
+                    selector.doubts.extend(absorbed);
+                    selector.hopeless = true;
+                    break;
+                }
+                let trapped = !survey.strays.is_empty()
+                    && absorption::seen(problem, graph, &survey.strays).is_some();
+                selector.truncate(problem, graph, 0.2 * SECOND + spent, targets);
+                if done || trapped || selector.distribution.is_some() {
+                    break;
+                }
+            }
+            selector.pilot.double(problem, graph, budget)?;
+        }
+        Ok(selector)
+    }
+
+    /// Tries a truncation, if the options allow one. Keeps it if it holds all the mass.
+    fn truncate(&mut self, problem: &Problem, graph: &mut Graph, allowance: f64, targets: usize) {
+        let wanted = matches!(problem.options.shadow, Shadow::Auto | Shadow::Truncation { .. });
+        let growth = growth(problem, self.survey(), &self.given, allowance, targets);
+        let volume: f64 = growth.bounds.widths(&problem.conservation).iter().product();
+        // Totals can leave few states in a large box, but not in a huge one.
+        let sparse = problem.conservation.independent.len() < problem.network.species.len();
+        if !wanted
+            || problem.watch.halted()
+            || volume * 2000.0 > allowance * if sparse { 1e6 } else { 1.0 }
+        {
+            return;
+        }
+        if let Some(truncated) =
+            Truncated::grow(graph, &problem.network, &growth, &|| problem.watch.halted())
+        {
+            self.adopt(truncated, false);
+        }
+    }
+
+    fn adopt(&mut self, truncated: Truncated, asked_for: bool) {
+        let distribution = truncated.distribution();
+        let mut near = Bounds(self.survey().sample.ranges());
+        (0..near.0.len()).for_each(|species| {
+            [false, true].into_iter().for_each(|up| near.widen(species, up, 0.5, 1.0))
+        });
+        let far = (0..distribution.len())
+            .filter(|&state| near.breach(distribution.state(state)).is_some());
+        let weight = |state: &usize| distribution.weights[*state];
+        let heaviest = far.clone().max_by(|a, b| weight(a).total_cmp(&weight(b)));
+        let far_mass: f64 = far.map(|state| weight(&state)).sum();
+        self.hidden_mode =
+            heaviest.filter(|_| far_mass > 0.01).map(|state| distribution.state(state).to_vec());
+        if truncated.is_complete() {
+            self.distribution = Some(distribution);
+        }
+        if truncated.is_complete() || asked_for {
+            self.solver = Some(Arc::new(truncated));
+        }
+    }
+
+    /// Finds the shadow function that the options ask for.
+    pub fn select(
+        mut self,
+        problem: &Problem,
+        graph: &mut Graph,
+        budget: &mut Budget,
+        targets: &Targets,
+    ) -> Result<Selection> {
+        problem.watch.enter("fit");
+        let halt = || problem.watch.halted();
+        match &problem.options.shadow {
+            _ if self.solver.is_some() || self.hopeless || halt() => {}
+            Shadow::None => {}
+            Shadow::Basis(basis) => {
+                let pilot = (&mut self.pilot, budget);
+                self.solver = Some(given::fit(&self.given, problem, graph, pilot, basis)?);
+            }
+            Shadow::Truncation { .. } => {
+                let growth =
+                    growth(problem, self.survey(), &self.given, 20.0 * SECOND, targets.functions);
+                require!(
+                    growth.bounds.breach(&growth.anchor).is_none(),
+                    "the run never enters the truncation's bounds"
+                );
+                let truncated = Truncated::grow(graph, &problem.network, &growth, &halt);
+                match truncated {
+                    Some(truncated) => self.adopt(truncated, true),
+                    None if halt() => {}
+                    None => return Err(Truncated::too_large()),
+                }
+            }
+            Shadow::Auto if self.survey().unsettled.is_some() => {}
+            Shadow::Auto => {
+                let (solver, remaining) =
+                    Ladder::new(problem, targets).choose(graph, &mut self.pilot, budget)?;
+                self.solver = solver;
+                if remaining > 2.0 * SECOND {
+                    self.truncate(problem, graph, 0.2 * remaining, targets.functions);
+                }
+            }
+        }
+        if halt() && self.distribution.is_none() {
+            self.solver = None;
+        }
+        let frozen = problem.network.frozen(graph, self.survey().sample.state(0));
+        self.note_doubts(problem, graph);
+        problem.watch.enter("run");
+        let unvisited = self.hidden_mode.is_some() || !self.survey().is_settled();
+        Ok(Selection {
+            outruns_paths: self.distribution.is_some() && unvisited,
+            survey: self.pilot.into_survey(),
+            solver: self.solver,
+            doubts: self.doubts,
+            hopeless: self.hopeless,
+            frozen,
+        })
+    }
+
+    fn note_doubts(&mut self, problem: &Problem, graph: &mut Graph) {
+        let survey = self.pilot.survey();
+        if self.hopeless {
+            return;
+        }
+        let extinction = absorption::possible(problem, graph, &survey.states[0], &survey.strays);
+        if self.distribution.is_none() {
+            if let Some(doubt) = &survey.unsettled {
+                self.doubts.extend((!problem.watch.halted()).then(|| doubt.clone()));
+                self.doubts.push(if problem.watch.halted() {
+                    problem.watch.why_halted()
+                } else {
+                    Doubt::PilotGaveUp
+                });
+                self.hopeless = true;
+            } else if let (None, Some(state)) =
+                (&extinction, self.hidden_mode.as_ref().or(survey.strays.first()))
+            {
+                self.doubts
+                    .push(Doubt::UnvisitedMode { state: problem.network.describe(state, &[]) });
+            }
+        }
+        self.doubts.extend(extinction);
+    }
+}

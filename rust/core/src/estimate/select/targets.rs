@@ -1,0 +1,117 @@
+//! What a shadow function is for, and the bases that suit that.
+
+use crate::estimate::problem::Problem;
+use crate::estimate::survey::Survey;
+use crate::expr::{Binary, Graph, Node, Op};
+use crate::shadow::Functions;
+
+/// Every species has its linear term, up to this many.
+const MOST_LINEAR: usize = 600;
+
+pub struct Targets {
+    pub nodes: Vec<Node>,
+    /// The number of functions that will be solved for in the end.
+    pub functions: usize,
+    /// The variance of what is estimated, over that of a target's mean.
+    pub amplification: f64,
+    /// Expressions along which the targets jump, and whether they do so at zero or anywhere.
+    pub edges: Vec<(Node, bool)>,
+}
+
+impl Targets {
+    pub fn new(graph: &mut Graph, targets: &[Node]) -> Self {
+        let mut edges = Vec::new();
+        for node in graph.reachable(targets) {
+            if let Op::Binary(op, a, b) = graph.op(node)
+                && op.is_comparison()
+            {
+                edges.push((graph.sub(b, a), true));
+            }
+        }
+        Self { nodes: targets.to_vec(), functions: targets.len(), amplification: 1.0, edges }
+    }
+
+    /// Products of the species that matter most, and functions that bend where the targets do.
+    pub fn basis(
+        &self,
+        graph: &mut Graph,
+        (problem, survey): (&Problem, &Survey),
+        roots: bool,
+        (degree, most): (usize, usize),
+    ) -> Functions {
+        let (sample, relevance) = (&survey.sample.thinned(2048), &survey.linearisation.relevance);
+        let ranges = survey.sample.ranges();
+        let mut species = problem.conservation.independent.clone();
+        species.retain(|&index| ranges[index].0 < ranges[index].1);
+        let relevance = |index: usize| relevance.get(index).copied().unwrap_or(1.0);
+        species.sort_by(|&a, &b| relevance(b).total_cmp(&relevance(a)));
+        species.truncate(MOST_LINEAR);
+        let counts = species.iter().map(|&index| {
+            let count = graph.input(index);
+            if roots { Functions::root_of(graph, count) } else { count }
+        });
+        let counts: Vec<Node> = counts.collect();
+        let mut functions = Functions::default();
+        let variables = functions.add_variables(graph, sample, &counts);
+        // Prices stay under 2, so that every linear term comes before any product.
+        let priced = variables.iter().zip(&species).map(|(&variable, &index)| {
+            let price = 1.0 + (-0.15 * relevance(index).ln()).min(0.95);
+            (variable, price, (ranges[index].1 - ranges[index].0) as usize)
+        });
+        functions.add_monomials(&priced.collect::<Vec<_>>(), degree, species.len() + most);
+        if degree > 1 {
+            let partners = &variables[..variables.len().min(most / 12)];
+            self.add_splines(graph, survey, &mut functions, partners, degree);
+            let bent =
+                |node: &Node| graph.as_shifted_input(*node).is_none() && self.edges.is_empty();
+            let bent: Vec<Node> = self.nodes.iter().copied().filter(bent).take(8).collect();
+            functions.add_expressions(graph, sample, &bent);
+        }
+        functions
+    }
+
+    /// The generator differences twice, so a step in a target is a step in the curvature of its
+    /// solution. Further off, the solution flattens along the slow variable.
+    fn add_splines(
+        &self,
+        graph: &mut Graph,
+        survey: &Survey,
+        functions: &mut Functions,
+        partners: &[usize],
+        degree: usize,
+    ) {
+        let sample = &survey.sample.thinned(2048);
+        let edges = &self.edges[..self.edges.len().min(8)];
+        let slow =
+            survey.linearisation.slow_variables.iter().take(edges.len()).map(|&node| (node, false));
+        for (axis, at_zero) in edges.iter().copied().chain(slow) {
+            let count =
+                (if self.nodes.len() > 8 { 5 * degree } else { degree + 1 }).min(48 / edges.len());
+            let shares: Vec<f64> =
+                (0..count).map(|knot| (knot as f64 + 0.5) / count as f64).collect();
+            let knots = sample.quantiles(graph, axis, &shares);
+            let at_edge = if at_zero {
+                &[(0.0, 2.0), (0.0, 1.0), (0.0, 3.0), (1.0, 1.0), (-1.0, 1.0)][..]
+            } else {
+                &[]
+            };
+            let pieces =
+                at_edge.iter().copied().chain(knots.into_iter().map(|knot| (knot, 2.0))).map(
+                    |(knot, power)| {
+                        let past = graph.offset(axis, -knot);
+                        let ramp = graph.binary(Binary::Max, past, Node::ZERO);
+                        graph.with_constant(Binary::Pow, ramp, power)
+                    },
+                );
+            let pieces: Vec<Node> = pieces.collect();
+            for (place, piece) in
+                functions.add_variables(graph, sample, &pieces).into_iter().enumerate()
+            {
+                functions.add_term(vec![piece]);
+                if place < (degree - 1).pow(2) && (at_zero || degree > 3) {
+                    partners.iter().for_each(|&partner| functions.add_term(vec![partner, piece]));
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,104 @@
+//! Where the mass is: a pilot runs replicas in rounds, and scouts look for what it has not seen.
+
+pub mod absorption;
+mod group;
+mod judge;
+mod pilot;
+mod round;
+mod scouts;
+
+pub use group::Group;
+pub use pilot::Pilot;
+
+use super::cost::SECOND;
+use super::doubt::Doubt;
+use super::problem::{Problem, Shadow};
+use crate::shadow::{Linearisation, Sample};
+use crate::stats::Profile;
+
+/// A round is judged by this many parts of each replica.
+pub const PARTS: usize = 4;
+
+/// What the pilot's last round showed.
+pub struct Survey {
+    /// Weighted by time.
+    pub sample: Sample,
+    /// Where each replica ended.
+    pub states: Vec<Vec<f64>>,
+    /// The steps of each replica in this round, and in all of them.
+    pub length: u64,
+    pub steps: u64,
+    /// The mean model time of a step, and its rough nanoseconds.
+    pub step_time: f64,
+    pub event_cost: f64,
+    /// The slowest relaxation time, in steps.
+    pub relaxation: f64,
+    pub linearisation: Linearisation,
+    /// Why the round does not look stationary.
+    pub unsettled: Option<Doubt>,
+    /// The largest share of a variance that lies between parts.
+    unmixed: f64,
+    /// States in which scouts linger, away from everything that the pilot saw.
+    pub strays: Vec<Vec<f64>>,
+}
+
+impl Survey {
+    fn blank(problem: &Problem, event_cost: f64, replicas: usize) -> Self {
+        Self {
+            sample: Sample::new(problem.network.species.len()),
+            states: vec![problem.initial_state.clone(); replicas],
+            length: 0,
+            steps: 0,
+            step_time: 0.0,
+            event_cost,
+            relaxation: 1.0,
+            linearisation: Linearisation::default(),
+            unsettled: None,
+            unmixed: 1.0,
+            strays: Vec::new(),
+        }
+    }
+
+    pub fn replicas(&self) -> usize {
+        self.states.len()
+    }
+
+    /// Rough nanoseconds for each replica to take this many steps.
+    pub fn cost_of(&self, steps: u64) -> f64 {
+        steps as f64 * self.replicas() as f64 * self.event_cost
+    }
+
+    /// Rough nanoseconds for the events of a run of fixed length, if one was asked for.
+    pub fn fixed_run_cost(&self, problem: &Problem) -> Option<f64> {
+        problem.options.time.map(|time| time / self.step_time * self.event_cost)
+    }
+
+    /// The length of the last round in relaxation times, over all replicas.
+    pub fn independent_samples(&self) -> f64 {
+        self.length as f64 * self.replicas() as f64 / self.relaxation
+    }
+
+    pub fn is_settled(&self) -> bool {
+        self.unsettled.is_none() && self.strays.is_empty()
+    }
+
+    /// The correlation time in steps that the pilot's samples show, less what their spacing adds.
+    pub fn persistence(&self, profile: &Profile) -> f64 {
+        let gap = self.length as f64 * self.replicas() as f64 / self.sample.len() as f64;
+        let measured = profile.variance_rate / profile.variance / self.step_time;
+        (measured - gap).max(0.2 * measured).max(1.0)
+    }
+
+    /// The steps between samples that give the least variance for their cost. A sample costs as much as
+    /// `even` steps.
+    pub fn best_gap(&self, problem: &Problem, persistence: Option<f64>, even: f64) -> f64 {
+        let Some(steps) = persistence else { return (50.0 * even).max(1.0) };
+        let best = (steps * even).sqrt().clamp(even / 2.0, 20.0 * even);
+        let Some(cost) = self.fixed_run_cost(problem) else { return best.max(1.0) };
+        // With the length fixed, variance counts for more than cost. But a shadow function that the
+        // user did not ask for may add only an eighth to a long run.
+        let automatic = matches!(problem.options.shadow, Shadow::Auto);
+        let least = if automatic { 8.0 * even * (cost / SECOND).min(1.0) } else { 0.0 };
+        best.min((steps / 8.0).max(even / 4.0)).max(least).max(1.0)
+    }
+}

@@ -1,0 +1,117 @@
+//! Replicas that look for modes which the pilot has not seen.
+//!
+//! A scout first fires whichever reactions can fire, at rates of its own, which takes it far away
+//! through states that the network can really reach. Then it follows the true laws. One that
+//! neither comes back nor is on its way has found another mode, a slow switch or an explosion.
+
+use rayon::prelude::*;
+
+use super::Survey;
+use super::group::Group;
+use crate::Result;
+use crate::estimate::problem::{Budget, Problem, Purpose, Watch};
+use crate::expr::{Binary, Graph, Node};
+use crate::network::Network;
+use crate::sim::{Engine, Job};
+
+pub struct Scouts {
+    /// Empty if a scout met an invalid law: the model need not be valid where the run never goes.
+    groups: Vec<Group>,
+    event_cost: f64,
+}
+
+impl Scouts {
+    pub fn send(
+        problem: &Problem,
+        graph: &mut Graph,
+        engine: &Engine,
+        survey: &Survey,
+        budget: &mut Budget,
+    ) -> Self {
+        let spawn = |starts: Vec<Vec<f64>>| {
+            Group::spawn(engine, &starts, 0..starts.len(), problem.seed(Purpose::Scouts).child(0))
+        };
+        let groups = scatter(problem, graph, survey, budget).and_then(spawn).unwrap_or_default();
+        Self { groups, event_cost: engine.event_cost() }
+    }
+
+    /// Runs on, and gives the states of the scouts that linger outside the given ranges of counts.
+    pub fn strays(
+        &mut self,
+        watch: &Watch,
+        ranges: &[(f64, f64)],
+        steps: u64,
+        budget: &mut Budget,
+    ) -> Vec<Vec<f64>> {
+        let events =
+            steps as f64 * self.groups.iter().map(|group| group.size).sum::<usize>() as f64;
+        watch.expect(events);
+        budget.spend(events, self.event_cost);
+        let distance = |state: &[f64]| {
+            let outside = state.iter().zip(ranges).map(|(count, (low, high))| {
+                ((low - count).max(count - high) / (high - low).max(0.5) - 0.5).max(0.0)
+            });
+            outside.sum::<f64>()
+        };
+        let strays = self.groups.par_iter_mut().map(|group| {
+            group.skip(watch, steps / 2)?;
+            let before: Vec<f64> =
+                group.states(ranges.len()).map(|state| distance(&state)).collect();
+            group.skip(watch, steps / 2)?;
+            let lingers =
+                |(state, before): &(Vec<f64>, f64)| *before > 0.0 && distance(state) > 0.9 * before;
+            Ok(group.states(ranges.len()).zip(before).filter(lingers).map(|pair| pair.0).collect())
+        });
+        let strays: Result<Vec<Vec<_>>> = strays.collect();
+        if strays.is_err() || watch.halted() {
+            self.groups.clear();
+            return Vec::new();
+        }
+        strays.unwrap_or_default().concat()
+    }
+}
+
+/// States far from the pilot's, for half as many scouts as it has replicas.
+fn scatter(
+    problem: &Problem,
+    graph: &mut Graph,
+    survey: &Survey,
+    budget: &mut Budget,
+) -> Result<Vec<Vec<f64>>> {
+    let species = problem.network.species.len();
+    let network = with_own_rates(graph, &problem.network);
+    let seed = problem.seed(Purpose::Scouts);
+    let mut stream = seed.stream();
+    let mut starts = survey.states.clone();
+    starts.truncate(starts.len() / 2);
+    let molecules: f64 = starts[0].iter().sum();
+    for start in &mut starts {
+        start.extend(network.reactions.iter().map(|_| (6.0 * stream.uniform()).exp()));
+    }
+    let engine = Engine::new(graph, Job::new(&network, problem.holding), starts.len());
+    let steps = (8.0 * (molecules + 32.0)).min(survey.length as f64);
+    budget.spend(steps * starts.len() as f64, engine.event_cost());
+    let mut states = Vec::new();
+    for mut group in Group::spawn(&engine, &starts, 0..starts.len(), seed.child(1))? {
+        group.skip(&problem.watch, steps as u64)?;
+        states.extend(group.states(species));
+    }
+    Ok(states)
+}
+
+/// The network with an extra, constant count for each reaction: its rate, wherever it can fire.
+fn with_own_rates(graph: &mut Graph, network: &Network) -> Network {
+    let mut changed = network.clone();
+    for reaction in &mut changed.reactions {
+        let rate = graph.input(changed.species.len());
+        changed.species.push(String::new());
+        let mut possible = graph.binary(Binary::Less, Node::ZERO, reaction.law);
+        for &(species, by) in reaction.changes.iter().filter(|change| change.1 < 0) {
+            let (needed, count) = (graph.constant(-by as f64), graph.input(species));
+            let enough = graph.binary(Binary::LessEqual, needed, count);
+            possible = graph.mul(possible, enough);
+        }
+        reaction.law = graph.mul(possible, rate);
+    }
+    changed
+}
