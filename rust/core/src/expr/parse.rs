@@ -9,12 +9,26 @@ const LONGEST: usize = 1_000_000;
 /// Gives the node of a name, or the error to report if the name is no built-in constant either.
 type Resolve<'a> = &'a mut dyn FnMut(&str) -> Result<Node>;
 
+/// Gives the node of a call, if its function is one that the caller adds to the language.
+type Extend<'a> = &'a mut dyn FnMut(&mut Graph, &str, &[Node]) -> Option<Result<Node>>;
+
 pub fn parse(graph: &mut Graph, text: &str, resolve: Resolve) -> Result<Node> {
+    parse_with(graph, text, resolve, &mut |_, _, _| None)
+}
+
+pub fn parse_with(graph: &mut Graph, text: &str, resolve: Resolve, extend: Extend) -> Result<Node> {
     require!(
         text.len() <= LONGEST,
         "an expression is longer than the limit of {LONGEST} characters"
     );
-    let mut parser = Parser { graph, text, rest: text.trim_start(), resolve, depth: 0 };
+    let mut parser = Parser {
+        graph,
+        text,
+        rest: text.trim_start(),
+        resolve: &mut *resolve,
+        extend: &mut *extend,
+        depth: 0,
+    };
     let node = parser.expression(Level::Or)?;
     if parser.rest.is_empty() { Ok(node) } else { Err(parser.expected("an operator")) }
 }
@@ -77,6 +91,7 @@ struct Parser<'a, 'r> {
     text: &'a str,
     rest: &'a str,
     resolve: Resolve<'r>,
+    extend: Extend<'r>,
     depth: usize,
 }
 
@@ -224,7 +239,7 @@ impl Parser<'_, '_> {
         while self.take(&[",", ")"]).ok_or_else(|| self.expected("',' or ')'"))? == "," {
             arguments.push(self.nested(Level::Or)?);
         }
-        self.call(name, &arguments)
+        (self.extend)(self.graph, name, &arguments).unwrap_or_else(|| self.call(name, &arguments))
     }
 
     fn call(&mut self, name: &str, arguments: &[Node]) -> Result<Node> {
