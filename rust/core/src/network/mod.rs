@@ -4,15 +4,17 @@ mod conserved;
 mod equation;
 mod extinction;
 mod model;
+mod reduced;
 
 use rustc_hash::FxHashMap;
 
 pub use conserved::Conservation;
 pub use equation::{mass_action, parse_equation};
 pub use model::{Model, ModelBuilder};
+pub use reduced::Reduced;
 
 use crate::error::{Error, quoted};
-use crate::expr::{Binary, Graph, Node, Op, Tape};
+use crate::expr::{Binary, Graph, Node, Tape};
 
 /// Doubles count exactly up to here.
 pub const LARGEST_COUNT: f64 = (1u64 << 53) as f64;
@@ -103,6 +105,25 @@ impl Network {
             }
         }
         readers
+    }
+
+    /// The given species, and all that can influence them, in order.
+    pub fn upstream(&self, graph: &Graph, mut pending: Vec<usize>) -> Vec<usize> {
+        let mut changers = vec![Vec::new(); self.species.len()];
+        for (index, reaction) in self.reactions.iter().enumerate() {
+            reaction.changes.iter().for_each(|change| changers[change.0].push(index));
+        }
+        let (mut kept, mut followed) =
+            (vec![false; self.species.len()], vec![false; self.reactions.len()]);
+        while let Some(species) = pending.pop() {
+            kept[species] = true;
+            for reaction in std::mem::take(&mut changers[species]) {
+                if !std::mem::replace(&mut followed[reaction], true) {
+                    pending.extend(graph.inputs_of(&[self.reactions[reaction].law]));
+                }
+            }
+        }
+        (0..kept.len()).filter(|&species| kept[species]).collect()
     }
 
     /// Nodes about this network, made to read the second half of [`Network::coupled`].
@@ -197,77 +218,5 @@ impl Network {
         let reaction = (0..self.reactions.len()).max_by_key(push).unwrap_or(0);
         let what = format!("took the count of {} past 2^53", quoted(&self.species[species]));
         Err(self.fault(reaction, state, &what, "counts that large are not exact"))
-    }
-}
-
-/// The part of a [`Model`] that a run simulates: its outputs and the species that they need.
-#[derive(Clone)]
-pub struct Reduced<'a> {
-    pub model: &'a Model,
-    /// The model's index of each simulated species.
-    pub species: Vec<usize>,
-    /// The model's index of each reaction that changes one of them.
-    pub reactions: Vec<usize>,
-    first_tally: usize,
-}
-
-impl<'a> Reduced<'a> {
-    /// Keeps the species that the laws or `outputs` read, and after them those that `tallies` read.
-    pub fn new(model: &'a Model, graph: &Graph, outputs: &[Node], tallies: &[Node]) -> Self {
-        let mut species = graph.inputs_of(&[&model.network.laws(), outputs].concat());
-        let first_tally = species.len();
-        let mut extra = graph.inputs_of(tallies);
-        extra.retain(|index| species.binary_search(index).is_err());
-        species.extend(extra);
-        let mut reduced = Self { model, species, reactions: Vec::new(), first_tally };
-        let places = reduced.places();
-        let all = &model.network.reactions;
-        let matters =
-            |index: &usize| all[*index].changes.iter().any(|change| places.contains_key(&change.0));
-        reduced.reactions = (0..all.len()).filter(matters).collect();
-        reduced
-    }
-
-    fn places(&self) -> FxHashMap<usize, usize> {
-        self.species.iter().copied().zip(0..).collect()
-    }
-
-    /// The model's nodes with parameter `values` put in, reading the simulated species.
-    pub fn bind(&self, graph: &mut Graph, nodes: &[Node], values: &[f64]) -> Vec<Node> {
-        let places = self.places();
-        graph.rewrite(nodes, |graph, op| match op {
-            Op::Input(species) => Some(graph.input(places[&species])),
-            Op::Parameter(index) => Some(graph.constant(values[index])),
-            _ => None,
-        })
-    }
-
-    /// The laws of the simulated reactions, with their parameters still free.
-    pub fn laws(&self) -> Vec<Node> {
-        self.reactions.iter().map(|&index| self.model.network.reactions[index].law).collect()
-    }
-
-    pub fn network(&self, graph: &mut Graph, values: &[f64]) -> Network {
-        let (whole, places) = (&self.model.network, self.places());
-        let laws = self.bind(graph, &self.laws(), values);
-        let reactions = self.reactions.iter().zip(laws).map(|(&index, law)| {
-            let Reaction { name, changes, .. } = &whole.reactions[index];
-            let mut changes: Changes = changes
-                .iter()
-                .filter_map(|(species, by)| Some((*places.get(species)?, *by)))
-                .collect();
-            changes.sort_unstable();
-            Reaction { name: name.clone(), changes, law }
-        });
-        Network {
-            species: self.species.iter().map(|&index| whole.species[index].clone()).collect(),
-            reactions: reactions.collect(),
-            first_tally: self.first_tally,
-            sides: Vec::new(),
-        }
-    }
-
-    pub fn initial_state(&self) -> Vec<f64> {
-        self.species.iter().map(|&index| self.model.initial_state[index]).collect()
     }
 }

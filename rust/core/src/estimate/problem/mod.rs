@@ -61,7 +61,18 @@ impl<'a> Problem<'a> {
     ) -> Result<(Self, Graph)> {
         let mut graph = model.graph.clone();
         let formulas = model.parse_all(&mut graph, "output", outputs)?;
-        let reduced = Reduced::new(model, &graph, &formulas, &[]);
+        let mut needed = formulas.clone();
+        if let Shadow::Basis(basis) = &options.shadow {
+            let extra = model.parse_all(&mut graph, "basis function", &basis.extra)?;
+            let by_laws = graph.inputs_of(&model.network.laws());
+            let read = graph.inputs_of(&extra).into_iter().filter(|read| by_laws.contains(read));
+            needed.extend(read.map(|species| graph.input(species)));
+        }
+        let mut reduced = Reduced::upstream_of(model, &graph, &needed);
+        if reduced.reactions.is_empty() {
+            // Outputs that are constant still need a chain to be averaged along.
+            reduced = Reduced::new(model, &graph, &formulas, &[]);
+        }
         require!(
             !reduced.reactions.is_empty(),
             "no reaction changes a species that a law or an output reads"
@@ -105,15 +116,21 @@ impl<'a> Problem<'a> {
 
     pub fn notes(&self) -> Vec<String> {
         let mut notes = Vec::new();
-        let all = &self.reduced.model.network.species;
-        let left_out =
-            (0..all.len()).filter(|index| self.reduced.species.binary_search(index).is_err());
-        let left_out: Vec<&str> = left_out.map(|index| all[index].as_str()).collect();
-        if !left_out.is_empty() {
+        let model = self.reduced.model;
+        let unread = model.unread_species();
+        let left_out = (0..model.network.species.len())
+            .filter(|index| self.reduced.species.binary_search(index).is_err())
+            .map(|index| model.network.species[index].as_str());
+        let (unread, idle): (Vec<&str>, Vec<&str>) =
+            left_out.partition(|name| unread.iter().any(|unread| unread == name));
+        if !unread.is_empty() {
             notes.push(format!(
                 "Left out of the stationary state, since no law reads them: {}.",
-                left_out.join(", ")
+                listed(&unread)
             ));
+        }
+        if !idle.is_empty() {
+            notes.push(format!("Not simulated, since no output needs them: {}.", listed(&idle)));
         }
         if self.options.time.is_some()
             && (self.options.rtol.is_some() || self.options.atol.is_some())
@@ -121,5 +138,13 @@ impl<'a> Problem<'a> {
             notes.push("The run has a fixed time, so rtol and atol do not apply.".into());
         }
         notes
+    }
+}
+
+fn listed(names: &[&str]) -> String {
+    const MOST: usize = 12;
+    match names.len().saturating_sub(MOST) {
+        0 => names.join(", "),
+        more => format!("{} and {more} more", names[..MOST].join(", ")),
     }
 }

@@ -1,0 +1,88 @@
+//! The part of a model that a run simulates.
+
+use rustc_hash::FxHashMap;
+
+use super::{Changes, Model, Network, Reaction};
+use crate::expr::{Graph, Node, Op};
+
+/// The part of a [`Model`] that a run simulates: its outputs and the species that they need.
+#[derive(Clone)]
+pub struct Reduced<'a> {
+    pub model: &'a Model,
+    /// The model's index of each simulated species.
+    pub species: Vec<usize>,
+    /// The model's index of each reaction that changes one of them.
+    pub reactions: Vec<usize>,
+    first_tally: usize,
+}
+
+impl<'a> Reduced<'a> {
+    /// Keeps the species that the laws or `outputs` read, and after them those that `tallies` read.
+    pub fn new(model: &'a Model, graph: &Graph, outputs: &[Node], tallies: &[Node]) -> Self {
+        let species = graph.inputs_of(&[&model.network.laws(), outputs].concat());
+        Self::keeping(model, graph, species, tallies)
+    }
+
+    /// Keeps only the species that can influence `outputs`. They are a Markov chain of their own.
+    pub fn upstream_of(model: &'a Model, graph: &Graph, outputs: &[Node]) -> Self {
+        let species = model.network.upstream(graph, graph.inputs_of(outputs));
+        Self::keeping(model, graph, species, &[])
+    }
+
+    fn keeping(model: &'a Model, graph: &Graph, mut species: Vec<usize>, tallies: &[Node]) -> Self {
+        let first_tally = species.len();
+        let mut extra = graph.inputs_of(tallies);
+        extra.retain(|index| species.binary_search(index).is_err());
+        species.extend(extra);
+        let mut reduced = Self { model, species, reactions: Vec::new(), first_tally };
+        let places = reduced.places();
+        let all = &model.network.reactions;
+        let matters =
+            |index: &usize| all[*index].changes.iter().any(|change| places.contains_key(&change.0));
+        reduced.reactions = (0..all.len()).filter(matters).collect();
+        reduced
+    }
+
+    fn places(&self) -> FxHashMap<usize, usize> {
+        self.species.iter().copied().zip(0..).collect()
+    }
+
+    /// The model's nodes with parameter `values` put in, reading the simulated species.
+    pub fn bind(&self, graph: &mut Graph, nodes: &[Node], values: &[f64]) -> Vec<Node> {
+        let places = self.places();
+        graph.rewrite(nodes, |graph, op| match op {
+            Op::Input(species) => Some(graph.input(places[&species])),
+            Op::Parameter(index) => Some(graph.constant(values[index])),
+            _ => None,
+        })
+    }
+
+    /// The laws of the simulated reactions, with their parameters still free.
+    pub fn laws(&self) -> Vec<Node> {
+        self.reactions.iter().map(|&index| self.model.network.reactions[index].law).collect()
+    }
+
+    pub fn network(&self, graph: &mut Graph, values: &[f64]) -> Network {
+        let (whole, places) = (&self.model.network, self.places());
+        let laws = self.bind(graph, &self.laws(), values);
+        let reactions = self.reactions.iter().zip(laws).map(|(&index, law)| {
+            let Reaction { name, changes, .. } = &whole.reactions[index];
+            let mut changes: Changes = changes
+                .iter()
+                .filter_map(|(species, by)| Some((*places.get(species)?, *by)))
+                .collect();
+            changes.sort_unstable();
+            Reaction { name: name.clone(), changes, law }
+        });
+        Network {
+            species: self.species.iter().map(|&index| whole.species[index].clone()).collect(),
+            reactions: reactions.collect(),
+            first_tally: self.first_tally,
+            sides: Vec::new(),
+        }
+    }
+
+    pub fn initial_state(&self) -> Vec<f64> {
+        self.species.iter().map(|&index| self.model.initial_state[index]).collect()
+    }
+}
