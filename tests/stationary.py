@@ -1,27 +1,24 @@
 """The stationary law of a small model, from its master equation."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from shadowssa import _core
+from shadowssa.reaction import net_changes
 
 
 def values_in(model, state, expressions):
     """The values of expressions at these counts."""
-    content = model._content
-    network = _core.Network(
-        [(name, repr(count)) for name, count in zip(model.species, state, strict=True)],
-        [*content.parameters.items(), *content.sizes.items()],
-        list(content.definitions.items()),
-        [],
-    )
-    return network.evaluate(expressions)
+    counts = dict(zip(model.species, map(repr, state), strict=True))
+    return replace(model._content, species=counts, reactions=()).compile().evaluate(expressions)
 
 
 def stationary_law(model, most=200):
     """The probability of each state that can be reached with no count above `most`."""
-    changes = [model._content.changes(reaction) for reaction in model.reactions]
+    changes = [net_changes(*_core.parse_equation(r.equation)) for r in model.reactions]
     jumps = [[change.get(name, 0) for name in model.species] for change in changes]
     laws = [reaction.propensity for reaction in model.reactions]
     states = [tuple(model.species.values())]

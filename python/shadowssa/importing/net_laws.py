@@ -204,8 +204,9 @@ class NetLaw:
         for sign in (1, -1):
             own, other = split[:2][::sign]
             if any(not wall.exact for wall in self._walls(own, sign)):
-                rates = (call("max", [own, ZERO]), other + call("max", [-own, ZERO]))
-                split = Split(*rates[::sign], split.doubts).doubting(
+                own_part, spilt = call("max", [own, ZERO]), call("max", [-own, ZERO])
+                forward, reverse = (own_part, other + spilt)[::sign]
+                split = Split(forward, reverse, split.doubts).doubting(
                     f"the free places of {own.text} are no whole number, so the last is overfilled"
                 )
         return split
