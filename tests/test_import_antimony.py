@@ -12,6 +12,7 @@ from model_files import laws, rates, value
 import shadowssa as ssa
 from shadowssa import ModelError, ModelWarning, SimulationError
 from shadowssa.importing.antimony import read_with_library
+from shadowssa.importing.antimony_text import plain_code
 from shadowssa.importing.flat_antimony import read_flat
 from shadowssa.importing.translation import translate
 
@@ -54,6 +55,56 @@ def test_comments_may_hold_anything():
     assert laws(model) == [("-> X", "2")]
 
 
+BY_EITHER_READER = pytest.mark.parametrize("ending", ["", "\nunit u = 1 mole"], ids=["flat", "not"])
+
+
+@BY_EITHER_READER
+@pytest.mark.parametrize(
+    "name",
+    "DNA gene operator event after import volume length substance gamma normal max sec delay "
+    "Pi Time Avogadro INF True NaN Ca2import".split(),  # noqa: SIM905
+)
+def test_a_word_that_a_library_reserves_is_a_name_if_the_model_defines_it(name, ending):
+    model = ssa.loads(f"{name} => {name} + M; 2*{name}\nM => ; exp(0)*M\n{name} = 3{ending}")
+    assert model.species == {name: 3, "M": 0}
+    assert rates(model) == [6, 0]
+    model = ssa.loads(f"{name} = 3; => M; 2*{name}{ending}")
+    assert (model.parameters, rates(model)) == ({name: 3}, [6])
+
+
+@BY_EITHER_READER
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("=> X; True + 2*FALSE + 4*TRUE + 8*False + (1 < INF)", [6]),
+        ("=> X; root(9) + root(3, 8) + log(exponentiale)", [6]),
+        ("=> X; 2 /* a\n b */ + 1", [3]),
+        ("=> X; /* a\n b */ 2 * /*\n*/ 3", [6]),
+        ("=> X; 2 /* a\n b */ X => ; 5", [2, 5]),
+        ("import: => X; 2", [2]),
+        ('J: => X; 2\nmodel.layout = on\nX.color = "#f00"; J.X.species_end = {1, 2}', [2]),
+        ("=> 1e+1 X; 2\n2 E + 2B => ; 3", [2, 3]),
+    ],
+)
+def test_spellings(text, expected, ending):
+    assert rates(ssa.loads(text + ending)) == pytest.approx(expected)
+
+
+def test_a_submodel_keeps_a_parameter_that_is_named_like_a_drawing():
+    model = ssa.loads(
+        "model m()\n=> P; size; size = 1\nend\nmodel n()\na: m(); a.size = 4\n"
+        'a.P.color = "red"\nend'
+    )
+    assert rates(model) == [4]
+
+
+@BY_EITHER_READER
+@pytest.mark.parametrize(("written", "count"), [("10", 10), ("10/c", 5), ("10*c", 20), ("5*2", 10)])
+def test_the_value_of_a_substance_only_species_is_an_amount(written, count, ending):
+    start = f"compartment c = 2; substanceOnly species A in c = {written}"
+    assert ssa.loads(f"{start}\nA => ; A{ending}").species == {"A": count}
+
+
 def test_a_lone_small_amount_is_rounded_with_a_hint():
     with pytest.warns(ModelWarning) as caught:
         assert ssa.loads("=> X; 5\nX => ; X\nX = 0.3").species == {"X": 0}
@@ -75,6 +126,8 @@ def test_a_reused_reaction_name_warns():
         ("=> X; 1\n/* X => ; X", "line 2: .*never closed"),
         ("=> X; 1\nX => ; \u22122", "line 2: .*ASCII"),
         ('\nimport "other.ant"\n=> X; 1', "line 2: `import`"),
+        ('=> X; 1\n2import "other.ant"', "line 2: `import`"),
+        ("=> X; 1 /* a\n*/ + 1\nX => ; kd", "line 3: .*'kd'"),
         ("J: => X;", "reaction J: it has no rate law"),
         ("=> X; 1\nat (X > 5): X = 0", "events"),
         ("=> X; k\nk' = 1; k = 0", "rate rules"),
@@ -138,15 +191,23 @@ def one_of(*texts):
     return st.sampled_from(texts)
 
 
-SPECIES = one_of("A", "B", "E")
+SPECIES = one_of("A", "B", "E", "DNA", "Pi")
 TERM = st.builds("{}{}".format, one_of("", "2 ", "3", "$"), SPECIES)
-SIDE = TERM | st.builds("{} + {}".format, TERM, TERM)
+SIDE = TERM | st.builds("{}{}{}".format, TERM, one_of(" + ", "+"), TERM)
 LAW = one_of(
-    "k*A", "k*A*B - q*E", "f(A, k)/c", "log(2 + B)*2^-1^2", "-k^2 + 3e2*y", "A % 3 + (1 < B < 9)"
+    "k*A",
+    "k*A*B - q*E",
+    "f(A, k)/c",
+    "log(2 + B)*2^-1^2",
+    "-k^2 + 3e2*y",
+    "A % 3 + (1 < B < 9)",
+    "root(A)*volume + True",
+    "gamma*Pi /* a\n b */ + DNA",
+    "and(k) + 30000000000*!B",
 )
 STATEMENT = st.one_of(
     st.builds("{} {} {}; {}".format, SIDE, one_of("->", "=>"), SIDE | st.just(""), LAW),
-    st.builds("{} = {}".format, SPECIES, one_of("4", "12/c", "2*k", "1e1")),
+    st.builds("{} = {}".format, SPECIES, one_of("4", "12/c", "3*c", "2*k", "1e1")),
     st.builds(
         "{}{}{}".format,
         one_of("species ", "const ", "const species ", "substanceOnly species ", "species $"),
@@ -174,11 +235,19 @@ def meaning(source):
 @settings(max_examples=200, derandomize=True, deadline=None)
 @given(st.lists(STATEMENT, max_size=7), one_of("\n", "; "), st.booleans())
 def test_the_flat_reader_agrees_with_libantimony(statements, separator, wrapped):
-    start = "compartment c = 2, d = 4; species A = 5, B = 3, E, W; k = 2; q = 3; y := k + B"
+    start = (
+        "compartment c = 2, d = 4; species A = 5, B = 3, DNA = 1, Pi = 2, W\n"
+        "substanceOnly species E in c = 8; k = 2; q = 3; volume = 7; gamma = 2; y := k + B"
+    )
     body = separator.join([start, "J: => W; 1", *statements])
     code = "function f(x, a)\n  a*x/(1 + x);\nend\n" + (
         f"model m()\n{body}\nend" if wrapped else body
     )
+    try:
+        code, _ = plain_code(code)
+    except ModelError as error:
+        assert "is ambiguous" in str(error)
+        return
     flat = read_flat(code)
     assert flat is not None
     expected = meaning(read_with_library(code))

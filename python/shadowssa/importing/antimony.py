@@ -3,22 +3,21 @@
 import os
 import re
 import threading
+from functools import cache
 
 from ..errors import ModelError
 from . import limits
-from .decoding import line_at
-from .flat_antimony import NAME, read_flat
+from .antimony_text import plain_code, with_names_escaped
+from .flat_antimony import read_flat
+from .formula import number, symbol
+from .infix import ESCAPE, NAME
 from .sbml import read_sbml
 from .source import Source
 
-_PROSE = re.compile(
-    r'(?:#|//)[^\n]*|/\*.*?\*/|```.*?```|"[^"\\]*(?:\\.[^"\\]*)*"|(/\*|```|")', re.S
-)
 _STRUCTURE = re.compile(
     rf'\b(?:model|module|function)\b[ *]*(?P<opened>{NAME})\b(?! ?")'
     rf"|(?P<end>\bend\b)|\b(?P<called>{NAME}) ?\(|[^;\s] ?[;\n]"
 )
-_ESCAPE = "__as_a_name__"
 
 _lock = threading.Lock()  # libAntimony keeps its models in global state
 if hasattr(os, "register_at_fork"):  # so that no child inherits that state half-changed
@@ -28,30 +27,22 @@ if hasattr(os, "register_at_fork"):  # so that no child inherits that state half
 
 
 def read_antimony(text: str) -> Source:
-    code = _code(text)
-    return read_flat(code) or read_with_library(code)
+    code, changes = plain_code(text)
+    source = read_flat(code) or read_with_library(code)
+    for change in changes:
+        source.warn(change)
+    return source
 
 
 def read_with_library(code: str) -> Source:
-    import antimony
-
     _check_expansion(code)
-    # libAntimony reserves this common name for the distribution.
-    code = re.sub(r"\bgamma\b(?!\s*\()", f"gamma{_ESCAPE}", code)
-    with _lock:
-        try:
-            if antimony.loadAntimonyString(code + "\n") < 0:
-                raise ModelError(_library_error(antimony.getLastError(), code))
-            main, modules = antimony.getMainModuleName(), antimony.getNumModules()
-            sbml = antimony.getSBMLString(main)
-            if not sbml:
-                raise ModelError(_library_error(antimony.getLastError(), code))
-        finally:
-            antimony.clearPreviousLoads()
+    sbml, main, modules = _converted(with_names_escaped(code))
     try:  # the lines of the translation would mean nothing to the user
-        source = read_sbml(sbml.replace(_ESCAPE, ""))
+        source = read_sbml(sbml)
     except ModelError as error:
         raise ModelError(re.sub(r"^line \d+: ", "", str(error))) from None
+    if _takes_amounts_for_concentrations():
+        _restore_amounts(source)
     source.lines.clear()
     if main == "__main":
         source.name = None
@@ -67,37 +58,39 @@ def read_with_library(code: str) -> Source:
     return source
 
 
-def _code(text: str) -> str:
-    """The text without comments and with harmless strings, checked, its lines where they were."""
+def _converted(code: str) -> tuple[str, str, int]:
+    """The SBML of the main model, its name, and the number of models."""
+    import antimony
 
-    def blank(match: re.Match[str]) -> str:
-        prose = match[0]
-        if match[1]:
-            line = line_at(text, match.start())
-            raise ModelError(f"line {line}: the {prose} that opens here is never closed")
-        kept = " "
-        if prose[0] in '"`':
-            words = re.sub(r"[^\w:/.+-]|import|end", " ", prose.strip('"`')[:200], flags=re.ASCII)
-            kept = f'"{words}"'
-        return kept + "\n" * prose.count("\n")
-
-    code = re.sub(r"(?:[^\S\n]|[\u200b\ufeff])+", " ", _PROSE.sub(blank, text))
-    if stray := re.search(r"[^ -~\n]|[`?@~]", code):
-        raise ModelError(
-            f"line {line_at(code, stray.start())}: Antimony allows {stray[0]!r} only in comments "
-            "and in quotes; names and formulas are plain ASCII"
-        )
-    if statement := re.search(r"(?<![A-Za-z_])import\b", code):
-        raise ModelError(
-            f"line {line_at(code, statement.start())}: `import` is not supported, since it opens "
-            "other files; paste the imported model in"
-        )
-    for statement in re.finditer(r"(?:\\ *\n|[^;\n])+", code):
+    with _lock:
         try:
-            limits.check_infix(statement[0])
-        except ModelError as error:
-            raise ModelError(f"line {line_at(code, statement.start())}: {error}") from None
-    return code
+            if antimony.loadAntimonyString(code + "\n") < 0:
+                raise ModelError(_library_error(antimony.getLastError(), code))
+            main, modules = antimony.getMainModuleName(), antimony.getNumModules()
+            sbml = antimony.getSBMLString(main)
+            if not sbml:
+                raise ModelError(_library_error(antimony.getLastError(), code))
+        finally:
+            antimony.clearPreviousLoads()
+    return sbml.replace(ESCAPE, ""), main.replace(ESCAPE, ""), modules
+
+
+@cache
+def _takes_amounts_for_concentrations() -> bool:
+    """Before version 3.1, the `A = 10` of a substanceOnly species becomes a concentration."""
+    sbml, _, _ = _converted("compartment c = 2; substanceOnly species A in c = 10")
+    return "initialConcentration" in sbml
+
+
+def _restore_amounts(source: Source) -> None:
+    """Give each substanceOnly species the value that was written: `10`, or `10/c`."""
+    for name, species in source.species.items():
+        if not species.symbol_is_amount or name in source.initial_assignments:
+            continue
+        if species.amount is not None and species.compartment:
+            source.initial_assignments[name] = number(species.amount) / symbol(species.compartment)
+        elif species.concentration is not None:
+            species.amount, species.concentration = species.concentration, None
 
 
 def _check_expansion(code: str) -> None:
@@ -120,13 +113,13 @@ def _check_expansion(code: str) -> None:
 
 
 def _library_error(message: str | None, code: str) -> str:
-    message = (message or "libAntimony gave no reason").replace(_ESCAPE, "")
+    message = (message or "libAntimony gave no reason").replace(ESCAPE, "")
     if detail := re.search(r"from libSBML:.*?Reference:[^\n]*\n([^\n]+)", message, re.S):
         return f"invalid Antimony: {detail[1].strip()[:300]}"
     located = re.match(r"Error in model string, line (\d+):(.*)", message, re.S)
     if located is None:
         return f"invalid Antimony: {' '.join(message.split())[:300]}"
-    lines = code.rstrip().split("\n")
+    lines = code.replace(ESCAPE, "").rstrip().split("\n")
     line = max(1, min(int(located[1]), len(lines)))
     cause = " ".join(located[2].split())[:300]
     near = lines[line - 1].strip()[:60]

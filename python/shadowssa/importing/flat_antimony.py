@@ -12,19 +12,17 @@ from typing import Any
 import libsbml
 
 from .formula import ONE, Formula, number
+from .infix import NAME, NUMBER, TOKEN, guarded
 from .mathml import MathReader
 from .source import Source, SourceReaction, Species
 
-NAME = r"[A-Za-z_]\w*"
-_NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
-_TOKEN = re.compile(rf"{_NUMBER}|({NAME}) *(\()?")
 _FUNCTION = re.compile(
     rf"^ *function +({NAME}) *\(([\w, ]*)\)\s*([^;\s][^;\n]*?)[;\s]+end\b", re.MULTILINE
 )
 _OPENING = re.compile(rf"(?:model|module)(?: +| *\* *)({NAME}) *(?:\( *\))?")
 _TITLE = re.compile(rf'({NAME}) +is +"([^"]*)"')
 _REACTION = re.compile(rf"(?:({NAME}) *:)?([^:]*?)([-=])>([^:]*)")
-_TERM = re.compile(rf"(?:({_NUMBER})(?![eE]\d) *)?(\$?) *({NAME})")
+_TERM = re.compile(rf"(?:({NUMBER})(?![eE]\d) *)?(\$?) *({NAME})")
 _DECLARATION = re.compile(r"(substanceOnly +)?(?:(const|var) +)?(?:(species|compartment) +)?(.*)")
 _ITEM = re.compile(rf"(\$?)({NAME})(?: +in +({NAME}))?(?: *(:?=)(.+))?")
 _RESERVED = frozenset(
@@ -68,6 +66,7 @@ class _Reader:
         self._settings.setParseUnits(False)
         self._settings.setComparisonCaseSensitivity(True)
         self._line = 0
+        self._functions: set[str] = set()
         self._kinds: dict[str, str | None] = {}  # in order of first mention; None is a parameter
         self._constant: dict[str, bool] = {}
         self._amounts: set[str] = set()
@@ -106,6 +105,8 @@ class _Reader:
         arguments = re.findall(NAME, match[2])
         _require(_RESERVED.isdisjoint(arguments) and {*_variables(match[3])} <= {*arguments})
         _require(self._parse(f"{match[1]}(x)").getType() == libsbml.AST_FUNCTION)
+        _require(match[1] not in self._functions)
+        self._functions.add(match[1])
         self._math.define(match[1], arguments, self._parse(match[3]))
         return "\n" * match[0].count("\n")
 
@@ -143,6 +144,8 @@ class _Reader:
             self._declare(name, kind, "const" if dollar else constancy)
             if amounts:
                 self._amounts.add(name)
+            elif kind == "species":
+                self._amounts.discard(name)
             if home:
                 self._declare(home, "compartment")
                 self._homes[name] = home
@@ -168,7 +171,7 @@ class _Reader:
             )
 
     def _formula(self, text: str) -> Formula:
-        if re.fullmatch(_NUMBER, text.strip()):
+        if re.fullmatch(NUMBER, text.strip()):
             return number(float(text))
         for name in _variables(text):
             self._kinds.setdefault(name)
@@ -176,8 +179,7 @@ class _Reader:
         return self._math.read(tree)
 
     def _parse(self, text: str) -> Any:
-        # As reals, since libSBML may keep only 32 bits of an integer.
-        text = re.sub(r"(?<![\w.])\d{10,}(?![\w.])", r"\g<0>.0", text)
+        text = guarded(text, lambda name: name not in _RESERVED)
         tree = libsbml.parseL3FormulaWithSettings(text, self._settings)
         _require(tree is not None and not re.search(r"[][{}]", text))
         return tree
@@ -204,5 +206,5 @@ class _Reader:
 
 def _variables(formula: str) -> list[str]:
     """The names in a formula other than those of functions and constants."""
-    tokens = _TOKEN.findall(formula)
+    tokens = TOKEN.findall(formula)
     return [name for name, bracket in tokens if name and not bracket and name not in _RESERVED]

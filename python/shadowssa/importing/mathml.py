@@ -23,6 +23,7 @@ from .formula import (
     symbol,
     total,
 )
+from .infix import ESCAPE
 from .source import TIME
 
 T = TypeVar("T")
@@ -85,6 +86,7 @@ _RELATIONS = _by_type(
     "RELATIONAL_", {"eq": "==", "neq": "!=", "lt": "<", "leq": "<=", "gt": ">", "geq": ">="}
 )
 _CONNECTIVES = _by_type("LOGICAL_", {"and": "&&", "or": "||", "xor": "xor"})
+_TRUTHS = {*_RELATIONS.values(), *_CONNECTIVES.values()}
 _LEAVES = _by_type(
     "",
     {
@@ -118,7 +120,7 @@ class MathReader:
         check_depth(depth)
         kind = node.getType()
         if kind == libsbml.AST_NAME:
-            return symbol(node.getName())
+            return symbol(node.getName().removesuffix(ESCAPE))
         if kind in _NUMBERS:
             return number(_value(node))
         if kind in _SUM:
@@ -195,6 +197,8 @@ def _value(node: Any) -> float:
 def _apply(kind: int, name: str | None, args: list[Formula]) -> Formula:
     if kind in _UNARY and len(args) == 1:
         return _UNARY[kind](*args)
+    if kind == libsbml.AST_FUNCTION_ROOT and len(args) == 1:
+        return call("sqrt", args)
     if kind in _BINARY and len(args) == 2:
         return _BINARY[kind](*args)
     if kind in _ANY_COUNT and args:
@@ -214,7 +218,7 @@ def _connect(connective: str, args: list[Formula]) -> Formula:
     if not args:
         return ONE if connective == "&&" else ZERO
     if len(args) == 1:
-        return args[0]
+        return args[0] if args[0].head in _TRUTHS else call("!=", [args[0], ZERO])
     if connective == "xor":
         return call("xor", [_connect("xor", args[::2]), _connect("xor", args[1::2])])
     return call(connective, args)

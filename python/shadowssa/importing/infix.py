@@ -1,0 +1,23 @@
+"""Handing formulas in text to libSBML's parsers, which take liberties with names and numbers."""
+
+import re
+from collections.abc import Callable
+
+NAME = r"[A-Za-z_]\w*"
+NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
+TOKEN = re.compile(rf"{NUMBER}|({NAME})( *\()?")
+"""A number or a name. The second group tells a call from a variable."""
+
+ESCAPE = "__as_a_name__"
+"""A suffix that makes any word an ordinary name. `MathReader` takes it off again."""
+
+
+def guarded(formula: str, is_symbol: Callable[[str], bool]) -> str:
+    """The formula, such that a symbol `Pi` is not read as 3.14, nor a long integer cut short."""
+
+    def guard(token: re.Match[str]) -> str:
+        if token[1] and not token[2] and is_symbol(token[1]):
+            return token[1] + ESCAPE
+        return f"{token[0]}.0" if token[0].isdecimal() and len(token[0]) > 9 else token[0]
+
+    return TOKEN.sub(guard, formula)
