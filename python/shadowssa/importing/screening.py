@@ -5,6 +5,8 @@ from xml.parsers import expat
 
 from ..errors import ModelError
 from . import limits
+from .display_markup import without_display_markup
+from .sbml_level import with_one_level
 
 _DECIMAL = r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?"
 _WHOLE = r"[-+]?\d+"
@@ -24,6 +26,7 @@ def screened(text: str) -> str:
     text = (
         '<?xml version="1.0" encoding="UTF-8"?>' + "\n" * start[0].count("\n") + text[start.end() :]
     )
+    text = with_one_level(without_display_markup(text))
     _Screen().run(text)
     # libSBML reads an integer into 32 bits, and drops whatever follows a point.
     return re.sub(r"""(<(?:\w+:)?cn\b[^<>]*?\btype\s*=\s*["'])integer""", r"\1real", text)
@@ -32,6 +35,7 @@ def screened(text: str) -> str:
 class _Screen:
     def __init__(self) -> None:
         self._open: list[str] = []
+        self._level = ""
         self._math_elements = 0
         self._number, self._number_type = "", "real"
         self._recent = ("", "")  # the last two elements that opened in a formula
@@ -62,6 +66,7 @@ class _Screen:
         tag = qualified.rpartition(" ")[2]
         if not self._open:
             _check_root(tag, attributes)
+            self._level = attributes.get("level", "").strip()
         self._open.append(tag)
         if len(self._open) > limits.XML_DEPTH:
             raise ModelError(f"the XML is nested deeper than the limit of {limits.XML_DEPTH:,}")
@@ -71,6 +76,8 @@ class _Screen:
             limits.check_infix(attributes["formula"])
         elif tag in ("submodel", "externalModelDefinition") and _PACKAGE.match(qualified):
             raise _needs_package("comp")
+        elif tag == "stoichiometryMath" and self._level != "2" and "annotation" not in self._open:
+            raise ModelError('<stoichiometryMath> is only read if the document has level="2"')
         elif tag == "reaction" and attributes.get("fast", "").strip() in ("true", "1"):
             raise ModelError(
                 f"reaction {attributes.get('id') or attributes.get('name')} is marked fast, which "
