@@ -3,7 +3,7 @@
 import libsbml
 import numpy as np
 import pytest
-from model_files import value
+from model_files import rates, value
 
 import shadowssa as ssa
 
@@ -14,11 +14,12 @@ REACTIONS = {"012": 12, "026": 16, "035": 16, "478": 39, "483": 8, "485": 4, "50
 
 @pytest.fixture
 def find(shared):
-    return lambda number: next((shared / "biomodels").glob(f"BIOMD0000000{number}_*.xml"))
+    return lambda number: next(shared.glob(f"*/BIOMD0000000{number}_*.xml"))
 
 
 def rates_by_libsbml(path, counts):
     document = libsbml.readSBMLFromFile(str(path))
+    document.getErrorLog().clearLog()
     for step in ("promoteLocalParameters", "expandFunctionDefinitions"):
         properties = libsbml.ConversionProperties()
         properties.addOption(step, True)
@@ -27,28 +28,42 @@ def rates_by_libsbml(path, counts):
     for name, count in counts.items():
         model.getSpecies(name).setInitialAmount(float(count))
     libsbml.SBMLTransforms.clearComponentValues(model)
-    rates = {
+    found = {
         r.getId(): libsbml.SBMLTransforms.evaluateASTNode(r.getKineticLaw().getMath(), model)
         for r in model.getListOfReactions()
     }
     libsbml.SBMLTransforms.clearComponentValues(model)
-    return rates
+    return found
+
+
+def net_rates(model):
+    net = {}
+    for reaction, rate in zip(model.reactions, rates(model), strict=True):
+        name, _, direction = reaction.name.partition(" ")
+        net[name] = net.get(name, 0) + (-rate if direction == "(reverse)" else rate)
+    return net
 
 
 @pytest.mark.parametrize("number", REACTIONS)
 def test_the_net_rates_are_those_that_libsbml_computes(find, number):
-    model = ssa.load(find(number))
+    model = ssa.load(find(number), scale=1)
     assert len(model.reactions) == REACTIONS[number]
     random = np.random.default_rng(int(number))
     counts = {name: random.integers(3, 60) for name in model.species}
     model = model.with_values(counts)
-    net = {}
-    for reaction in model.reactions:
-        name, _, direction = reaction.name.partition(" ")
-        rate = value(model, reaction.propensity)
-        assert rate > 0
-        net[name] = net.get(name, 0) + (-rate if direction == "(reverse)" else rate)
-    assert net == pytest.approx(rates_by_libsbml(find(number), counts), rel=1e-12)
+    assert all(rate > 0 for rate in rates(model))
+    assert net_rates(model) == pytest.approx(rates_by_libsbml(find(number), counts), rel=1e-12)
+
+
+@pytest.mark.parametrize("number", ["305", "830", "966"])
+def test_drawings_and_rules_that_nothing_needs_are_no_obstacle(find, number):
+    with pytest.warns(ssa.ModelWarning, match="units|rounded"):
+        model = ssa.load(find(number), literal=True)
+    moving = model._network.default_outputs()
+    counts = {name: 3 + index for index, name in enumerate(sorted(moving))}
+    assert net_rates(model.with_values(counts)) == pytest.approx(
+        rates_by_libsbml(find(number), counts), rel=1e-12
+    )
 
 
 def test_the_repressilator_follows_its_rules(find):
@@ -57,10 +72,10 @@ def test_the_repressilator_follows_its_rules(find):
     assert "kd_mRNA" not in model.parameters
 
 
-def test_mapk_keeps_its_three_totals_and_notes_its_unit(find):
-    model = ssa.load(find("026"))
+def test_mapk_keeps_its_three_totals_and_warns_of_its_unit(find):
+    with pytest.warns(ssa.ModelWarning, match="1e-09 mole"):
+        model = ssa.load(find("026"))
     assert len(model._describe()["conserved_totals"]) == 3
-    assert any("1e-09 mole" in note for note in model.notes)
 
 
 def test_the_toggle_is_stuck_until_it_is_given_genes(find):

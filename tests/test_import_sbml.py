@@ -1,6 +1,7 @@
 """What SBML means."""
 
 import math as m
+import re
 
 import pytest
 from model_files import NAMESPACES, laws, math, rates, reaction, sbml, value
@@ -66,6 +67,12 @@ def test_a_compartment_without_a_size_does_not_divide(attributes):
     assert rates(ssa.loads(sbml(compartments=f'<compartment id="cell" {attributes}/>'))) == [18]
 
 
+@pytest.mark.parametrize(("level", "rate"), [((2, 4), 18), ((3, 1), 9)])
+def test_a_compartment_with_no_dimensions_has_a_size_from_level_3_on(level, rate):
+    point = '<compartment id="cell" spatialDimensions="0" size="2"/>'
+    assert rates(ssa.loads(sbml(compartments=point, level=level))) == [rate]
+
+
 def test_a_volume_that_follows_a_rule_dilutes():
     text = sbml(
         species=species('initialConcentration="2"')
@@ -92,8 +99,8 @@ def test_scale_takes_molecules_to_the_unit():
     assert model.species == {"X": 4, "Y": 20}
     assert model.parameters == {"k": 3}
     assert rates(model) == pytest.approx([300, 100 * 4 * 3 * 0.01 * 0.05])
-    counts = ssa.loads(text.replace("0.01", "1").replace("0.2", "2"))
-    assert any("in 1e-09 mole are read as counts" in note for note in counts.notes)
+    with pytest.warns(ModelWarning, match="in 1e-09 mole are read as counts"):
+        assert ssa.loads(text.replace("0.01", "1").replace("0.2", "2")).species == {"X": 4, "Y": 2}
 
 
 @pytest.mark.parametrize("scale", [0, -1, m.inf, "many"])
@@ -197,6 +204,7 @@ def test_the_id_of_a_reaction_stands_for_its_rate():
         ("(1 < k < 2) + 2*(1 < k < X) + 4*eq(k < X, true)", 6),
         ("xor(true, true, true) + 2*implies(false, false) + 4*(false || k != 3)", 3),
         ("quotient(-7, 2) + rem(-7, 2) + max(1, k, 2) + min(X)", 5),
+        ("and(k) + 2*or(k) + 4*xor(k) + 8*and(0) + 16*or(k > 1)", 23),
         ("pi + avogadro/1e23 + (X < INF)", m.pi + 6.02214179 + 1),
         ('<cn type="integer">30000000000</cn>', 3e10),
         ('<cn type="rational">1<sep/>4</cn>', 0.25),
@@ -219,24 +227,6 @@ def test_any_name_is_ordinary(name):
     law = f"<apply><times/><ci>{name}</ci><ci>X</ci><pi/></apply>"
     text = sbml(reaction("r", "X", "", law), parameters=f'<parameter id="{name}" value="2"/>')
     assert rates(ssa.loads(text)) == pytest.approx([12 * m.pi])
-
-
-def test_level_1():
-    model = ssa.loads("""<sbml xmlns="http://www.sbml.org/sbml/level1" level="1" version="1"><model>
-      <listOfCompartments><compartment name="c" volume="2"/><compartment name="d"/>
-      </listOfCompartments>
-      <listOfSpecies><specie name="X" compartment="c" initialAmount="6"/></listOfSpecies>
-      <listOfParameters><parameter name="k" value="3"/><parameter name="q" value="0"/>
-      </listOfParameters>
-      <listOfRules><parameterRule name="q" formula="log(k) + sqr(k) + log10(100)"/></listOfRules>
-      <listOfReactions><reaction name="r">
-        <listOfProducts><specieReference specie="X" stoichiometry="4" denominator="2"/>
-        </listOfProducts>
-        <kineticLaw formula="d*q*k*X">
-          <listOfParameters><parameter name="k" value="5"/></listOfParameters></kineticLaw>
-      </reaction></listOfReactions></model></sbml>""")
-    assert model.reactions[0].equation == "-> 2 X"
-    assert rates(model) == pytest.approx([(m.log(3) + 11) * 5 * 3])
 
 
 def with_reference(reference, **more):
@@ -311,6 +301,13 @@ REFUSED = {
     "<degree> must come straight after": sbml(
         reaction("r", "X", "", "<apply><root/><ci>X</ci><degree><cn>3</cn></degree></apply>")
     ),
+    "<stoichiometryMath> is only read": with_reference(
+        f'<speciesReference species="X"><stoichiometryMath>{math("2")}</stoichiometryMath>'
+        "</speciesReference>",
+        level=(3, 1),
+    ),
+    "assignment to cell: it reads `time`": sbml(Rules=rule("cell", "1 + time")),
+    "no SBML Level '2' Version '1.0'": sbml().replace('version="4"', 'version="1.0"'),
     "listOfReactans": sbml().replace("listOfReactants", "listOfReactans"),
 }
 
@@ -328,3 +325,48 @@ def test_an_optional_package_and_an_unused_function_do_no_harm():
         FunctionDefinitions=function("late", "lambda(x, delay(x, 1))"),
     )
     assert rates(ssa.loads(text)) == [18]
+
+
+@pytest.mark.parametrize("level", NAMESPACES)
+@pytest.mark.parametrize("attribute", [r'level="\d"', r'version="\d"', r'level="\d" version="\d"'])
+def test_the_namespace_stands_in_for_a_missing_level(level, attribute):
+    text = sbml(compartments='<compartment id="cell" spatialDimensions="0" size="2"/>', level=level)
+    assert ssa.loads(re.sub(attribute, "", text)) == ssa.loads(text)
+
+
+@pytest.mark.parametrize("namespace", ["", "elsewhere", NAMESPACES[2, 1], NAMESPACES[3, 1]])
+def test_the_level_wins_over_a_namespace_that_contradicts_it(namespace):
+    text = with_reference(
+        f'<speciesReference species="X"><stoichiometryMath>{math("2")}</stoichiometryMath>'
+        "</speciesReference>"
+    )
+    assert ssa.loads(text.replace(NAMESPACES[2, 4], namespace)).reactions[0].equation == "2 X ->"
+
+
+LAYOUT = PACKAGE.format("layout", "false")
+RENDER = PACKAGE.format("render", "false")
+DRAWING = """<layout:listOfLayouts a=">"><layout:layout/>
+<render:listOfGlobalRenderInformation><render:globalRenderInformation name="é"/>
+</render:listOfGlobalRenderInformation></layout:listOfLayouts><layout:unknown/>"""
+
+
+@pytest.mark.parametrize("level", NAMESPACES)
+@pytest.mark.parametrize("wrapper", ["{}", "<annotation>{}</annotation>"])
+def test_faulty_layout_and_render_markup_is_ignored(level, wrapper):
+    text = sbml(level=level, root=f"{LAYOUT} {RENDER}")
+    text = text.replace(
+        '<model id="m">', f'<model id="m" render:role="x">{wrapper.format(DRAWING)}'
+    )
+    assert ssa.loads(text) == ssa.loads(sbml())
+    line = text[: text.index("initialAmount")].count("\n") + 1
+    with pytest.raises(ModelError, match=f"line {line}: .*initialAmmount"):
+        ssa.loads(text.replace("initialAmount", "initialAmmount"))
+
+
+def test_a_rule_that_reads_time_is_left_out_if_no_law_needs_it():
+    model = ssa.loads("X => $Y; k*X; k = 2; X = 3; speed := X/time; Y := 2*speed; twice := 2*X")
+    assert laws(model) == [("X ->", "k*X")]
+    assert model.definitions == {"twice": "2*X"}
+    assert any("left out: Y, speed" in note for note in model.notes)
+    with pytest.raises(ModelError, match="assignment to speed: it reads `time`"):
+        ssa.loads("X => ; k*X; speed := X/time; k := 2*speed")

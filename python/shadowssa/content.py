@@ -22,6 +22,7 @@ class Content:
     name: str = "model"
     notes: tuple[str, ...] = ()
     patterns: tuple[tuple[str, str], ...] = ()  # what each species of a BioNetGen network is
+    scalable: bool = False  # it is from a file whose laws may be written for concentrations
 
     def compile(self) -> _core.Network:
         return _core.Network(

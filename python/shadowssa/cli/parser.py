@@ -9,7 +9,7 @@ from .._core import __version__
 from ..errors import ModelError
 from ..options import Difference, Method
 from ..shadow import Fit, Weights
-from .values import named_bounds, named_number, named_series, number, series, whole_number
+from .values import named_bounds, named_number, named_series, number, scale, series, whole_number
 
 _EXIT_CODES = """exit codes:
   0 a reliable result, 2 bad input, 3 a result that is printed but not reliable,
@@ -26,7 +26,7 @@ class _Parser(argparse.ArgumentParser):
 def _model(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("model").add_argument
     names = ", ".join(examples.__all__)
-    add("model", metavar="MODEL", help=f"an SBML or Antimony file, or one of {names}")
+    add("model", metavar="MODEL", help=f"an SBML, Antimony or .net file, or one of {names}")
     add(
         "--set",
         action="append",
@@ -34,7 +34,12 @@ def _model(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="change a parameter or an initial amount; repeatable",
     )
-    add("--scale", type=number, metavar="N", help="molecules to the file's unit of amount")
+    add(
+        "--scale",
+        type=scale,
+        metavar="N|units",
+        help="molecules to the file's unit of amount; 'units' takes them from the declared unit",
+    )
     add("--literal", action="store_true", help="keep k*X^2 as written, not as k*X*(X-1)")
 
 

@@ -13,6 +13,14 @@ def number(text: str) -> float:
         raise ArgumentTypeError(f"{text!r} is not a number") from None
 
 
+def scale(text: str) -> float | str:
+    """A number, or the word `units`."""
+    try:
+        return text if text == "units" else float(text)
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is neither a number nor 'units'") from None
+
+
 def whole_number(text: str) -> int:
     """Such as 1000 or 1e3."""
     try:

@@ -7,6 +7,7 @@ file already lists one-way reactions, so `bng` goes straight from its text to th
 
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from ..content import Content
@@ -19,19 +20,18 @@ from .bng import read_net
 from .bng_blocks import is_bionetgen
 from .decoding import clean_text
 from .foreign import export_advice
+from .units import Scale
 
 __all__ = ["load", "loads"]
 
 
-def load(
-    path: str | os.PathLike[str], *, scale: float | None = None, literal: bool = False
-) -> Model:
+def load(path: str | os.PathLike[str], *, scale: Scale = None, literal: bool = False) -> Model:
     """Read an SBML, Antimony or BioNetGen `.net` file, told apart by its content.
 
     Args:
         path: the file. No other file is opened.
-        scale: the molecules in one unit of amount; the laws are scaled to match. By default,
-            amounts are read as counts.
+        scale: the molecules in one unit of amount; the laws are scaled to match. "units" takes the
+            number from the unit that the file declares. By default, amounts are read as counts.
         literal: keep a law such as `k*X^2` for `2 X -> Y`, which otherwise becomes `k*X*(X - 1)`.
 
     Each change of meaning raises a `ModelWarning`. `Model.notes` lists them, with the conventions
@@ -51,7 +51,7 @@ def load(
     return _read(data, file, scale, literal)
 
 
-def loads(text: str | bytes, *, scale: float | None = None, literal: bool = False) -> Model:
+def loads(text: str | bytes, *, scale: Scale = None, literal: bool = False) -> Model:
     """Read a model from SBML, Antimony or `.net` text. See `load`."""
     if not isinstance(text, str | bytes):
         raise ModelError(f"loads() takes text, not {type(text).__name__}; load() takes a path")
@@ -60,15 +60,14 @@ def loads(text: str | bytes, *, scale: float | None = None, literal: bool = Fals
     return _read(text, None, scale, literal)
 
 
-def _read(data: str | bytes, file: Path | None, scale: float | None, literal: bool) -> Model:
-    if scale is not None and (scale := as_number(scale, "scale")) <= 0:
-        raise ModelError(f"scale is the molecules in one unit and must be above 0, not {scale:g}")
+def _read(data: str | bytes, file: Path | None, scale: Scale, literal: bool) -> Model:
+    scale = _checked_scale(scale)
     origin, text = f"{file}: " if file else "", ""
     name, suffix = (file.stem, file.suffix.lower()) if file else (None, "")
     try:
         text = clean_text(data)
         if is_bionetgen(text):
-            content, changes = read_net(text, name, scale)
+            content, changes = _network(text, name, scale)
         else:
             content, changes = _translated(text, name, scale, literal)
         model = Model._from_content(content)
@@ -78,8 +77,28 @@ def _read(data: str | bytes, file: Path | None, scale: float | None, literal: bo
     return model
 
 
+def _checked_scale(scale: object) -> Scale:
+    if scale is None:
+        return None
+    if isinstance(scale, str):
+        if scale != "units":
+            raise ModelError(f'scale is the molecules in one unit, or "units", not {scale!r}')
+        return "units"
+    molecules = as_number(scale, "scale")
+    if molecules <= 0:
+        raise ModelError(f"scale is the molecules in one unit and must be above 0, not {scale}")
+    return molecules
+
+
+def _network(text: str, name: str | None, scale: Scale) -> tuple[Content, list[str]]:
+    if isinstance(scale, str):
+        raise ModelError('a .net file declares no unit for scale="units"; give scale=N')
+    content, changes = read_net(text, name, scale)
+    return replace(content, scalable=True), changes
+
+
 def _translated(
-    text: str, name: str | None, scale: float | None, literal: bool
+    text: str, name: str | None, scale: Scale, literal: bool
 ) -> tuple[Content, list[str]]:
     """The model in SBML or Antimony text, and the changes of meaning to warn of."""
     # These bring in libSBML, which is slow to import.

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Container, Sequence
 from typing import Any
 
 import libsbml
@@ -9,7 +10,9 @@ import libsbml
 from ..errors import ModelError
 from ..messages import listing
 from .formula import ONE, Formula, number, symbol
+from .level1 import Level1Math
 from .mathml import MathReader
+from .sbml_units import unit_of_amount
 from .screening import screened
 from .source import Source, SourceReaction, Species
 
@@ -63,7 +66,7 @@ class _Reader:
     def __init__(self, model: Any) -> None:
         self._model = model
         self._source = Source(name=model.getName() or model.getId() or None)
-        self._math = MathReader()
+        self._math = Level1Math(self._source) if model.getLevel() == 1 else MathReader()
         self._ids: set[str] = set()
         self._named_stoichiometries: list[tuple[list[tuple[str, Formula]], int, str]] = []
         self._defaulted: set[str] = set()
@@ -87,6 +90,8 @@ class _Reader:
         for index, reaction in enumerate(model.getListOfReactions()):
             self._read_reaction(reaction, index)
         self._resolve_implicit_symbols()
+        if model.isSetExtentUnits():
+            source.extent_unit = unit_of_amount(model, model.getExtentUnits())
         if self._defaulted:
             source.notes.append(
                 f"missing attributes were read as {listing(sorted(self._defaulted))}"
@@ -150,7 +155,9 @@ class _Reader:
         if compartment is None and self._model.getNumCompartments() == 1:
             compartment = self._model.getCompartment(0).getId()
         home = self._model.getCompartment(compartment or "")
+        # From Level 3 on, a compartment with no dimensions may still have a size.
         is_point = home is not None and home.getSpatialDimensionsAsDouble() == 0
+        is_point = is_point and (self._model.getLevel() < 3 or home.getSize() == 0)
         return Species(
             compartment=None if is_point else compartment,
             amount=_given(species.getInitialAmount(), species.isSetInitialAmount()),
@@ -159,22 +166,8 @@ class _Reader:
             ),
             symbol_is_amount=species.getHasOnlySubstanceUnits(),
             fixed=species.getBoundaryCondition() or species.getConstant(),
-            unit=self._unit(species.getSubstanceUnits()),
+            unit=unit_of_amount(self._model, species.getSubstanceUnits()),
         )
-
-    def _unit(self, name: str) -> str | None:
-        """A substance unit in words, such as "item" or "1e-09 mole"."""
-        model = self._model
-        name = name or (model.getSubstanceUnits() if model.getLevel() == 3 else "substance")
-        definition = model.getUnitDefinition(name)
-        if definition is not None and definition.getNumUnits() == 1:
-            unit = definition.getUnit(0)
-            size = unit.getMultiplier() * float(f"1e{unit.getScale() if unit.isSetScale() else 0}")
-            prefix = "" if size == 1 or math.isnan(size) else f"{size:g} "
-            name = prefix + libsbml.UnitKind_toString(unit.getKind())
-        elif name == "substance":
-            name = "mole"
-        return None if name in ("", "dimensionless") else name
 
     def _read_assignment(self, element: Any, target: str, table: dict[str, Formula]) -> None:
         if not element.isSetMath():  # Level 3 Version 2 allows this, and it has no effect
@@ -186,19 +179,30 @@ class _Reader:
         with self._source.reading("the assignment to", target):
             if target in table:
                 raise ModelError("there is more than one; remove all but one")
-            table[target] = self._math.read(element.getMath())
+            table[target] = self._formula(element)
+
+    def _formula(
+        self,
+        element: Any,
+        local: Container[str] = (),
+        reactants: Sequence[tuple[str, Formula]] = (),
+    ) -> Formula:
+        if isinstance(self._math, Level1Math):
+            text = element.getFormula()
+            return self._math.read_text(text, lambda s: s in self._ids or s in local, reactants)
+        return self._math.read(element.getMath())
 
     def _read_reaction(self, reaction: Any, index: int) -> None:
         name = self._new_id(reaction) if reaction.getId() else f"_reaction{index + 1}"
         self._source.lines[name] = reaction.getLine()
         with self._source.reading("reaction", name):
-            law = self._law(name, reaction.getKineticLaw())
             reactants = self._side(reaction.getListOfReactants())
             products = self._side(reaction.getListOfProducts())
+            law = self._law(name, reaction.getKineticLaw(), reactants)
         reversible = reaction.getReversible() or not reaction.isSetReversible()
         self._source.reactions.append(SourceReaction(name, reactants, products, law, reversible))
 
-    def _law(self, reaction: str, law: Any) -> Formula:
+    def _law(self, reaction: str, law: Any, reactants: list[tuple[str, Formula]]) -> Formula:
         if law is None or law.getMath() is None:
             raise ModelError("it has no rate law that can be read; give it one")
         if law.getSubstanceUnits() not in ("", "substance") or law.getTimeUnits() not in (
@@ -216,7 +220,7 @@ class _Reader:
             qualified = f"{reaction}.{parameter.getId()}"
             local[parameter.getId()] = symbol(qualified)
             self._source.parameters[qualified] = _parameter_value(parameter)
-        return self._math.read(law.getMath()).substitute(local)
+        return self._formula(law, local, reactants).substitute(local)
 
     def _side(self, references: Any) -> list[tuple[str, Formula]]:
         side: list[tuple[str, Formula]] = []

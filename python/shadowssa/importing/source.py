@@ -11,6 +11,15 @@ TIME = "<time>"
 """The name under which formulas read the time. No symbol of a model can have it."""
 
 
+@dataclass(frozen=True)
+class Unit:
+    """A unit of amount."""
+
+    name: str  # such as "item" or "1e-09 mole"
+    molecules: float | None  # None for a unit such as the gram
+    declared: bool = True  # False for the mole that SBML Levels 1 and 2 assume
+
+
 @dataclass
 class Species:
     compartment: str | None = None
@@ -18,7 +27,7 @@ class Species:
     concentration: float | None = None
     symbol_is_amount: bool = False
     fixed: bool = False  # reactions do not change it
-    unit: str | None = None
+    unit: Unit | None = None
 
 
 @dataclass
@@ -39,6 +48,7 @@ class Source:
     rules: dict[str, Formula] = field(default_factory=dict)
     initial_assignments: dict[str, Formula] = field(default_factory=dict)
     reactions: list[SourceReaction] = field(default_factory=list)
+    extent_unit: Unit | None = None  # that of the laws, if the file declares one
     lines: dict[str, int] = field(default_factory=dict)  # of reactions and assignments, by name
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

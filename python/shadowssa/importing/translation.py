@@ -9,18 +9,24 @@ from ..content import Content
 from ..errors import ModelError
 from ..messages import listing, suggestion
 from ..reaction import Reaction, equation_text
+from . import units
 from .formula import Formula, total
 from .laws import Laws, Step
+from .levels import low_level
 from .mass_action import in_combinations
 from .net_laws import NetLaw
 from .source import Source, SourceReaction
 from .symbols import Symbols
+from .timed_rules import drop_unneeded
 
 
-def translate(source: Source, scale: float | None, literal: bool) -> Content:
+def translate(source: Source, scale: units.Scale, literal: bool) -> Content:
     """The model in counts. Notes and warnings are added to `source`."""
     if not source.reactions:
         raise ModelError("the model has no reactions")
+    drop_unneeded(source)
+    if isinstance(scale, str):
+        scale = units.scale_of_units(source)
     return _Translator(source, scale, literal).content()
 
 
@@ -40,23 +46,25 @@ class _Translator:
     def content(self) -> Content:
         source = self._source
         self._note_conventions()
-        reactions = []
+        steps: list[Step] = []
+        reactions: list[Reaction] = []
         for step in self._steps:
             if self._laws.changing.isdisjoint(step.changes.keys() - self._fixed):
                 source.notes.append(f"reaction {step.name} changes no count and is left out")
                 continue
             with source.reading("reaction", step.name):
-                reactions += [
-                    self._reaction(one_way) for one_way in self._one_way_steps(step, source)
-                ]
+                directions = self._one_way_steps(step, source)
+                reactions += map(self._reaction, directions)
+            steps += directions
         if not reactions:
             raise ModelError("no reaction changes a count: each species is fixed, or a catalyst")
-        self._check_amounts()
+        content = replace(self._symbols.content(), reactions=tuple(reactions))
+        self._check_levels(content, steps)
         return replace(
-            self._symbols.content(),
-            reactions=tuple(reactions),
+            content,
             name=source.name or "model",
             notes=tuple(source.notes),
+            scalable=self._scale is not None or not units.are_counts(source),
         )
 
     def _step(self, reaction: SourceReaction) -> Step:
@@ -152,33 +160,21 @@ class _Translator:
     def _unfixed(self, side: Mapping[str, int]) -> list[tuple[str, int]]:
         return [(name, count) for name, count in side.items() if name not in self._fixed]
 
-    def _check_amounts(self) -> None:
-        """Amounts that all round to 0 are in another unit, short of a lone stray such as 0.3."""
-        changing = self._laws.changing
-        amounts = {name: self._laws.value(count) for name, count in self._symbols.species.items()}
-        largest = max(amounts, key=lambda name: amounts[name])
-        if not all(0 <= n < 0.5 for n in amounts.values()) or not any(map(amounts.get, changing)):
+    def _check_levels(self, content: Content, steps: list[Step]) -> None:
+        source, laws = self._source, self._laws
+        amounts = {name: laws.value(count) for name, count in self._symbols.species.items()}
+        if not units.check_amounts(source, self._scale, amounts, laws.changing):
             return
-        problem = (
-            f"every initial amount rounds to 0 molecules (the largest, of {largest}, is "
-            f"{amounts[largest]:g}); give {'a larger ' if self._scale else ''}scale=N, "
-            "the molecules in one unit of amount (6.022e14 for nmol)"
-        )
-        has_unit = self._source.species[largest].unit not in (None, "item")
-        if has_unit or len(changing) > 1 or amounts[largest] < 0.1:
-            raise ModelError(problem)
-        self._source.warn(problem)
+        network = content.compile()
+        if any(total for _, total in network.conserved_totals()):
+            return
+        start = {name: amounts[name] for name in network.default_outputs()}
+        if low := low_level(self._symbols.content(), steps, start):
+            units.report_low_level(source, self._scale, start, *low)
 
     def _note_conventions(self) -> None:
         source = self._source
-        units = sorted({species.unit for species in source.species.values() if species.unit})
-        if len(units) > 1:
-            source.warn(f"the species have different units ({listing(units)}); none is converted")
-        if self._scale is None and units != ["item"]:
-            unit = f"in {listing(units)}" if units else "with no unit"
-            source.notes.append(
-                f"amounts {unit} are read as counts; scale=N takes N molecules to the unit"
-            )
+        units.note_units(source, self._scale)
         if any(s.compartment and not s.symbol_is_amount for s in source.species.values()):
             source.notes.append(
                 "the file's laws read concentrations, which became counts over sizes; "
