@@ -1,5 +1,6 @@
 """What surrounds every call into the core: options, progress, Ctrl-C and warnings."""
 
+import re
 import warnings
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
@@ -7,14 +8,21 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from . import arguments
-from .errors import ReliabilityWarning
+from .errors import ReliabilityWarning, SimulationError
+from .messages import listing
 from .model import Model
 from .options import core_options, given_or_fresh
 from .progress import Report, reporting
-from .results import Result
+from .results import Paths, Result
 from .results.base import provenance
 
 R = TypeVar("R", bound=Result)
+
+_BAD_PROPENSITY = re.compile(r"negative propensity|infinite propensity|propensity that is NaN")
+_TRY_A_SCALE = (
+    "A law that was written for concentrations can fail at small counts; if so, load the file with "
+    'a larger scale=N, the molecules in one unit of amount, or with scale="units"'
+)
 
 
 @dataclass(frozen=True)
@@ -57,7 +65,13 @@ def run(
     try:
         with reporting(progress) as report:
             found = estimator(model._network, *subjects.values(), options, report)
+        if issubclass(kind, Paths):
+            found["warnings"] += _negative_counts(model, subjects["outputs"], found["values"])
         result = kind._from_core(found, header)
+    except SimulationError as error:
+        if model._content.scalable and _BAD_PROPENSITY.search(str(error)):
+            error.args = (f"{error}. {_TRY_A_SCALE}",)
+        raise
     except BaseException as stop:
         if isinstance(stop, KeyboardInterrupt) or hasattr(stop, "partial"):
             found = getattr(stop, "partial", found)
@@ -65,6 +79,20 @@ def run(
         raise
     raise_warnings(result, stacklevel=3)
     return result
+
+
+def _negative_counts(model: Model, outputs: list[str], paths: Any) -> list[dict[str, str]]:
+    """A species that no law reads never blocks a firing, so its count can pass 0."""
+    below = [
+        name
+        for name, counts in zip(outputs, paths, strict=True)
+        if name in model.species and (counts < 0).any()
+    ]
+    message = (
+        f"{listing(below)} fell below 0, since no law stops when it runs out. Make it a factor of "
+        "the laws that use it up, or mark it as a boundary species."
+    )
+    return [{"code": "negative_count", "message": message}] if below else []
 
 
 def raise_warnings(result: Result, stacklevel: int) -> None:
