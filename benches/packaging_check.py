@@ -1,4 +1,4 @@
-"""Install shadowssa in each way that users do, outside the checkout, and run the main job.
+"""Install shadowssa in each way that users do, outside the checkout, read files and run the main job.
 
     .venv/bin/python benches/packaging_check.py [wheel] [sdist] [git]
 
@@ -49,6 +49,8 @@ def check(way, folder):
     scripts = folder / "venv" / ("Scripts" if os.name == "nt" else "bin")
     outside = {"cwd": folder, "env": environment(with_rust=way != "wheel"), "check": True}
     subprocess.run([scripts / "pip", "install", "--quiet", package], **outside)
+
+    subprocess.run([scripts / "python", ROOT / "benches" / "smoke_test.py"], **outside)
 
     shutil.copy(MODELS / "two_gene.ant", folder)
     job = ["sensitivity", "two_gene.ant", "-o", "pAB", "--seed", "1"]

@@ -29,6 +29,7 @@ jobs:
         shell: bash
         run: |
           python -m pip install dist/*.whl
+          python benches/smoke_test.py
           shadowssa sensitivity tests/models/two_gene.ant -o pAB --seed 1
       - uses: actions/upload-artifact@v4
         with:
