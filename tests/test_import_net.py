@@ -237,3 +237,21 @@ def test_the_command_gives_the_mean_of_gene_bursts(shared, capsys):
     assert main(["mean", str(file), "-o", "S2", "--seed", "1", "--threads", "1", "--json"]) == 0
     mean = json.loads(capsys.readouterr().out)["means"]["S2"]
     assert mean["value"] == pytest.approx(383.792, rel=2e-3)
+
+
+@pytest.mark.parametrize(("name", "end"), [("motivating", 0.5), ("multisite2", 0.1)])
+def test_a_network_has_the_time_courses_of_its_sbml_twin(name, end, shared):
+    network, twin = (ssa.load(shared / "published" / f"{name}.{kind}") for kind in ("net", "xml"))
+    # One twin was exported at the end of a run, and so starts elsewhere.
+    network = network.with_values(twin.species)
+    assert [r.equation for r in network.reactions] == [r.equation for r in twin.reactions]
+    assert rates(network) == pytest.approx(rates(twin), rel=1e-12)
+    ours, theirs = (
+        np.array(
+            [*ssa.simulate(model, [end / 4, end], replicas=100, seed=seed, threads=1).values()]
+        )
+        for seed, model in enumerate([network, twin])
+    )
+    error = np.sqrt((ours.var(axis=1) + theirs.var(axis=1)) / 100)
+    assert (abs(ours.mean(axis=1) - theirs.mean(axis=1)) <= 4.5 * error).all()
+    assert (error > 0).sum() > 100
