@@ -74,6 +74,21 @@ def test_dask_gives_the_same_numbers(local, cluster):
         assert gains(executor=client.get_executor()).to_dict() == local.to_dict()
 
 
+def test_ctrl_c_on_dask_cancels_the_rest_quietly(cluster, caplog):
+    def stop_at_the_first_point(phase, fraction, events):
+        if fraction:
+            raise KeyboardInterrupt
+
+    call = (BIRTH_DEATH, {"k_s": range(1, 1501)}, ssa.simulate, [100])
+    with cluster.get_client() as client:
+        with pytest.raises(KeyboardInterrupt) as stop:
+            ssa.sweep(*call, executor=client, progress=stop_at_the_first_point)
+        assert len(cluster.scheduler.tasks) < 100
+        assert client.submit(abs, -1).result() == 1
+    assert 1 <= sum(point.error is None for point in stop.value.partial) < 100
+    assert "FutureCancelledError" not in caplog.text
+
+
 def test_the_command_runs_on_dask(local, cluster, capsys):
     call = "sweep focusing -o R -p k_s --grid k_s=200,-1,900 --seed 1 --json --scheduler"
     assert main([*call.split(), cluster.scheduler_address]) == 3

@@ -5,9 +5,10 @@ import os
 import queue
 import threading
 import time
+import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, TypeAlias
 
 from . import arguments
@@ -69,6 +70,9 @@ class Pool:
         return [(key, outcome) for key, outcome in ended if isinstance(outcome, Result)]
 
     def cancel(self) -> None:
+        if isinstance(self._executor, _Dask):
+            self._executor.cancel(list(self._pending))
+            return
         for future in self._pending:
             future.cancel()
 
@@ -119,7 +123,7 @@ def open_pool(executor: Any, threads: int | None, points: int) -> Iterator[Pool]
             stack.callback(executor.shutdown, wait=False)  # Ctrl-C does not wait for the points.
             each = math.ceil(cores / workers)
         elif hasattr(executor, "get_executor"):
-            executor = executor.get_executor(pure=False)
+            executor = _Dask(executor)
         elif not hasattr(executor, "submit"):
             raise arguments.wrong_type("executor", "an Executor or a Dask client", executor)
         is_local = isinstance(executor, ThreadPoolExecutor)
@@ -129,9 +133,26 @@ def open_pool(executor: Any, threads: int | None, points: int) -> Iterator[Pool]
         yield pool
 
 
+class _Dask:
+    """A client's own futures will do. Its executor logs a traceback for each that is cancelled."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+
+    def submit(self, *call: Any) -> Any:
+        return self._client.submit(*call, key=f"shadowssa-{uuid.uuid4().hex}")
+
+    def cancel(self, futures: list[Any]) -> None:
+        with suppress(Exception):  # The cluster may be gone.
+            self._client.cancel(futures)
+
+
 def _outcome(future: Future[Result]) -> Outcome:
-    error = CancelledError("cancelled") if future.cancelled() else future.exception()
-    return future.result() if error is None else error
+    try:
+        error = CancelledError("cancelled") if future.cancelled() else future.exception()
+        return future.result() if error is None else error
+    except Exception as lost:  # A cluster may fail before the result is fetched.
+        return lost
 
 
 def _workers(executor: Any) -> int:
