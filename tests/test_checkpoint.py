@@ -1,6 +1,7 @@
 """A checkpoint resumes its own sweep, and no other."""
 
 import functools
+import itertools
 import json
 import os
 import shutil
@@ -17,6 +18,7 @@ import numpy as np
 import pytest
 
 import shadowssa as ssa
+from shadowssa.checkpoint import point_key, point_keys
 from shadowssa.cli import main
 
 BIRTH_DEATH = ssa.examples.birth_death()
@@ -101,6 +103,12 @@ def test_another_file_is_not_taken_for_a_checkpoint(content, tmp_path):
     with pytest.raises(ssa.ModelError, match="not a checkpoint"):
         ssa.sweep(BIRTH_DEATH, GRID, checkpoint=file)
     assert file.read_bytes() == content
+
+
+def test_a_point_has_one_key_in_any_grid():
+    axes = {"k": [1.0, -0.0, 1e-300, np.nan], "é, ": [np.inf, 0.1], "A": [3.0]}
+    points = [dict(zip(axes, row, strict=True)) for row in itertools.product(*axes.values())]
+    assert point_keys(axes) == list(map(point_key, points))
 
 
 def until(end, model, seed):

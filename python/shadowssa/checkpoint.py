@@ -4,6 +4,7 @@ Lines are appended, so a kill can only cut the last one short, and that point ru
 Format 2 adds "function", the parts of `identity`. A later line with that key replaces it.
 """
 
+import itertools
 import json
 import os
 from collections.abc import Callable, Mapping
@@ -22,6 +23,17 @@ _FORMAT_VERSION = 2
 def point_key(values: Mapping[str, float]) -> str:
     """The same text for the same point, in whatever grid it lies."""
     return json.dumps(dict(values), sort_keys=True)
+
+
+def point_keys(axes: Mapping[str, list[float]]) -> list[str]:
+    """The `point_key` of each combination in order, with each value written only once."""
+    entries = [
+        [prefix + value for value in json.dumps(values)[1:-1].split(", ")]
+        for name, values in axes.items()
+        for prefix in [f"{json.dumps(name)}: "]
+    ]
+    order = [list(axes).index(name) for name in sorted(axes)]
+    return [f"{{{', '.join([row[i] for i in order])}}}" for row in itertools.product(*entries)]
 
 
 class Checkpoint:

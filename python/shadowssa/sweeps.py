@@ -14,7 +14,7 @@ from functools import partial
 from typing import Any
 
 from . import arguments
-from .checkpoint import Checkpoint, point_key
+from .checkpoint import Checkpoint, point_keys
 from .errors import Error, ModelError, ModelWarning
 from .estimators import steady_state
 from .files import FilePath
@@ -84,7 +84,7 @@ def sweep(
                 ModelWarning,
                 stacklevel=2,
             )
-    ledger = _Ledger(points, kept)
+    ledger = _Ledger(point_keys(axes), points, kept)
 
     def result_so_far() -> Sweep:
         header = provenance(model, sweep_seed, {"grid": axes, **settings})
@@ -105,9 +105,11 @@ def sweep(
 class _Ledger:
     """The outcome of each point so far. Results also go to the checkpoint, if there is one."""
 
-    def __init__(self, points: list[dict[str, float]], kept: Checkpoint | None) -> None:
+    def __init__(
+        self, keys: list[str], points: list[dict[str, float]], kept: Checkpoint | None
+    ) -> None:
         self._kept = kept
-        self._keys = list(map(point_key, points))
+        self._keys = keys
         self._outcomes: dict[str, Outcome] = dict(kept.finished) if kept else {}
         self._waiting = dict(zip(self._keys, points, strict=True))
         for key in self._outcomes:
@@ -242,10 +244,10 @@ def _point_seed(sweep_seed: int, key: str) -> int:
 
 
 def _point(values: Mapping[str, float], outcome: Outcome | None) -> Point:
-    if isinstance(outcome, Result):
-        return Point(values, result=outcome)
     if outcome is None:
         return Point(values, error=NOT_RUN)
+    if isinstance(outcome, Result):
+        return Point(values, result=outcome)
     return Point(values, error=str(outcome) if isinstance(outcome, Error) else repr(outcome))
 
 

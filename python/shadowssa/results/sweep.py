@@ -70,7 +70,8 @@ class Sweep(Result):
         firsts: dict[str, str] = {}
         for point in found:
             doubts = point._doubts()
-            counts.update({doubt.code for doubt in doubts})
+            for code in {doubt.code for doubt in doubts}:
+                counts[code] += 1
             for doubt in doubts:
                 if doubt.code not in firsts:
                     firsts[doubt.code] = f"{label(point.values)}: {doubt.message}"
