@@ -135,6 +135,13 @@ def test_concentrations_do_not_pass_in_silence():
         ssa.loads(TEXT.replace("Number", "Concentration"))
 
 
+def test_low_levels_do_not_pass_in_silence_from_an_empty_start():
+    text = net("0 1 1e-9*k\n2 1 0 K", amounts=(0, 0, 0))
+    with pytest.warns(ssa.ModelWarning, match="S1, near 1.5e-09.*scale=N"):
+        ssa.loads(text)
+    assert not any("far below" in note for note in ssa.loads(text, scale=1e10).notes)
+
+
 def test_check_shows_the_patterns(capsys):
     assert main(["check", str(SIGNAL)]) == 0
     assert re.search(r"S2 = 0 +R\(d!1\)\.R\(d!1\)\n", capsys.readouterr().out)

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+from .. import _core
 from ..content import Content
 from ..errors import ModelError
 from ..messages import listing
@@ -10,6 +11,9 @@ from ..reaction import Reaction
 from .bng_blocks import Row, error_at, shown, split_blocks
 from .bng_math import LAWS, NAME, NUMBER, Law, operand
 from .bng_symbols import NetSymbols
+from .formula import Formula
+from .laws import Step
+from .levels import low_level
 
 _FACTOR_AND_NAME = re.compile(rf"((?:{NUMBER}\*)?)({NAME})((?:\s.*)?)")
 
@@ -31,7 +35,7 @@ def read_net(text: str, name: str | None, scale: float | None) -> tuple[Content,
         notes.append(f"fixed species never change: {listing(fixed)}")
     if idle:
         notes.append(f"these reactions change no count and are left out: {listing(idle)}")
-    changes = _unheeded(blocks[""], scale)
+    changes = _unheeded(blocks[""], scale) + _low_levels(symbols, reactions)
     content = replace(
         symbols.content(), reactions=reactions, name=name or "model", notes=(*notes, *changes)
     )
@@ -47,6 +51,25 @@ def _unheeded(commands: list[Row], scale: float | None) -> list[str]:
         elif scale is None and re.match(r"substanceUnits\W+Conc", command):
             changes.append(f"line {line}: the amounts are concentrations, but are read as counts")
     return changes
+
+
+def _low_levels(symbols: NetSymbols, reactions: tuple[Reaction, ...]) -> list[str]:
+    """Where the species start empty, only the laws can show that they are concentrations."""
+    unfixed = (amount for name, amount in symbols.start.items() if name not in symbols.fixed)
+    if max(unfixed) >= 0.5:
+        return []
+    steps = []
+    for reaction in reactions:
+        reactants, products = map(dict, _core.parse_equation(reaction.equation))
+        steps.append(Step("", reactants, products, Formula("law", reaction.propensity), False))
+    content = symbols.content()
+    read = replace(content, reactions=reactions).compile().default_outputs()
+    if not (low := low_level(content, steps, {name: symbols.start[name] for name in read})):
+        return []
+    return [
+        f"by the rate laws, every species settles far below one molecule (the largest, {low[0]}, "
+        f"near {low[1]:.2g}); if amounts are not counts, give scale=N, the molecules in one unit"
+    ]
 
 
 class _Reactions:

@@ -67,7 +67,8 @@ class NetSymbols:
         for (line, *_, amount), name in zip(rows["species"], self.species.values(), strict=True):
             with _on_line(line):
                 self._amounts[name] = self._amount(amount)
-        self._check_amounts([line for line, *_ in rows["species"]])
+        self.start = self._checked_amounts([line for line, *_ in rows["species"]])
+        """The initial amounts, not yet rounded."""
 
     def content(self) -> Content:
         return Content(
@@ -173,7 +174,7 @@ class NetSymbols:
             raise ModelError(f"an initial amount cannot read {min(varying)}, which counts species")
         return f"{operand(formula)}*{self.scale}" if self.scale else formula
 
-    def _check_amounts(self, lines: list[int]) -> None:
+    def _checked_amounts(self, lines: list[int]) -> dict[str, float]:
         amounts = self.content().compile().evaluate(list(self._amounts))
         for line, name, amount in zip(lines, self._amounts, amounts, strict=True):
             if not 0 <= amount < (math.inf if name in self.fixed else 2**53):
@@ -186,6 +187,7 @@ class NetSymbols:
                 f"every initial amount rounds to 0 molecules (the largest is {largest:g}); give "
                 f"{'a larger ' if self.scale else ''}scale=N, the molecules in one unit of amount",
             )
+        return dict(zip(self._amounts, amounts, strict=True))
 
 
 def _fields(block: str, rows: list[Row]) -> Iterator[_Fields]:
