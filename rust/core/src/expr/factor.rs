@@ -28,6 +28,9 @@ impl Graph {
                 Op::Binary(Binary::Mul, a, b) if a != b || matches!(self.op(a), Op::Input(_)) => {
                     pending.extend([a, b]);
                 }
+                Op::Binary(Binary::MulOrZero, a, b) if self.is_finite(a) && self.is_finite(b) => {
+                    pending.extend([a, b]);
+                }
                 Op::Binary(Binary::Div, a, b) => {
                     match self.value(b) {
                         Some(divisor) => scale /= divisor,
@@ -44,6 +47,25 @@ impl Graph {
             factors.push(self.div(dividend, divisor));
         }
         Factored { scale, factors }
+    }
+
+    /// Whether a node is a short polynomial, in which no zero can meet an infinity.
+    fn is_finite(&self, root: Node) -> bool {
+        let mut pending = vec![root];
+        for _ in 0..MOST_STEPS {
+            match pending.pop().map(|node| self.op(node)) {
+                None => return true,
+                Some(Op::Input(_)) => {}
+                Some(Op::Constant(bits)) if f64::from_bits(bits).is_finite() => {}
+                Some(Op::Binary(
+                    Binary::Add | Binary::Sub | Binary::Mul | Binary::MulOrZero,
+                    a,
+                    b,
+                )) => pending.extend([a, b]),
+                Some(_) => return false,
+            }
+        }
+        false
     }
 
     pub fn product(&mut self, factors: &[Node]) -> Node {
@@ -65,6 +87,9 @@ impl Graph {
 
     /// Whether the form of a law shows that no counts can make it negative.
     pub fn is_never_negative(&self, law: &Factored) -> bool {
+        if law.factors.iter().all(|&factor| matches!(self.op(factor), Op::Input(_))) {
+            return law.scale >= 0.0;
+        }
         let mut safe = FxHashSet::default();
         for node in self.reachable(&law.factors) {
             let is_safe = match self.op(node) {

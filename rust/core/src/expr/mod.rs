@@ -8,12 +8,15 @@ mod graph;
 mod lanes;
 mod ops;
 mod parse;
+mod ranges;
 mod tape;
 #[cfg(test)]
 mod tests;
 
+pub use factor::Factored;
 pub use graph::{Graph, Node, Op, Table};
 pub use lanes::{Block, LANES, Lanes, instruction_set, vectorised};
 pub use ops::{Binary, Unary, ln};
 pub use parse::{is_name, names_in, parse};
+pub use ranges::Range;
 pub use tape::Tape;

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::ops::{exp, ln};
+use super::ranges::{self, Range};
 use super::{Binary, Block, Graph, LANES, Lanes, Node, Op, Table, Unary, vectorised};
 
 /// One addend of a fused sum. `R` is a node while compiling, and then a register.
@@ -219,6 +220,28 @@ impl Tape {
     pub fn run_scalar(&self, registers: &mut [f64]) {
         self.load_constants(registers);
         self.run(registers);
+    }
+
+    /// Runs on a range for each input, in registers that other tapes may have used.
+    pub fn run_ranges(&self, r: &mut [Range]) {
+        self.constants.iter().for_each(|&(register, value)| r[register] = [value; 2]);
+        let times = |a: Range, b: Range| ranges::binary(Binary::Mul, a, b);
+        for &(to, ref instruction) in &self.code {
+            r[to] = match *instruction {
+                Instruction::Sum(ref terms) => terms.iter().fold([0.0; 2], |sum, term| {
+                    let term = match *term {
+                        Term::Scaled(c, a) => times([c; 2], r[a]),
+                        Term::Product(a, b) => times(r[a], r[b]),
+                        Term::ScaledProduct(c, a, b) => times(times([c; 2], r[a]), r[b]),
+                    };
+                    ranges::binary(Binary::Add, sum, term)
+                }),
+                Instruction::Binary(op, a, b) => ranges::binary(op, r[a], r[b]),
+                Instruction::Unary(op, a) => ranges::unary(op, r[a]),
+                Instruction::Select(a, b, c) => ranges::select(r[a], r[b], r[c]),
+                Instruction::Lookup(..) => ranges::UNKNOWN,
+            };
+        }
     }
 
     #[inline]

@@ -1,0 +1,87 @@
+//! Interval arithmetic: what an operation can give while its operands stay in their ranges.
+//!
+//! Rounding keeps order, so the ends need no rounding outwards. Where a result could be NaN, or
+//! no rule is known, the range is [`UNKNOWN`].
+
+use super::{Binary, Unary};
+
+/// The least value and the greatest.
+pub type Range = [f64; 2];
+
+pub const UNKNOWN: Range = [f64::NAN; 2];
+
+fn is_point(range: Range) -> bool {
+    range[0] == range[1]
+}
+
+/// The least range with both values, unless one is not finite.
+#[inline(always)]
+fn span(a: f64, b: f64) -> Range {
+    match (a - b).is_finite() {
+        true if a < b => [a, b],
+        true => [b, a],
+        false => UNKNOWN,
+    }
+}
+
+#[inline(always)]
+fn union(a: Range, b: Range) -> Range {
+    [Binary::Min.apply(a[0], b[0]), Binary::Max.apply(a[1], b[1])]
+}
+
+pub fn unary(op: Unary, a: Range) -> Range {
+    let ends = span(op.apply(a[0]), op.apply(a[1]));
+    match op {
+        _ if is_point(a) => ends,
+        Unary::Abs | Unary::Cosh if a[0] < 0.0 && a[1] > 0.0 => union(ends, [op.apply(0.0); 2]),
+        Unary::Factorial | Unary::Sin | Unary::Cos | Unary::Tan => UNKNOWN,
+        _ => ends,
+    }
+}
+
+#[inline(always)]
+pub fn binary(op: Binary, a: Range, b: Range) -> Range {
+    let at = |i: usize, j: usize| op.apply(a[i], b[j]);
+    match op {
+        Binary::Add => span(at(0, 0), at(1, 1)),
+        Binary::Sub => span(at(0, 1), at(1, 0)),
+        Binary::Mul if a[0] >= 0.0 && b[0] >= 0.0 => span(at(0, 0), at(1, 1)),
+        _ if a[0].is_nan() || b[0].is_nan() => UNKNOWN,
+        _ if is_point(a) && is_point(b) => span(at(0, 0), at(0, 0)),
+        Binary::Equal => [0.0, f64::from(u8::from(a[0] <= b[1] && b[0] <= a[1]))],
+        Binary::Div if b[0] <= 0.0 && b[1] >= 0.0 => UNKNOWN,
+        Binary::Pow if a[0] <= 0.0 => UNKNOWN,
+        Binary::Rem => UNKNOWN,
+        // The others are monotone in each operand, so their extremes lie at the corners.
+        _ => union(span(at(0, 0), at(1, 1)), span(at(0, 1), at(1, 0))),
+    }
+}
+
+pub fn select(condition: Range, then: Range, otherwise: Range) -> Range {
+    match condition {
+        [0.0, 0.0] => otherwise,
+        [low, high] if low > 0.0 || high < 0.0 => then,
+        _ => union(then, otherwise),
+    }
+}
+
+#[test]
+fn a_known_range_holds_every_value() {
+    use Binary::*;
+    let ends = [-3.0, -1.0, -0.5, 0.0, 0.5, 1.0, 2.0, 7.0];
+    let ranges = || (0..8).flat_map(|low| (low..8).map(move |high| [ends[low], ends[high]]));
+    let points = |[low, high]: Range| (0..=8).map(move |i| low + (high - low) * f64::from(i) / 8.0);
+    let holds = |[low, high]: Range, value: f64| low.is_nan() || (low..=high).contains(&value);
+    for a in ranges() {
+        for (name, op) in Unary::NAMED {
+            assert!(points(a).all(|x| holds(unary(op, a), op.apply(x))), "{name} on {a:?}");
+        }
+        for op in [Add, Sub, Mul, MulOrZero, Div, Pow, Rem, Min, Max, Less, LessEqual, Equal] {
+            for b in ranges() {
+                let holds_at = |x| points(b).all(|y| holds(binary(op, a, b), op.apply(x, y)));
+                assert!(points(a).all(holds_at), "{op:?} on {a:?} and {b:?}");
+            }
+        }
+    }
+    assert_eq!(binary(Div, [2.0, 6.0], [1.0, 2.0]), [1.0, 6.0]);
+}
