@@ -98,10 +98,10 @@ def test_an_indicator_among_many_species_gets_a_basis_of_its_own():
     assert found.variance_reduction > 3
 
 
-def test_a_large_network_runs_on_the_sparse_kernel(models):
+def test_a_large_network_runs_on_the_rejection_kernel(models):
     result = ssa.steady_state(ssa.load(models / "chain200.ant"), "X200", seed=1)
     assert_holds(result["X200"], 10)
-    assert result.kernel == "sparse"
+    assert result.kernel == "rejection"
     assert result["X200"].variance_reduction > 100
 
 

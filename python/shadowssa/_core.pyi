@@ -113,7 +113,7 @@ class Run(TypedDict):
     relaxation_time: float
     replicas: int
     batches: int
-    kernel: str  # "lanes (avx2)", "sparse", ...
+    kernel: str  # "lanes (avx2)", "rejection", ...
     shadow: str  # the shadow function in words, or "none"
 
 class Checkpoint(TypedDict):

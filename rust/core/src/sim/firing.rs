@@ -5,6 +5,7 @@
 
 use pulp::Simd;
 
+use super::cost;
 use super::vectors::Unit;
 use crate::expr::{Graph, Lanes};
 use crate::network::Network;
@@ -80,7 +81,9 @@ impl Firing {
     pub fn cost(&self) -> f64 {
         self.words
             .iter()
-            .map(|word| 0.08 * word.toggles.len() as f64 + 0.13 * word.fields.len() as f64)
+            .map(|word| {
+                cost::TOGGLE * word.toggles.len() as f64 + cost::FIELD * word.fields.len() as f64
+            })
             .sum()
     }
 

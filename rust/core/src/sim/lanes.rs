@@ -6,9 +6,9 @@ use std::sync::Arc;
 use pulp::Simd;
 
 use super::firing::Firing;
-use super::random::LaneStreams;
+use super::random::{LaneStreams, Pattern};
 use super::vectors::{Unit, Vectors};
-use super::{Advance, Holding, Job, Kernel, Observer, Start, State};
+use super::{Advance, Holding, Job, Kernel, Observer, Start, State, cost, propensity_fault};
 use crate::expr::{Block, Graph, LANES, Lanes, Node, Tape};
 use crate::network::Network;
 use crate::{Error, Result};
@@ -61,8 +61,7 @@ impl Program {
             roots.len() - 1
         };
         let (mut laws, mut checked) = (Vec::new(), Vec::new());
-        let coupled = !network.sides.is_empty();
-        for node in if coupled { network.sides.concat() } else { network.laws() } {
+        for node in job.laws() {
             let law = graph.factor(node);
             laws.push(match law.factors[..] {
                 _ if !graph.is_never_negative(&law) => {
@@ -78,19 +77,15 @@ impl Program {
         let mut log_slopes = Vec::new();
         for slope in job.slopes {
             totals[slope.score] = graph.add(totals[slope.score], slope.node);
-            let law = network.reactions[slope.reaction].law;
-            let ratio = match (graph.factor(slope.node), graph.factor(law)) {
-                (a, b) if a.factors == b.factors => graph.constant(a.scale / b.scale),
-                _ => graph.div(slope.node, law),
-            };
+            let ratio = slope.of_logarithm(graph, network);
             log_slopes.push((slope.reaction, species + slope.score, root(ratio)));
         }
         let total_slopes: Vec<usize> = totals.into_iter().map(&mut root).collect();
 
         let firing = Firing::new(graph, network);
-        let fixed_cost = firing.cost() + 0.15 * network.reactions.len() as f64 + 2.2;
+        let fixed_cost = firing.cost() + Self::least_cost(network);
         let integrand_cost =
-            network.tape(graph, job.integrands).cost() + 0.1 * job.integrands.len() as f64;
+            network.tape(graph, job.integrands).cost() + cost::EXTRA * job.integrands.len() as f64;
         let integrands = if integrand_cost <= fixed_cost / 2.0 { job.integrands } else { &[] };
         let integrands: Vec<usize> = integrands.iter().copied().map(root).collect();
 
@@ -116,9 +111,14 @@ impl Program {
                 .map(|(r, score, place)| (r, score, register(place)))
                 .collect(),
             firing,
-            cost: fixed_cost + tape.cost() + 0.1 * extras as f64,
+            cost: fixed_cost + tape.cost() + cost::EXTRA * extras as f64,
             tape,
         }
+    }
+
+    /// What an event costs at least, known without compiling anything.
+    pub fn least_cost(network: &Network) -> f64 {
+        cost::STEP + cost::RATE * network.reactions.len() as f64
     }
 
     pub fn integrates(&self) -> bool {
@@ -151,6 +151,8 @@ impl Group {
                 .zip(start(lane).0)
                 .for_each(|(register, &count)| register.0[lane] = count);
         }
+        let drawn = program.holding == Holding::Drawn;
+        let pattern = if drawn { Pattern::WaitInTwo } else { Pattern::Uniform };
         let zeros = Lanes::splat(0.0);
         Self {
             arch,
@@ -161,7 +163,7 @@ impl Group {
             integrals: vec![zeros; program.integrands.len()],
             clocks: zeros,
             alarms: Lanes::splat(f64::INFINITY),
-            streams: LaneStreams::new(|lane| start(lane).1, program.holding == Holding::Drawn),
+            streams: LaneStreams::new(|lane| start(lane).1, pattern),
             program,
         }
     }
@@ -326,11 +328,7 @@ impl Group {
             in_lane(*lane).any(|rate| rate < 0.0) || !in_lane(*lane).sum::<f64>().is_finite()
         };
         let lane = (0..LANES).find(invalid).unwrap_or(0);
-        let mut rates: Vec<f64> = in_lane(lane).collect();
-        if !self.program.network.sides.is_empty() {
-            rates = rates.chunks_exact(2).flat_map(|sides| [0.0, sides[0], sides[1]]).collect();
-        }
-        self.program.network.propensity_fault(&rates, &self.state(lane).to_vec())
+        propensity_fault(&self.program.network, in_lane(lane).collect(), &self.state(lane).to_vec())
     }
 
     #[cold]

@@ -3,22 +3,22 @@
 //! A kernel takes a group of replicas through the same number of events each. It tells an
 //! [`Observer`] of the state that a replica holds when its clock passes an alarm.
 
+mod cost;
 mod firing;
 mod lanes;
 mod random;
-mod sparse;
+mod rejection;
 #[cfg(test)]
 mod tests;
-mod tree;
 mod vectors;
 
 use std::sync::Arc;
 
 pub use random::{Seed, Stream};
 
-use crate::Result;
-use crate::expr::{Graph, Lanes, Node};
+use crate::expr::{Graph, LANES, Lanes, Node};
 use crate::network::Network;
+use crate::{Error, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Holding {
@@ -38,6 +38,17 @@ pub struct Slope {
     pub node: Node,
 }
 
+impl Slope {
+    /// The derivative of the law's logarithm, which is what a firing adds to the score.
+    fn of_logarithm(&self, graph: &mut Graph, network: &Network) -> Node {
+        let law = network.reactions[self.reaction].law;
+        match (graph.factor(self.node), graph.factor(law)) {
+            (a, b) if a.factors == b.factors => graph.constant(a.scale / b.scale),
+            _ => graph.div(self.node, law),
+        }
+    }
+}
+
 /// What to simulate.
 #[derive(Clone, Copy)]
 pub struct Job<'a> {
@@ -54,6 +65,23 @@ impl<'a> Job<'a> {
     pub fn new(network: &'a Network, holding: Holding) -> Self {
         Self { network, holding, integrands: &[], scores: 0, slopes: &[] }
     }
+
+    /// The laws that a kernel evaluates: one for each reaction, or if coupled two for each three.
+    fn laws(&self) -> Vec<Node> {
+        if self.network.sides.is_empty() {
+            self.network.laws()
+        } else {
+            self.network.sides.concat()
+        }
+    }
+}
+
+/// The error for a state in which [`Job::laws`] have these rates.
+fn propensity_fault(network: &Network, mut rates: Vec<f64>, state: &[f64]) -> Error {
+    if !network.sides.is_empty() {
+        rates = rates.chunks_exact(2).flat_map(|sides| [0.0, sides[0], sides[1]]).collect();
+    }
+    network.propensity_fault(&rates, state)
 }
 
 /// The counts of one replica, followed by its scores.
@@ -107,34 +135,46 @@ struct Advance<'a, G>(&'a mut G, u64, &'a mut dyn Observer);
 /// Where a replica starts, and its random stream.
 pub type Start<'a> = (&'a [f64], Seed);
 
+/// An environment variable that overrides the choice of kernel, for benchmarks and tests. While it
+/// is set, a kernel's name also gives its expected cost.
+const FORCED_KERNEL: &str = "SHADOWSSA_KERNEL";
+
 /// A job compiled for one kernel.
 #[derive(Clone)]
 pub enum Engine {
     Lanes(Arc<lanes::Program>),
-    Sparse(Arc<sparse::Program>),
+    Rejection(Arc<rejection::Program>),
 }
 
 impl Engine {
     /// Takes the kernel with the cheaper event. Lanes cost the same however few are in use.
     pub fn new(graph: &mut Graph, job: Job, replicas: usize) -> Self {
-        let (lanes, sparse) = (Self::lanes(graph, job), Self::sparse(graph, job));
-        let occupancy = replicas as f64 / replicas.next_multiple_of(lanes.width()) as f64;
-        if lanes.event_cost() <= occupancy * sparse.event_cost() { lanes } else { sparse }
+        match std::env::var(FORCED_KERNEL).as_deref() {
+            Ok("lanes") => return Self::lanes(graph, job),
+            Ok("rejection") => return Self::rejection(graph, job),
+            _ => {}
+        }
+        let rejection = Self::rejection(graph, job);
+        let occupancy = replicas as f64 / replicas.next_multiple_of(LANES) as f64;
+        let worthwhile = occupancy * rejection.event_cost();
+        let lanes = (lanes::Program::least_cost(job.network) <= worthwhile)
+            .then(|| Self::lanes(graph, job));
+        lanes.filter(|lanes| lanes.event_cost() <= worthwhile).unwrap_or(rejection)
     }
 
     pub fn lanes(graph: &mut Graph, job: Job) -> Self {
         Self::Lanes(Arc::new(lanes::Program::new(graph, job)))
     }
 
-    pub fn sparse(graph: &mut Graph, job: Job) -> Self {
-        Self::Sparse(Arc::new(sparse::Program::new(graph, job)))
+    pub fn rejection(graph: &mut Graph, job: Job) -> Self {
+        Self::Rejection(Arc::new(rejection::Program::new(graph, job)))
     }
 
     /// The most replicas in a group.
     pub fn width(&self) -> usize {
         match self {
-            Self::Lanes(_) => crate::expr::LANES,
-            Self::Sparse(_) => sparse::WIDTH,
+            Self::Lanes(_) => LANES,
+            Self::Rejection(_) => rejection::WIDTH,
         }
     }
 
@@ -142,7 +182,7 @@ impl Engine {
     pub fn event_cost(&self) -> f64 {
         match self {
             Self::Lanes(program) => program.cost,
-            Self::Sparse(program) => program.cost,
+            Self::Rejection(program) => program.cost,
         }
     }
 
@@ -157,9 +197,13 @@ impl Engine {
     }
 
     pub fn name(&self) -> String {
-        match self {
+        let name = match self {
             Self::Lanes(_) => format!("lanes ({})", crate::expr::instruction_set()),
-            Self::Sparse(_) => "sparse".into(),
+            Self::Rejection(_) => "rejection".into(),
+        };
+        match std::env::var_os(FORCED_KERNEL) {
+            Some(_) => format!("{name}, {:.1} ns an event", self.event_cost()),
+            None => name,
         }
     }
 
@@ -168,7 +212,9 @@ impl Engine {
             Self::Lanes(program) => {
                 Box::new(lanes::Group::new(Arc::clone(program), pulp::Arch::new(), starts))
             }
-            Self::Sparse(program) => Box::new(sparse::Group::new(Arc::clone(program), starts)?),
+            Self::Rejection(program) => {
+                Box::new(rejection::Group::new(Arc::clone(program), pulp::Arch::new(), starts)?)
+            }
         })
     }
 }

@@ -38,7 +38,7 @@ impl Stream {
         to_unit(self.0.next_u64())
     }
 
-    #[inline(always)]
+    #[cfg(test)]
     pub fn exponential(&mut self) -> f64 {
         -(1.0 - self.uniform()).ln()
     }
@@ -48,8 +48,16 @@ impl Stream {
     }
 }
 
+/// Which draws of the lanes are exponential: none, or the first of every two or three.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Pattern {
+    Uniform,
+    WaitInTwo = 2,
+    WaitInThree = 3,
+}
+
 /// Draws are made this many at a time, while the generators are in registers.
-const BATCH: usize = 8;
+const BATCH: usize = 6;
 
 /// The same xoshiro256+ as [`Stream`], laid out for vector instructions.
 #[derive(Clone, Debug)]
@@ -58,28 +66,27 @@ pub struct LaneStreams {
     draws: [Lanes; BATCH],
     words: [[u64; LANES]; 4],
     next: usize,
-    /// Every other draw is exponential, starting with the first.
-    alternates: bool,
+    pattern: Pattern,
 }
 
 impl LaneStreams {
-    pub fn new(seed_of: impl Fn(usize) -> Seed, alternates: bool) -> Self {
+    pub fn new(seed_of: impl Fn(usize) -> Seed, pattern: Pattern) -> Self {
         let mut words = [[0; LANES]; 4];
         for lane in 0..LANES {
             let mut source = SplitMix64::seed_from_u64(seed_of(lane).0);
             words.iter_mut().for_each(|word| word[lane] = source.next_u64());
         }
-        Self { draws: [Lanes::splat(0.0); BATCH], words, next: 0, alternates }
+        Self { draws: [Lanes::splat(0.0); BATCH], words, next: BATCH, pattern }
     }
 
     #[inline(always)]
     pub fn draw(&mut self) -> &Lanes {
-        let index = self.next % BATCH;
-        if index == 0 {
+        if self.next >= BATCH {
             self.refill();
+            self.next = 0;
         }
-        self.next = index + 1;
-        &self.draws[index]
+        self.next += 1;
+        &self.draws[self.next - 1]
     }
 
     #[inline(never)]
@@ -99,8 +106,8 @@ impl LaneStreams {
                     }
                     (first[lane], second[lane], third[lane], fourth[lane]) = (a, b, c, d);
                 }
-                if self.alternates {
-                    for [draw, _] in self.draws.as_chunks_mut().0 {
+                if self.pattern != Pattern::Uniform {
+                    for draw in self.draws.iter_mut().step_by(self.pattern as usize) {
                         *draw = draw.map(
                             #[inline(always)]
                             |uniform| -ln(1.0 - uniform),
@@ -115,7 +122,7 @@ impl LaneStreams {
 #[test]
 fn lanes_give_the_streams_of_the_library() {
     let seed = Seed::new(7);
-    let mut lanes = LaneStreams::new(|lane| seed.child(lane), true);
+    let mut lanes = LaneStreams::new(|lane| seed.child(lane), Pattern::WaitInTwo);
     let mut streams: Vec<Stream> = (0..LANES).map(|lane| seed.child(lane).stream()).collect();
     for draw in [Stream::exponential, Stream::uniform].repeat(50) {
         let mut pairs = lanes.draw().0.into_iter().zip(streams.iter_mut().map(draw));

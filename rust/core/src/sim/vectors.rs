@@ -71,12 +71,28 @@ operators! {
 }
 
 #[inline(always)]
-pub fn as_bits<S: Simd>(simd: S, mask: S::m64s) -> S::f64s {
+fn as_bits<S: Simd>(simd: S, mask: S::m64s) -> S::f64s {
     if size_of::<S::m64s>() == size_of::<S::f64s>() {
         cast(mask)
     } else {
         simd.select_f64s(mask, simd.splat_f64s(f64::from_bits(u64::MAX)), simd.splat_f64s(0.0))
     }
+}
+
+/// How many of the values, which fill whole vectors, are at most the limit.
+#[inline(always)]
+pub fn count_at_most<S: Simd>(simd: S, values: &[f64], limit: f64) -> usize {
+    let (mut flags, mut masks) = (0u32, simd.splat_u64s(0));
+    for (index, &vector) in S::as_simd_f64s(values).0.iter().enumerate() {
+        let mask = simd.less_than_or_equal_f64s(vector, simd.splat_f64s(limit));
+        if size_of::<S::m64s>() == 1 && S::F64_LANES == 8 {
+            flags |= u32::from(cast::<_, u8>(mask)) << (8 * index);
+        } else {
+            // A mask is -1 as an integer.
+            masks = simd.sub_u64s(masks, cast(as_bits(simd, mask)));
+        }
+    }
+    flags.count_ones() as usize + cast_slice::<_, u64>(&[masks]).iter().sum::<u64>() as usize
 }
 
 impl<S: Simd, const N: usize> Vectors<S, N> {

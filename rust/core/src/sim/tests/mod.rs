@@ -1,5 +1,7 @@
 //! Both kernels against a plain scalar simulator, event by event.
 
+mod rejection;
+
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -48,17 +50,29 @@ impl Case {
         }
     }
 
-    /// A group on each kernel, and on the lanes without vector instructions.
+    /// Coupled with a twin in which every other reaction is faster.
+    fn coupled(mut self) -> Self {
+        let mut twin = self.network.clone();
+        for reaction in twin.reactions.iter_mut().step_by(2) {
+            reaction.law = self.graph.scale(1.3, reaction.law);
+        }
+        self.network = self.network.coupled(&mut self.graph, &twin);
+        Self { start: self.start.repeat(2), slopes: Vec::new(), ..self }
+    }
+
+    /// A group on each kernel, with and without vector instructions. The lanes come first.
     fn groups(&mut self, holding: Holding) -> Vec<Result<Box<dyn Kernel>>> {
         let job = Job { scores: 1, slopes: &self.slopes, ..Job::new(&self.network, holding) };
         let starts: Vec<Start> =
             (0..REPLICAS).map(|i| (&self.start[..], Seed::new(i as u64))).collect();
         let program = Arc::new(lanes::Program::new(&mut self.graph, job));
-        let mut groups = vec![
-            Engine::lanes(&mut self.graph, job).group(&starts),
-            Engine::sparse(&mut self.graph, job).group(&starts),
-            Ok(Box::new(lanes::Group::new(program, pulp::Arch::Scalar, &starts))
-                as Box<dyn Kernel>),
+        let trials = Arc::new(super::rejection::Program::new(&mut self.graph, job));
+        let mut groups: Vec<Result<Box<dyn Kernel>>> = vec![
+            Engine::Lanes(Arc::clone(&program)).group(&starts),
+            Ok(Box::new(lanes::Group::new(program, pulp::Arch::Scalar, &starts))),
+            Engine::Rejection(Arc::clone(&trials)).group(&starts),
+            super::rejection::Group::new(trials, pulp::Arch::Scalar, &starts)
+                .map(|group| Box::new(group) as _),
         ];
         for group in groups.iter_mut().flatten() {
             (0..REPLICAS).for_each(|replica| group.wind(replica, f64::MAX));
@@ -119,21 +133,21 @@ fn networks() -> impl Strategy<Value = Vec<(String, String)>> {
 const SPECIES: [(&str, f64); 7] =
     [("u", 9.0), ("v", 4.0), ("w", 0.0), ("y", 17.0), ("z", 1.0), ("on", 1.0), ("off", 0.0)];
 
+fn seeded(cases: u32) -> ProptestConfig {
+    let rng_seed = RngSeed::Fixed(1);
+    ProptestConfig { cases, rng_seed, failure_persistence: None, ..ProptestConfig::default() }
+}
+
 proptest! {
-    #![proptest_config(ProptestConfig {
-        cases: 40,
-        rng_seed: RngSeed::Fixed(1),
-        failure_persistence: None,
-        ..ProptestConfig::default()
-    })]
+    #![proptest_config(seeded(40))]
 
     #[test]
-    fn kernels_follow_the_path_of_the_oracle(reactions in networks()) {
+    fn lanes_follow_the_path_of_the_oracle(reactions in networks()) {
         let mut case = Case::new(&SPECIES, &reactions);
         for holding in HOLDINGS {
             let expected: Vec<_> =
                 (0..REPLICAS).map(|i| case.oracle(holding, Seed::new(i as u64), 100)).collect();
-            for group in case.groups(holding) {
+            for group in case.groups(holding).into_iter().take(2) {
                 let mut group = group.unwrap();
                 let events = [37, 63].map(|steps| group.advance(steps, &mut Silent).unwrap());
                 prop_assert_eq!(events, [37 * REPLICAS as u64, 63 * REPLICAS as u64]);
@@ -151,12 +165,7 @@ proptest! {
     #[test]
     fn kernels_keep_conserved_totals(reactions in networks()) {
         let mut case = Case::new(&SPECIES, &reactions);
-        let mut coupled = Case::new(&SPECIES, &reactions);
-        let mut twin = coupled.network.clone();
-        twin.reactions[0].law = coupled.graph.scale(1.3, twin.reactions[0].law);
-        coupled.network = coupled.network.coupled(&mut coupled.graph, &twin);
-        (coupled.start, coupled.slopes) = (coupled.start.repeat(2), Vec::new());
-
+        let mut coupled = Case::new(&SPECIES, &reactions).coupled();
         let totals = Conservation::of(&case.network).totals();
         prop_assert!(!totals.is_empty());
         let values = |state: &[f64]| {
@@ -180,6 +189,8 @@ fn faults_name_the_reaction_and_the_state() {
         (2.0, "X ->", "5", "'X ->' would make the count of 'X' negative in the state X = 0"),
         (3.0, "2 X ->", "X", "negative in the state X = 1"),
         (0.0, "-> X", "2.5 - X", "'-> X' has a negative propensity (-0.5) in the state X = 3"),
+        (500.0, "X ->", "sqrt(X - 496.5)", "is NaN in the state X = 496"),
+        (500.0, "-> X", "1/(504 - X)^2", "infinite propensity in the state X = 504"),
         (0.0, "-> X", "sqrt(1.5 - X)", "is NaN in the state X = 2"),
         (0.0, "-> X", "1/(2 - X)", "infinite propensity in the state X = 2"),
         (9e15, "-> 1000000000000 X", "1", "past 2^53"),
@@ -199,6 +210,8 @@ fn an_absorbed_replica_holds_and_counts_no_events() {
     for group in case.groups(Holding::Mean { idle: 10.0 }) {
         let mut group = group.unwrap();
         assert_eq!(group.advance(5, &mut Silent), Ok(2 * REPLICAS as u64));
-        assert_eq!(group.clock(0), 0.5 + 1.0 + 30.0);
+        assert!(group.clock(0) > 30.0);
+        group.wind(0, f64::MAX);
+        assert_eq!((group.advance(3, &mut Silent), group.clock(0)), (Ok(0), 30.0));
     }
 }
