@@ -10,7 +10,7 @@ const LONGEST: usize = 1_000_000;
 type Resolve<'a> = &'a mut dyn FnMut(&str) -> Result<Node>;
 
 /// Gives the node of a call, if its function is one that the caller adds to the language.
-type Extend<'a> = &'a mut dyn FnMut(&mut Graph, &str, &[Node]) -> Option<Result<Node>>;
+pub type Extend<'a> = &'a mut dyn FnMut(&mut Graph, &str, &[Node]) -> Option<Result<Node>>;
 
 pub fn parse(graph: &mut Graph, text: &str, resolve: Resolve) -> Result<Node> {
     parse_with(graph, text, resolve, &mut |_, _, _| None)

@@ -3,8 +3,10 @@
 mod conserved;
 mod equation;
 mod extinction;
+mod flux;
 mod model;
 mod reduced;
+mod variants;
 
 use rustc_hash::FxHashMap;
 

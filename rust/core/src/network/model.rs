@@ -1,20 +1,21 @@
 //! From names and text to a checked model.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Conservation, LARGEST_COUNT, Network, Reaction, mass_action, parse_equation};
 use crate::error::{Error, Result, quoted, require, unknown};
-use crate::expr::{Graph, Node, is_name, names_in, parse};
+use crate::expr::{Extend, Graph, Node, is_name, names_in, parse, parse_with};
 
 /// Collects the parts of a [`Model`], in any order. Errors wait for [`build`](Self::build).
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct ModelBuilder {
-    species: Vec<(String, String)>,
-    parameters: Vec<(String, f64)>,
-    definitions: Vec<(String, String)>,
+    pub(super) species: Vec<(String, String)>,
+    pub(super) parameters: Vec<(String, f64)>,
+    pub(super) definitions: Vec<(String, String)>,
     reactions: Vec<Result<ReactionText>>,
 }
 
@@ -82,6 +83,9 @@ impl ModelBuilder {
     }
 
     /// Adds a reaction by what it adds to each species.
+    ///
+    /// In an output, the name up to a colon stands for the reaction's rate, unless the model
+    /// defines that name. `J` is the net rate of a pair named `J (forward)` and `J (reverse)`.
     pub fn named_reaction(
         mut self,
         name: &str,
@@ -167,6 +171,7 @@ pub struct Model {
     species_in_order: Vec<String>,
     species_names: FxHashSet<String>,
     scope: FxHashMap<String, Node>,
+    pub(super) parts: Arc<ModelBuilder>,
 }
 
 impl Model {
@@ -200,6 +205,7 @@ impl Model {
             species_names: species_in_order.iter().cloned().collect(),
             species_in_order,
             scope,
+            parts: Arc::new(parts.clone()),
         }
     }
 
@@ -261,8 +267,27 @@ impl Model {
         kind: &str,
         texts: &[impl AsRef<str>],
     ) -> Result<Vec<Node>> {
+        self.parse_all_with(graph, kind, texts, &mut |_, _, _| None)
+    }
+
+    /// The same, with further functions.
+    pub(crate) fn parse_all_with(
+        &self,
+        graph: &mut Graph,
+        kind: &str,
+        texts: &[impl AsRef<str>],
+        extend: Extend,
+    ) -> Result<Vec<Node>> {
+        let fluxes = self.network.fluxes(graph);
+        let mut resolve = |name: &str| {
+            let known = self.scope.keys().map(String::as_str).chain(fluxes.keys().copied());
+            let node = self.scope.get(name).or(fluxes.get(name));
+            node.copied().ok_or_else(|| unknown("name", name, known))
+        };
         let parsed = texts.iter().map(AsRef::as_ref).map(|text| {
-            parse_in_scope(&self.scope, graph, text)
+            parse_with(graph, text, &mut resolve, &mut *extend)
+                // A reaction's name need not be one that an expression can hold.
+                .or_else(|error| fluxes.get(text).copied().ok_or(error))
                 .map_err(|error| error.within(format!("{kind} {}", quoted(text))))
         });
         parsed.collect()
@@ -273,16 +298,12 @@ impl Model {
             return Ok(index);
         }
         require!(
-            !self.species_names.contains(name),
-            "{} is a species, not a parameter",
-            quoted(name)
-        );
-        require!(
             !self.scope.contains_key(name),
             "{} is derived; name the parameters that it is made of",
             quoted(name)
         );
-        Err(unknown("parameter", name, self.parameter_names.iter().map(String::as_str)))
+        let known = self.parameter_names.iter().map(String::as_str).chain(self.species());
+        Err(unknown("parameter", name, known))
     }
 
     /// The names of all species.
