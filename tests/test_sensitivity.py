@@ -91,14 +91,6 @@ def test_a_threshold_gives_no_silent_zero(law, output):
     assert found[output, "k"].ci[0] > 0
 
 
-def test_a_conserved_total_gives_no_silent_zero():
-    model = ssa.loads("A => B; k*A\nB => A; B\nA = total; B = 0; total = 30; k = 2")
-    found, messages = doubted(ssa.sensitivity, model, "B", ["total", "k"])
-    assert "'total'" in messages["conserved_total"]
-    assert math.isnan(found["B", "total"].value)
-    assert_holds(found["B", "k"], 30 / 9)
-
-
 def test_an_initial_amount_that_is_forgotten_has_no_effect():
     model = ssa.loads("=> X; 4\nX => ; X\nX = start; start = 30")
     found = ssa.sensitivity(model, "X", "start", seed=1)["X", "start"]

@@ -17,16 +17,24 @@ pub enum Doubt {
     ShortRun { relaxations: f64 },
     HeavyTail { name: String },
     NeverSeen { name: String },
-    BudgetSpent { shortfall: Option<f64> },
+    Undefined { name: String },
+    Imprecise { name: String, shortfall: f64 },
+    BudgetSpent,
     PilotGaveUp,
     Interrupted,
     ShortWindow { name: String },
     LargeStep { name: String },
     Threshold { parameter: String },
     ConservedTotal { parameter: String, species: String },
+    Failed { parameter: String, cause: String },
+    Moved { parameter: String, doubt: Box<Doubt> },
 }
 
 impl Doubt {
+    pub fn is_absorption(&self) -> bool {
+        self.code() == "absorbed"
+    }
+
     fn code(&self) -> &'static str {
         match self {
             Self::NothingCanFire { .. } | Self::Extinct { .. } | Self::CanGoExtinct { .. } => {
@@ -39,12 +47,15 @@ impl Doubt {
             Self::UnvisitedMode { .. } => "unvisited_mode",
             Self::Unmixed { .. } | Self::ShortRun { .. } | Self::HeavyTail { .. } => "few_samples",
             Self::NeverSeen { .. } => "never_seen",
-            Self::BudgetSpent { .. } | Self::PilotGaveUp => "budget_spent",
+            Self::Undefined { .. } => "undefined",
+            Self::Imprecise { .. } | Self::BudgetSpent | Self::PilotGaveUp => "budget_spent",
             Self::Interrupted => "interrupted",
             Self::ShortWindow { .. } => "short_window",
             Self::LargeStep { .. } => "large_step",
             Self::Threshold { .. } => "threshold",
             Self::ConservedTotal { .. } => "conserved_total",
+            Self::Failed { .. } => "parameter_failed",
+            Self::Moved { doubt, .. } => doubt.code(),
         }
     }
 
@@ -102,13 +113,19 @@ impl Doubt {
                 "{name} never changed, so the event behind it is too rare for this run. Raise \
                  max_events, or try a truncation whose bounds include the event."
             ),
-            Self::BudgetSpent { shortfall: Some(factor) } => format!(
-                "The budget ended before the tolerance was met, which needs a run about \
-                 {} times as long. Raise max_events or timeout, or loosen rtol; a mean \
-                 near 0 needs atol.",
-                roughly(*factor)
+            Self::Undefined { name } => format!(
+                "{name} is undefined: it divides by a mean or a spread that is 0, or that the run \
+                 cannot tell from 0, or it leaves the domain of a function. Ask for its parts."
             ),
-            Self::BudgetSpent { shortfall: None } => {
+            Self::Imprecise { name, shortfall } => format!(
+                "The budget ended before {name} met the tolerance, which needs a run {} times as \
+                 long. Raise max_events or timeout, or loosen rtol; a value near 0 needs atol.",
+                match shortfall.is_finite() {
+                    true => format!("about {}", roughly(*shortfall)),
+                    false => "many".into(),
+                }
+            ),
+            Self::BudgetSpent => {
                 "The budget ended before the run did. Raise max_events or timeout.".into()
             }
             Self::Interrupted => {
@@ -134,9 +151,15 @@ impl Doubt {
             ),
             Self::ConservedTotal { parameter, species } => format!(
                 "Parameter {parameter} sets the initial amount of {species}, and so a conserved \
-                 total, which moves in whole molecules and has no derivative. Use sweep over it, \
-                 or leave it out."
+                 total, but no small step of it moves the totals in proportion by whole \
+                 molecules. Name the species in its place, or use sweep."
             ),
+            Self::Failed { parameter, cause } => {
+                format!("There is no sensitivity to {parameter}: {cause}.")
+            }
+            Self::Moved { parameter, doubt } => {
+                format!("With {parameter} moved by a step: {}", doubt.message())
+            }
         }
     }
 }
@@ -150,14 +173,26 @@ fn roughly(number: f64) -> String {
     }
 }
 
-/// The first doubt of each kind, and each one that is about a parameter.
+/// One warning of each kind, and one for each parameter that has no value. It tells of the first
+/// doubt, or of the number that is furthest from its tolerance.
 pub fn warnings(doubts: &[Doubt]) -> Vec<Warning> {
-    let mut warnings: Vec<Warning> = Vec::new();
+    let shortfall = |doubt: &Doubt| match doubt {
+        Doubt::Imprecise { shortfall, .. } => *shortfall,
+        _ => 0.0,
+    };
+    let mut told: Vec<&Doubt> = Vec::new();
     for doubt in doubts {
-        let repeats = matches!(doubt, Doubt::Threshold { .. } | Doubt::ConservedTotal { .. });
-        if repeats || warnings.iter().all(|warning| warning.code != doubt.code()) {
-            warnings.push(Warning { code: doubt.code(), message: doubt.message() });
+        let each = matches!(
+            doubt,
+            Doubt::Threshold { .. } | Doubt::ConservedTotal { .. } | Doubt::Failed { .. }
+        );
+        let alike =
+            |other: &Doubt| if each { other == doubt } else { other.code() == doubt.code() };
+        match told.iter_mut().find(|other| alike(other)) {
+            Some(other) if shortfall(doubt) > shortfall(other) => *other = doubt,
+            Some(_) => {}
+            None => told.push(doubt),
         }
     }
-    warnings
+    told.iter().map(|doubt| Warning { code: doubt.code(), message: doubt.message() }).collect()
 }

@@ -21,6 +21,8 @@ results! {
         pub plain: Interval,
         /// The variance of `plain` over that of `best`.
         pub variance_reduction: f64,
+        /// Whether no warning touches this number. A result is reliable if all its numbers are.
+        pub reliable: bool,
     }
 
     /// A reason to doubt a result.
@@ -81,7 +83,8 @@ results! {
         pub derivatives: Vec<Vec<Estimate>>,
         /// `d ln mean / d ln p`, by output and then by parameter.
         pub elasticities: Vec<Vec<Estimate>>,
-        /// By parameter: `poisson`, `cfd`, `crn`, or `none` where there is no derivative.
+        /// By parameter: `poisson`, `cfd`, `crn`, `whole` for a difference of whole molecules,
+        /// `separate` for one between separate runs, or `none` where there is no derivative.
         pub methods: Vec<&'static str>,
         /// How they came about.
         pub run: Report,

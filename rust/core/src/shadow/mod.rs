@@ -77,5 +77,10 @@ pub trait Solver: Send + Sync {
     /// Whether solutions hold wherever the chain has mass, so that a run need not mix.
     fn is_complete(&self) -> bool;
 
+    /// Whether it was solved on every value that the function can take.
+    fn exhausts(&self, _: &Graph, _function: Node) -> bool {
+        false
+    }
+
     fn describe(&self) -> String;
 }

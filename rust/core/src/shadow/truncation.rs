@@ -222,6 +222,20 @@ impl Solver for Truncated {
         self.complete
     }
 
+    /// The edge must cut off no species that the function reads, none that shares a total with
+    /// those, and none that could switch a law on out there.
+    fn exhausts(&self, graph: &Graph, function: Node) -> bool {
+        let switches = graph.thresholds(&self.network.laws());
+        let mut read = graph.inputs_of(&[&switches[..], &[function]].concat());
+        for total in self.growth.conservation.totals() {
+            if total.iter().any(|entry| read.contains(&entry.0)) {
+                read.extend(total.iter().map(|entry| entry.0));
+            }
+        }
+        let mut exits = self.chain.set.exits.iter();
+        exits.all(|exit| exit.breach.is_some_and(|(species, _)| !read.contains(&species)))
+    }
+
     fn describe(&self) -> String {
         format!("truncation ({} states)", self.chain.set.states.len())
     }

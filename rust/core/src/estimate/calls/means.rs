@@ -1,66 +1,92 @@
-//! Stationary means.
+//! Stationary means, and the statistics that are made of them.
 
 use crate::Result;
-use crate::estimate::diagnose;
+use crate::estimate::diagnose::{self, Finding, Verdict};
 use crate::estimate::problem::{Budget, Options, Problem, Tolerance};
 use crate::estimate::results::{Checkpoint, Estimate, Means};
-use crate::estimate::sample::{Averages, TIME};
+use crate::estimate::sample::{self, Averages, TIME, patience, worst_shortfall};
 use crate::estimate::select::{Selector, Targets};
+use crate::expr::Graph;
 use crate::network::Model;
 use crate::stats::Table;
 
 const AT_THE_FLOOR: &str = "An interval is wider than the tolerance, since rounding or the edge of \
     the truncation allows no less.";
 
-/// The stationary mean of each output, which is any expression in the model's names.
+/// The stationary mean of each output, which is any expression in the model's names. A reaction's
+/// name stands for its rate.
+///
+/// An output may also be arithmetic on the statistics `mean`, `var`, `sd`, `cv`, `fano`, `cov` and
+/// `corr` of such expressions. The tolerance and the interval are then those of its value.
 ///
 /// # Errors
-/// [`Error::Model`] for a bad output or setting, and [`Error::Simulation`] if the run reaches a
-/// state in which a law or an output is invalid.
+/// [`Error::Model`](crate::Error::Model) for a bad output or setting, and
+/// [`Error::Simulation`](crate::Error::Simulation) if the run reaches a state in which a law or an
+/// output is invalid.
 pub fn steady_state(model: &Model, outputs: &[&str], options: &Options) -> Result<Means> {
     options.install(|| {
         let tolerance = Tolerance {
             relative: options.rtol.unwrap_or(1e-3),
             absolute: options.atol.unwrap_or(0.0),
         };
-        let (problem, mut graph) = Problem::new(model, outputs, options, tolerance)?;
-        let mut budget = Budget::new(options);
-        let selector = Selector::explore(&problem, &mut graph, &mut budget, outputs.len())?;
-        let targets = Targets::new(&mut graph, &problem.outputs);
-        let selection = selector.select(&problem, &mut graph, &mut budget, &targets)?;
-
-        let (averages, mut run) =
-            Averages::start(&problem, &selection, &mut graph, &problem.outputs, &mut budget)?;
-        run.finish(&mut budget, |run| {
-            averages.shortfall(&problem, run).max(averages.patience(&problem, run))
-        })?;
-
-        let table = run.batches().remove(0);
-        let estimates = |table: &Table| {
-            let answers = averages.answers(table, run.effective_samples());
-            answers.iter().map(|answer| answer.estimate(options.confidence)).collect::<Vec<_>>()
-        };
-        let mut doubts = diagnose::of_means(&problem, &selection, &mut graph, &run, &averages)?;
-        doubts.extend(diagnose::of_run(
-            &problem,
-            &selection,
-            &run,
-            averages.shortfall(&problem, &run),
-        ));
-        let sizes = std::iter::successors(Some(table.rows().len()), |&rows| {
-            (rows > 4).then_some(rows * 3 / 4)
-        });
-        let parts = sizes.map(|rows| table.first_rows(rows));
-        let mut history: Vec<_> = parts
-            .map(|part| Checkpoint { time: part.total(TIME), estimates: estimates(&part) })
-            .collect();
-        history.reverse();
-        let (estimates, mut report) =
-            (estimates(&table), diagnose::report(&problem, &selection, &mut graph, &run, doubts));
+        let (mut problem, mut graph) = Problem::new(model, outputs, options, tolerance)?;
+        let Measured { findings, history, mut verdict } =
+            measure(&mut problem, &mut graph, &mut Budget::new(options))?;
+        let estimates: Vec<Estimate> = findings.iter().map(|one| verdict.estimate(one)).collect();
+        let mut report = verdict.into_report();
         let unmet = |found: &Estimate| found.best.half_width > tolerance.at(found.best.value);
         if report.is_reliable() && options.time.is_none() && estimates.iter().any(unmet) {
             report.notes.push(AT_THE_FLOOR.into());
         }
         Ok(Means { estimates, history, run: report })
     })
+}
+
+pub(super) struct Measured {
+    /// By output.
+    pub findings: Vec<Finding>,
+    history: Vec<Checkpoint>,
+    pub verdict: Verdict,
+}
+
+/// Takes a problem through all the stages.
+pub(super) fn measure(
+    problem: &mut Problem,
+    graph: &mut Graph,
+    budget: &mut Budget,
+) -> Result<Measured> {
+    let selector = Selector::explore(problem, graph, budget, problem.outputs.len())?;
+    problem.recentre(graph, &selector.survey().sample);
+    let problem = &*problem;
+    let targets = Targets::new(graph, &problem.outputs);
+    let selection = selector.select(problem, graph, budget, &targets)?;
+
+    let (averages, mut run) =
+        Averages::start(problem, &selection, graph, &problem.outputs, budget)?;
+    run.finish(budget, |run| {
+        let answers = sample::outputs(problem, &averages.of(run));
+        worst_shortfall(problem, &answers).max(patience(problem, run, &answers))
+    })?;
+
+    let doubts = diagnose::of_means(problem, &selection, graph, &run, &averages)?;
+    let verdict = Verdict::new(problem, &selection, graph, &run, doubts);
+    let answers =
+        |table: &Table| sample::outputs(problem, &averages.answers(table, run.effective_samples()));
+    let table = run.batches().remove(0);
+    let findings: Vec<Finding> = (problem.asked.outputs.iter().zip(answers(&table)))
+        .map(|(output, answer)| diagnose::of_output((problem, &selection), output, answer))
+        .collect();
+
+    let sizes =
+        std::iter::successors(Some(table.rows().len()), |&rows| (rows > 4).then_some(rows * 3 / 4));
+    let checkpoint = |part: Table| {
+        let estimates = answers(&part).into_iter().zip(&findings).map(|(answer, whole)| {
+            let reliable = verdict.shared.is_empty() && whole.doubts.is_empty();
+            answer.estimate(problem.options.confidence, reliable)
+        });
+        Checkpoint { time: part.total(TIME), estimates: estimates.collect() }
+    };
+    let mut history: Vec<_> = sizes.map(|rows| checkpoint(table.first_rows(rows))).collect();
+    history.reverse();
+    Ok(Measured { findings, history, verdict })
 }

@@ -7,7 +7,7 @@ use crate::estimate::sample::{Averages, Run};
 use crate::estimate::select::Selection;
 use crate::expr::Graph;
 
-/// The doubts about the means of the problem's outputs.
+/// What the means of the problem's functions show about the whole run.
 pub fn of_means(
     problem: &Problem,
     selection: &Selection,
@@ -27,7 +27,6 @@ pub fn of_means(
         if selection.hopeless {
             continue;
         }
-        doubts.extend(answer.doubt(|| name.clone()));
         if averages.pace.complete || answer.unseen {
             continue;
         }

@@ -5,21 +5,14 @@ use crate::estimate::problem::Problem;
 use crate::estimate::sample::Run;
 use crate::estimate::select::Selection;
 
-/// What is wrong with a run as it stands, given its shortfall.
-pub fn of_run(problem: &Problem, selection: &Selection, run: &Run, shortfall: f64) -> Vec<Doubt> {
-    let (options, watch) = (problem.options, &problem.watch);
-    let unmet = match options.time {
-        Some(time) => run.time() < 0.99 * time && (run.out_of_budget || watch.halted()),
-        None => shortfall > 1.0 && !selection.hopeless,
-    };
+/// What is wrong with a run as it stands, for every number that comes from it.
+pub fn of_run(problem: &Problem, selection: &Selection, run: &Run) -> Vec<Doubt> {
+    let watch = &problem.watch;
+    let is_brief = problem.options.time.is_some_and(|time| run.time() < 0.99 * time);
     let cut_short = run.is_cut_short();
     let mut doubts = Vec::new();
-    if watch.interrupted() || cut_short && !unmet {
+    if watch.interrupted() || cut_short || is_brief && (run.out_of_budget || watch.halted()) {
         doubts.push(watch.why_halted());
-    } else if unmet {
-        let shortfall =
-            Some(shortfall).filter(|factor| options.time.is_none() && factor.is_finite());
-        doubts.push(Doubt::BudgetSpent { shortfall });
     }
     if !cut_short {
         doubts.extend(run.mixing().doubt);

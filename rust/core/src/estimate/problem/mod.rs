@@ -1,10 +1,14 @@
 //! The question: outputs, settings, budget, and the network that they need.
 
+mod asked;
 mod budget;
+mod formula;
 mod given;
+mod moments;
 mod options;
 mod watch;
 
+pub use asked::{Asked, Output};
 pub use budget::Budget;
 pub use given::GivenShadow;
 pub use options::{Basis, Difference, Method, Options, Shadow};
@@ -13,6 +17,7 @@ pub use watch::{Monitor, Watch};
 use crate::error::{Result, quoted, require};
 use crate::expr::{Graph, Node};
 use crate::network::{Conservation, Model, Network, Reduced};
+use crate::shadow::Sample;
 use crate::sim::{Holding, Seed};
 
 /// Each use of randomness has its own streams.
@@ -23,6 +28,7 @@ pub enum Purpose {
     Fit,
     Run,
     Differences,
+    Sides,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -46,7 +52,10 @@ pub struct Problem<'a> {
     pub conservation: Conservation,
     pub holding: Holding,
     pub initial_state: Vec<f64>,
-    /// The outputs: quoted, with their parameters free, and with the values put in.
+    /// The outputs as the user wrote them.
+    pub asked: Asked,
+    /// The functions whose means make those up: by the quoted name of an output, with their
+    /// parameters free, and with the values put in.
     pub names: Vec<String>,
     pub formulas: Vec<Node>,
     pub outputs: Vec<Node>,
@@ -60,7 +69,7 @@ impl<'a> Problem<'a> {
         tolerance: Tolerance,
     ) -> Result<(Self, Graph)> {
         let mut graph = model.graph.clone();
-        let formulas = model.parse_all(&mut graph, "output", outputs)?;
+        let (asked, formulas) = Asked::parse(model, &mut graph, outputs)?;
         let mut needed = formulas.clone();
         if let Shadow::Basis(basis) = &options.shadow {
             let extra = model.parse_all(&mut graph, "basis function", &basis.extra)?;
@@ -88,13 +97,24 @@ impl<'a> Problem<'a> {
             conservation: Conservation::of(&network),
             holding: Holding::Mean { idle: if total.is_normal() { 1.0 / total } else { 1.0 } },
             initial_state,
-            names: outputs.iter().map(|text| quoted(text)).collect(),
+            names: asked.function_names(),
+            asked,
             outputs: reduced.bind(&mut graph, &formulas, &model.values),
             formulas,
             reduced,
             network,
         };
         Ok((problem, graph))
+    }
+
+    /// Centres the products among the functions on the means over a sample.
+    pub fn recentre(&mut self, graph: &mut Graph, sample: &Sample) {
+        if self.asked.outputs.iter().any(Output::is_statistic) {
+            let profiles = sample.profiles(graph, &self.outputs);
+            let means: Vec<f64> = profiles.iter().map(|profile| profile.mean).collect();
+            self.asked.moments.recentre(graph, &mut self.formulas, &means);
+            self.outputs = self.reduced.bind(graph, &self.formulas, &self.reduced.model.values);
+        }
     }
 
     pub fn seed(&self, purpose: Purpose) -> Seed {

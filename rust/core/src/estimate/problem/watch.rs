@@ -37,6 +37,7 @@ pub struct Watch<'a> {
     started: Instant,
     timeout: Option<f64>,
     failed: AtomicBool,
+    forgiving: AtomicBool,
     events: AtomicU64,
 }
 
@@ -47,6 +48,7 @@ impl<'a> Watch<'a> {
             started: Instant::now(),
             timeout: options.timeout,
             failed: AtomicBool::new(false),
+            forgiving: AtomicBool::new(false),
             events: AtomicU64::new(0),
         }
     }
@@ -60,7 +62,7 @@ impl<'a> Watch<'a> {
     }
 
     pub fn why_halted(&self) -> Doubt {
-        if self.interrupted() { Doubt::Interrupted } else { Doubt::BudgetSpent { shortfall: None } }
+        if self.interrupted() { Doubt::Interrupted } else { Doubt::BudgetSpent }
     }
 
     /// Whether this share of the timeout has gone by.
@@ -70,7 +72,22 @@ impl<'a> Watch<'a> {
 
     /// Passes a result on. After an error, the other threads need not finish.
     pub fn heed<T>(&self, result: crate::Result<T>) -> crate::Result<T> {
-        result.inspect_err(|_| self.failed.store(true, Relaxed))
+        result.inspect_err(|_| self.failed.store(!self.forgiving.load(Relaxed), Relaxed))
+    }
+
+    /// From here on, an error ends only the run that met it.
+    pub fn forgive_errors(&self) {
+        self.forgiving.store(true, Relaxed);
+    }
+
+    /// The seconds until the timeout.
+    pub fn seconds_left(&self) -> Option<f64> {
+        self.timeout.map(|seconds| seconds - self.started.elapsed().as_secs_f64())
+    }
+
+    /// Counts the events of another watch on the same monitor.
+    pub fn include(&self, other: &Watch) {
+        self.events.fetch_add(other.events(), Relaxed);
     }
 
     pub fn enter(&self, phase: &'static str) {

@@ -29,10 +29,10 @@ impl Answer {
         Self::verified(Statistic::exact(value), None, false)
     }
 
-    pub fn estimate(&self, confidence: f64) -> Estimate {
+    pub fn estimate(&self, confidence: f64, reliable: bool) -> Estimate {
         let (best, plain) = (self.best.interval(confidence), self.plain.interval(confidence));
         let ratio = if plain.stderr == best.stderr { 1.0 } else { plain.stderr / best.stderr };
-        Estimate { best, plain, variance_reduction: ratio * ratio }
+        Estimate { best, plain, variance_reduction: ratio * ratio, reliable }
     }
 
     /// Whether a longer run might change more than the width of the interval.

@@ -107,8 +107,11 @@ impl Averages {
                 let node = place(graph, solution.shadowed);
                 (experiment.sample(graph, node, centre), solution)
             });
-            let varies =
-                plains[index].variance > 0.0 || could_vary(problem, selection, graph, target);
+            let impossible = complete
+                && shadowed.as_ref().is_some_and(|(_, solution)| solution.floor == 0.0)
+                && selection.solver.as_ref().is_some_and(|solver| solver.exhausts(graph, target));
+            let varies = plains[index].variance > 0.0
+                || !impossible && could_vary(problem, selection, graph, target);
             let node = place(graph, target);
             let plain =
                 experiment.plain(graph, copy * targets.len() + index, node, plains[index].mean);
@@ -174,24 +177,6 @@ impl Averages {
 
     pub fn of(&self, run: &Run) -> Vec<Answer> {
         self.answers(&run.batches()[0], run.effective_samples())
-    }
-
-    /// How many times longer the run must be for every tolerance that it can meet.
-    pub fn shortfall(&self, problem: &Problem, run: &Run) -> f64 {
-        // A relative tolerance means nothing for an event that was never seen.
-        let answers = self
-            .of(run)
-            .into_iter()
-            .filter(|answer| !answer.unseen || problem.tolerance.absolute > 0.0);
-        let shortfalls = answers.map(|answer| {
-            answer.shortfall(problem.options.confidence, problem.tolerance.at(answer.best.value))
-        });
-        shortfalls.fold(0.0, f64::max)
-    }
-
-    /// Asks for a longer run while an answer is in doubt, for a few seconds.
-    pub fn patience(&self, problem: &Problem, run: &Run) -> f64 {
-        patience(problem, run, &self.of(run))
     }
 }
 

@@ -25,6 +25,8 @@ pub struct Selection {
     pub solver: Option<Arc<dyn Solver>>,
     /// A truncation held all the mass, and some of it lies where the paths do not go.
     pub outruns_paths: bool,
+    /// The states of a truncation that holds all the mass, weighted by their probabilities.
+    pub distribution: Option<Sample>,
     pub doubts: Vec<Doubt>,
     /// There is no steady state in reach, so a tolerance is not worth pursuing.
     pub hopeless: bool,
@@ -172,7 +174,7 @@ impl Selector {
                     Ladder::new(problem, targets).choose(graph, &mut self.pilot, budget)?;
                 self.solver = solver;
                 if remaining > 2.0 * SECOND {
-                    self.truncate(problem, graph, 0.2 * remaining, targets.functions);
+                    self.truncate(problem, graph, 0.2 * remaining, targets.if_complete);
                 }
             }
         }
@@ -187,6 +189,7 @@ impl Selector {
             outruns_paths: self.distribution.is_some() && unvisited,
             survey: self.pilot.into_survey(),
             solver: self.solver,
+            distribution: self.distribution,
             doubts: self.doubts,
             hopeless: self.hopeless,
             frozen,

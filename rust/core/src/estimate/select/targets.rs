@@ -12,6 +12,8 @@ pub struct Targets {
     pub nodes: Vec<Node>,
     /// The number of functions that will be solved for in the end.
     pub functions: usize,
+    /// That number behind a complete truncation.
+    pub if_complete: usize,
     /// The variance of what is estimated, over that of a target's mean.
     pub amplification: f64,
     /// Expressions along which the targets jump, and whether they do so at zero or anywhere.
@@ -28,7 +30,14 @@ impl Targets {
                 edges.push((graph.sub(b, a), true));
             }
         }
-        Self { nodes: targets.to_vec(), functions: targets.len(), amplification: 1.0, edges }
+        let functions = targets.len();
+        Self {
+            nodes: targets.to_vec(),
+            functions,
+            if_complete: functions,
+            amplification: 1.0,
+            edges,
+        }
     }
 
     /// Products of the species that matter most, and functions that bend where the targets do.

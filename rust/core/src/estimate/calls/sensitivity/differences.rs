@@ -11,6 +11,11 @@ use crate::shadow::Solution;
 use crate::sim::Job;
 use crate::stats::Statistic;
 
+/// Twice the largest relative bias of a central difference of a power law, over a relative step.
+pub fn power_law_bias(step: f64, power: f64) -> f64 {
+    step * step * (1.0 + power) * (2.0 + power) / 3.0
+}
+
 /// The network at one value of the parameter.
 struct Side {
     network: Network,
@@ -159,7 +164,7 @@ impl Differences {
         let slope = (derivative.value.abs() - 2.0 * derivative.variance().sqrt()).max(0.0);
         let power =
             if self.sizes[output] > 0.0 { slope * self.scale / self.sizes[output] } else { 0.0 };
-        self.relative_step.map_or(0.0, |step| step * step * (1.0 + power) * (2.0 + power) / 3.0)
+        self.relative_step.map_or(0.0, |step| power_law_bias(step, power))
     }
 
     /// The derivative of each output, from paired batches.

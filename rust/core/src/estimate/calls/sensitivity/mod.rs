@@ -4,12 +4,16 @@ mod differences;
 mod parameter;
 mod poisson;
 mod schedule;
+mod separate;
+mod table;
+mod whole;
 
-use self::parameter::Parameter;
+use std::borrow::Cow;
+
+use self::parameter::{Named, Parameter};
 use self::schedule::Schedule;
-use crate::error::{Error, Result, require};
-use crate::estimate::doubt::Doubt;
-use crate::estimate::problem::{Budget, Method, Options, Problem, Tolerance};
+use crate::error::{Result, quoted, require};
+use crate::estimate::problem::{Budget, Options, Problem, Tolerance};
 use crate::estimate::results::Sensitivities;
 use crate::estimate::sample::WINDOW_CHUNKS;
 use crate::estimate::select::{Selector, Targets};
@@ -17,10 +21,12 @@ use crate::network::Model;
 
 const MOST_PAIRS: usize = 20_000;
 
-/// The derivative of each output's stationary mean by each parameter.
+/// The derivative of each output's stationary mean, or of its statistic, by each parameter. A species
+/// among the parameters stands for its initial amount. By a total amount or a copy number, it is a
+/// difference of whole molecules. A parameter whose own runs fail is NaN, with a warning.
 ///
 /// # Errors
-/// As for [`steady_state`](crate::steady_state); also if [`Method::Poisson`] is asked for a
+/// As for [`steady_state`](crate::steady_state); also if [`Method::Poisson`](crate::Method::Poisson) is asked for a
 /// parameter that it cannot serve.
 pub fn sensitivity(
     model: &Model,
@@ -29,12 +35,8 @@ pub fn sensitivity(
     options: &Options,
 ) -> Result<Sensitivities> {
     options.install(|| {
-        let indices = parameters
-            .iter()
-            .map(|name| model.parameter_index(name))
-            .collect::<Result<Vec<_>>>()?;
-        require!(!indices.is_empty(), "there is no parameter to differentiate by");
-        let pairs = outputs.len() * indices.len();
+        require!(!parameters.is_empty(), "there is no parameter to differentiate by");
+        let pairs = outputs.len() * parameters.len();
         require!(
             pairs <= MOST_PAIRS,
             "{pairs} pairs of output and parameter are past the limit of {MOST_PAIRS}; name fewer"
@@ -43,49 +45,47 @@ pub fn sensitivity(
             relative: options.rtol.unwrap_or(1e-2),
             absolute: options.atol.unwrap_or(0.0),
         };
-        let (problem, mut graph) = Problem::new(model, outputs, options, tolerance)?;
+        let (model, named) = resolve(model, parameters)?;
+        let (mut problem, mut graph) = Problem::new(&model, outputs, options, tolerance)?;
+        let functions = problem.outputs.len() * (1 + parameters.len());
         let mut budget = Budget::new(options);
-        let selector = Selector::explore(&problem, &mut graph, &mut budget, outputs.len() + pairs)?;
+        let selector = Selector::explore(&problem, &mut graph, &mut budget, functions)?;
+        problem.recentre(&mut graph, &selector.survey().sample);
 
-        let parameters = Parameter::analyse(&problem, selector.survey(), &mut graph, &indices);
-        let methods = parameters
-            .iter()
-            .map(|parameter| first_choice(parameter, options.method))
-            .collect::<Result<_>>()?;
+        let parameters = Parameter::analyse(&problem, selector.survey(), &mut graph, named);
+        let routes = parameters.iter().map(|parameter| parameter.route(options.method));
+        let routes = routes.collect::<Result<_>>()?;
         let information =
             parameters.iter().map(|parameter| parameter.information).fold(0.0, f64::max);
         let window =
             WINDOW_CHUNKS as f64 * selector.survey().relaxation * selector.survey().step_time;
         let targets = Targets {
-            functions: outputs.len() + pairs,
+            functions,
+            if_complete: functions,
             amplification: 1.0 + information * window,
             ..Targets::new(&mut graph, &problem.outputs)
         };
         let selection = selector.select(&problem, &mut graph, &mut budget, &targets)?;
-        Schedule { problem: &problem, selection: &selection, parameters: &parameters, methods }
+        let (problem, selection, parameters) = (&problem, &selection, &parameters);
+        Schedule { problem, selection, texts: outputs, parameters, routes }
             .carry_out(&mut graph, &mut budget)
     })
 }
 
-/// The method to begin with, or None where there is no derivative.
-fn first_choice(parameter: &Parameter, asked: Method) -> Result<Option<Method>> {
-    let differences = matches!(asked, Method::Cfd | Method::Crn);
-    Ok(match parameter.doubt {
-        Some(Doubt::ConservedTotal { .. }) => None,
-        Some(_) if parameter.has_no_slope() && !differences => None,
-        _ if !parameter.value.is_finite() => {
-            return Err(Error::Model(format!("parameter {} is infinite", parameter.name)));
-        }
-        _ if differences => Some(asked),
-        _ if !parameter.singular => Some(Method::Poisson),
-        _ if asked == Method::Auto => Some(Method::Cfd),
-        _ => {
-            return Err(Error::Model(format!(
-                "the method poisson cannot serve parameter {}: at its value of {}, raising it \
-                 starts a reaction that cannot fire now, or a law has no finite slope; use the \
-                 method auto or cfd",
-                parameter.name, parameter.value
-            )));
-        }
-    })
+/// Finds each name in the model, which gains a parameter for each species among them.
+fn resolve<'a>(model: &'a Model, names: &[&str]) -> Result<(Cow<'a, Model>, Vec<Named>)> {
+    let (mut species, mut named) = (Vec::new(), Vec::new());
+    for &name in names {
+        let (index, value) = if model.species().any(|known| known == name) {
+            species.push(name);
+            (model.values.len() + species.len() - 1, model.evaluate(&[name])?[0])
+        } else {
+            model.parameter_index(name).map(|index| (index, model.values[index]))?
+        };
+        named.push(Named { index, name: quoted(name), value });
+    }
+    if species.is_empty() {
+        return Ok((Cow::Borrowed(model), named));
+    }
+    Ok((Cow::Owned(model.with_added_amounts(&species)?), named))
 }

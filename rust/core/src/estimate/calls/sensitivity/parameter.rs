@@ -2,11 +2,43 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::error::quoted;
+use super::whole::Whole;
+use crate::error::{Error, Result};
 use crate::estimate::doubt::Doubt;
-use crate::estimate::problem::Problem;
+use crate::estimate::problem::{Method, Problem};
 use crate::estimate::survey::Survey;
 use crate::expr::{Binary, Graph, Node, Unary};
+
+/// How the derivatives by a parameter are had.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Route {
+    Poisson,
+    Coupled(Method),
+    Separate,
+    /// There are none.
+    Nowhere,
+}
+
+impl Route {
+    pub fn name(self, parameter: &Parameter) -> &'static str {
+        match self {
+            Self::Poisson => "poisson",
+            Self::Coupled(Method::Crn) => "crn",
+            Self::Coupled(_) => "cfd",
+            Self::Separate if parameter.whole.is_some() => "whole",
+            Self::Separate => "separate",
+            Self::Nowhere => "none",
+        }
+    }
+}
+
+/// A name that was asked for. For a species, `index` is a parameter that is added to its amount.
+pub struct Named {
+    pub index: usize,
+    /// Quoted.
+    pub name: String,
+    pub value: f64,
+}
 
 pub struct Parameter {
     pub index: usize,
@@ -22,7 +54,10 @@ pub struct Parameter {
     /// The Fisher information about `ln(scale)` in a unit of time.
     pub information: f64,
     /// It lets a reaction fire that otherwise cannot, which no likelihood ratio can see.
-    pub singular: bool,
+    singular: bool,
+    /// That reaction changes a species which now never changes, and so was not surveyed.
+    wakes: bool,
+    pub whole: Option<Whole>,
     pub doubt: Option<Doubt>,
 }
 
@@ -31,7 +66,7 @@ impl Parameter {
         problem: &Problem,
         survey: &Survey,
         graph: &mut Graph,
-        indices: &[usize],
+        named: Vec<Named>,
     ) -> Vec<Self> {
         let (model, laws) = (problem.reduced.model, problem.reduced.laws());
         let mut readers: FxHashMap<usize, Vec<usize>> = FxHashMap::default();
@@ -48,8 +83,10 @@ impl Parameter {
             graph.parameters_of(&graph.thresholds(&[&laws[..], &problem.formulas].concat()));
         let in_amounts = graph.parameters_of(&model.initial_amounts);
 
-        let parameters = indices.iter().map(|&index| {
-            let (variable, name) = (graph.parameter(index), quoted(&model.parameter_names[index]));
+        let frozen = problem.network.frozen(graph, survey.sample.state(0));
+
+        let parameters = named.into_iter().map(|Named { index, name, value }| {
+            let variable = graph.parameter(index);
             let reactions = readers.get(&index).map_or(&[][..], Vec::as_slice);
             let formulas = reactions
                 .iter()
@@ -59,7 +96,7 @@ impl Parameter {
                 formulas.map(|formula| graph.derivative(formula, variable)).collect();
             let mut law_slopes = problem.reduced.bind(graph, &slopes, &model.values);
             let output_slopes = law_slopes.split_off(reactions.len());
-            let law_slopes = reactions
+            let law_slopes: Vec<(usize, Node)> = reactions
                 .iter()
                 .copied()
                 .zip(law_slopes)
@@ -69,18 +106,23 @@ impl Parameter {
                 direct.contains(&index) || reactions.iter().any(|&reaction| upstream[reaction])
             });
             let reaches: Vec<bool> = reaches.collect();
-            let species = in_amounts
+            let whole = in_amounts
                 .contains(&index)
-                .then(|| conserved_amount(problem, graph, index))
+                .then(|| Whole::of_totals(problem, graph, index))
                 .flatten();
-            let doubt = match species {
-                Some(species) => Some(Doubt::ConservedTotal { parameter: name.clone(), species }),
-                None if in_thresholds.contains(&index) && reaches.contains(&true) => {
-                    Some(Doubt::Threshold { parameter: name.clone() })
-                }
-                None => None,
+            let jumps = in_thresholds.contains(&index) && reaches.contains(&true);
+            let whole = match whole {
+                None if !jumps => Whole::of_capacity(problem, survey, graph, &law_slopes),
+                whole => whole,
             };
-            let value = model.values[index];
+            let doubt = if !value.is_finite() {
+                Some(Doubt::Failed { parameter: name.clone(), cause: "it is infinite".into() })
+            } else {
+                (jumps && whole.is_none()).then(|| Doubt::Threshold { parameter: name.clone() })
+            };
+            let mut changed =
+                law_slopes.iter().flat_map(|slope| &problem.network.reactions[slope.0].changes);
+            let wakes = value == 0.0 && changed.any(|change| frozen.contains(&change.0));
             let mut parameter = Self {
                 index,
                 name,
@@ -91,15 +133,51 @@ impl Parameter {
                 reaches,
                 information: 0.0,
                 singular: false,
+                wakes,
+                whole,
                 doubt,
             };
-            parameter.measure(problem, survey, graph);
+            match &parameter.whole {
+                Some(whole) if value == 0.0 => parameter.scale = whole.size.max(whole.unit),
+                Some(_) => {}
+                None => parameter.measure(problem, survey, graph),
+            }
             parameter
         });
         parameters.collect()
     }
 
-    pub fn has_no_slope(&self) -> bool {
+    /// The route to begin with.
+    pub fn route(&self, asked: Method) -> Result<Route> {
+        let differences = matches!(asked, Method::Cfd | Method::Crn);
+        Ok(match self.doubt {
+            Some(Doubt::Failed { .. }) => Route::Nowhere,
+            Some(_) if self.has_no_slope() && !differences => Route::Nowhere,
+            _ if self.whole.is_some() => Route::Separate,
+            _ if differences => Route::Coupled(asked),
+            _ if !self.singular => Route::Poisson,
+            None if asked == Method::Auto && self.wakes => Route::Separate,
+            _ if asked == Method::Auto => Route::Coupled(Method::Cfd),
+            _ => {
+                return Err(Error::Model(format!(
+                    "the method poisson cannot serve parameter {}: at its value of {}, raising it \
+                     starts a reaction that cannot fire now, or a law has no finite slope; use the \
+                     method auto or cfd",
+                    self.name, self.value
+                )));
+            }
+        })
+    }
+
+    pub fn label(&self, problem: &Problem, output: usize) -> String {
+        format!("the sensitivity of {} to {}", problem.asked.outputs[output].name, self.name)
+    }
+
+    pub fn failure(&self, cause: impl ToString) -> Doubt {
+        Doubt::Failed { parameter: self.name.clone(), cause: cause.to_string() }
+    }
+
+    fn has_no_slope(&self) -> bool {
         self.law_slopes.is_empty() && self.output_slopes.iter().all(|&slope| slope == Node::ZERO)
     }
 
@@ -186,32 +264,4 @@ fn upstream_reactions(problem: &Problem, graph: &Graph) -> Vec<Vec<bool>> {
         upstream
     };
     problem.formulas.iter().map(of_output).collect()
-}
-
-/// A species whose initial amount the parameter sets and the steady state remembers.
-fn conserved_amount(problem: &Problem, graph: &mut Graph, parameter: usize) -> Option<String> {
-    let (model, variable) = (problem.reduced.model, graph.parameter(parameter));
-    let amounts: Vec<Node> =
-        problem.reduced.species.iter().map(|&species| model.initial_amounts[species]).collect();
-    let slopes: Vec<Node> =
-        amounts.iter().map(|&amount| graph.derivative(amount, variable)).collect();
-    let mut slopes = graph.evaluate(&slopes, &[], &model.values);
-    for (slope, &amount) in slopes.iter_mut().zip(&amounts) {
-        if graph.parameters_of(&graph.thresholds(&[amount])).contains(&parameter) {
-            *slope = f64::NAN;
-        }
-    }
-    let frozen = problem
-        .network
-        .frozen(graph, &problem.initial_state)
-        .into_iter()
-        .map(|species| vec![(species, 1.0)]);
-    let moved = problem.conservation.totals().into_iter().chain(frozen).find(|total| {
-        let change: f64 = total.iter().map(|&(species, weight)| weight * slopes[species]).sum();
-        change.is_nan() || change.abs() > 1e-12
-    })?;
-    moved
-        .iter()
-        .find(|entry| slopes[entry.0] != 0.0)
-        .map(|entry| quoted(&problem.network.species[entry.0]))
 }

@@ -192,10 +192,10 @@ impl Poisson {
         derivatives
     }
 
-    /// An output and a score whose estimate would be another with half the window.
-    pub fn short_window(&self, run: &Run) -> Option<(usize, usize)> {
+    /// Each output and score whose estimate would be another with half the window.
+    pub fn short_windows(&self, run: &Run) -> Vec<(usize, usize)> {
         let table = &run.batches()[0];
-        let found = self.pairs.iter().filter(|_| !self.averages.pace.complete).find(|pair| {
+        let found = self.pairs.iter().filter(|_| !self.averages.pace.complete).filter(|pair| {
             let of = self.averages.each[pair.output]
                 .shadowed
                 .as_ref()
@@ -204,6 +204,6 @@ impl Poisson {
             tail.with_floor(pair.shadowed.map_or(0.0, |shadowed| shadowed.1))
                 .differs_from_zero(2e-3 / self.pairs.len() as f64)
         });
-        found.map(|pair| (pair.output, pair.score))
+        found.map(|pair| (pair.output, pair.score)).collect()
     }
 }

@@ -1,20 +1,22 @@
-//! Shares the parameters and the budget between the one-run estimator and coupled differences.
+//! Shares the parameters and the budget between the one-run estimator and differences. A parameter
+//! with runs of its own has its own share, and its errors and doubts stay in its column.
 
 use rayon::prelude::*;
 
 use super::differences::Differences;
-use super::parameter::Parameter;
+use super::parameter::{Parameter, Route};
 use super::poisson::Poisson;
-use crate::error::{Error, Result};
+use super::separate::Separate;
+use super::table::assemble;
+use crate::error::Result;
 use crate::estimate::cost::SECOND;
-use crate::estimate::diagnose;
+use crate::estimate::diagnose::{self, Finding, Verdict};
 use crate::estimate::doubt::Doubt;
 use crate::estimate::problem::{Budget, Method, Problem};
-use crate::estimate::results::{Report, Sensitivities};
-use crate::estimate::sample::{Answer, Run, patience};
+use crate::estimate::results::Sensitivities;
+use crate::estimate::sample::{self, Answer, Run, patience, worst_shortfall};
 use crate::estimate::select::Selection;
 use crate::expr::Graph;
-use crate::stats::Statistic;
 
 /// The most times that the score window is doubled.
 const MOST_DOUBLINGS: usize = 5;
@@ -25,130 +27,196 @@ const LEAST_STEP: f64 = 1e-4;
 pub struct Schedule<'a> {
     pub problem: &'a Problem<'a>,
     pub selection: &'a Selection,
+    /// The outputs as they were written.
+    pub texts: &'a [&'a str],
     pub parameters: &'a [Parameter],
-    /// None for a parameter by which there is no derivative.
-    pub methods: Vec<Option<Method>>,
+    pub routes: Vec<Route>,
+}
+
+/// The answers at the parameters' own values.
+struct Centre {
+    functions: Vec<Answer>,
+    outputs: Vec<Answer>,
 }
 
 impl Schedule<'_> {
-    fn served_by(&self, wanted: impl Fn(Method) -> bool) -> Vec<usize> {
-        (0..self.methods.len()).filter(|&index| self.methods[index].is_some_and(&wanted)).collect()
+    fn served_by(&self, wanted: impl Fn(Route) -> bool) -> Vec<usize> {
+        (0..self.routes.len()).filter(|&index| wanted(self.routes[index])).collect()
     }
 
-    /// The parameters that need a run of their own.
+    /// The parameters that need runs of their own.
     fn differenced(&self) -> Vec<usize> {
-        let mut indices = self.served_by(|method| method != Method::Poisson);
-        indices.retain(|&index| self.parameters[index].reaches.contains(&true));
+        let mut indices =
+            self.served_by(|route| matches!(route, Route::Coupled(_) | Route::Separate));
+        indices.retain(|&index| {
+            self.parameters[index].reaches.contains(&true) || self.routes[index] == Route::Separate
+        });
         indices
     }
 
-    fn label(&self, output: usize, parameter: usize) -> String {
-        format!(
-            "the sensitivity of {} to {}",
-            self.problem.names[output], self.parameters[parameter].name
-        )
+    fn centre(&self, poisson: &Poisson, run: &Run) -> Centre {
+        let functions = poisson.averages.of(run);
+        Centre { outputs: sample::outputs(self.problem, &functions), functions }
     }
 
-    /// How many times longer a run must be for one parameter's derivatives.
-    fn shortfall(&self, parameter: usize, derivatives: &[Answer], means: &[Answer]) -> f64 {
-        let shortfalls =
-            derivatives.iter().zip(means).filter(|(_, mean)| !mean.unseen).map(|(answer, mean)| {
-                let tolerance =
-                    self.problem.tolerance.at(mean.best.value) / self.parameters[parameter].scale;
-                answer.shortfall(self.problem.options.confidence, tolerance)
-            });
-        shortfalls.fold(0.0, f64::max)
+    /// The outputs' derivatives by one parameter, given those of the functions. With each comes how
+    /// many times longer its run must be.
+    fn column(&self, index: usize, derivatives: &[Answer], centre: &Centre) -> Vec<(Answer, f64)> {
+        let (problem, parameter) = (self.problem, &self.parameters[index]);
+        let answers =
+            sample::output_derivatives(problem, parameter.index, &centre.functions, derivatives);
+        let column = answers.into_iter().zip(&centre.outputs).map(|(answer, output)| {
+            let tolerance = problem.tolerance.at(output.best.value) / parameter.scale;
+            let shortfall = answer.shortfall(problem.options.confidence, tolerance);
+            (answer, if output.unseen { 0.0 } else { shortfall })
+        });
+        column.collect()
     }
 
-    fn doubts(&self, parameter: usize, derivatives: &[Answer]) -> Vec<Doubt> {
-        let doubts = derivatives
-            .iter()
-            .enumerate()
-            .filter_map(|(output, d)| d.doubt(|| self.label(output, parameter)));
-        doubts
-            .filter(|_| !self.selection.hopeless && self.parameters[parameter].doubt.is_none())
-            .collect()
+    fn shortfall(&self, index: usize, derivatives: &[Answer], centre: &Centre) -> f64 {
+        self.column(index, derivatives, centre).iter().map(|cell| cell.1).fold(0.0, f64::max)
+    }
+
+    /// The shortfall, or a while longer for an answer that is in doubt.
+    fn wanted(&self, index: usize, derivatives: &[Answer], centre: &Centre, run: &Run) -> f64 {
+        let (answers, shortfalls): (Vec<_>, Vec<_>) =
+            self.column(index, derivatives, centre).into_iter().unzip();
+        let hopeful = self.parameters[index].doubt.is_none();
+        let lingering = if hopeful { patience(self.problem, run, &answers) } else { 0.0 };
+        shortfalls.into_iter().fold(lingering, f64::max)
+    }
+
+    fn findings(&self, index: usize, derivatives: &[Answer], centre: &Centre) -> Vec<Finding> {
+        let (problem, parameter) = (self.problem, &self.parameters[index]);
+        let cells = self.column(index, derivatives, centre).into_iter().enumerate();
+        let findings = cells.map(|(output, (answer, shortfall))| {
+            let mut functions = problem.asked.outputs[output].functions.iter();
+            match &parameter.doubt {
+                Some(doubt) if functions.any(|&function| parameter.reaches[function]) => {
+                    Finding { answer, doubts: vec![doubt.clone()] }
+                }
+                _ => Finding::new((problem, self.selection), answer, shortfall, || {
+                    parameter.label(problem, output)
+                }),
+            }
+        });
+        findings.collect()
+    }
+
+    /// Adds a doubt about one function's derivative to the outputs that it is part of.
+    fn mark(
+        &self,
+        (index, function): (usize, usize),
+        column: &mut [Finding],
+        doubt: fn(String) -> Doubt,
+    ) {
+        for (output, finding) in column.iter_mut().enumerate() {
+            if self.problem.asked.outputs[output].functions.contains(&function) {
+                finding.doubts.push(doubt(self.parameters[index].label(self.problem, output)));
+            }
+        }
     }
 
     pub fn carry_out(mut self, graph: &mut Graph, budget: &mut Budget) -> Result<Sensitivities> {
         let (problem, context) = (self.problem, (self.problem, self.selection));
         // The run with the scores also gives the means, so it takes place even with no score.
-        let scored = self.served_by(|method| method == Method::Poisson);
+        let scored = self.served_by(|route| route == Route::Poisson);
         let runs = (scored.len() + 1) as f64 / (scored.len() + 1 + self.differenced().len()) as f64;
         let mut own = budget.split_off(runs);
         let with_scores: Vec<&Parameter> =
             scored.iter().map(|&index| &self.parameters[index]).collect();
         let (poisson, mut run) = Poisson::start(context, graph, &with_scores, &mut own)?;
+        problem.watch.forgive_errors();
         if problem.options.method == Method::Auto
             && problem.options.time.is_none()
             && !self.selection.hopeless
         {
             let before = self.differenced().len();
-            self.hand_over(graph, (&poisson, &run, &scored), &mut own)?;
+            self.hand_over(graph, (&poisson, &run, &scored), &mut own);
             let handed = (self.differenced().len() - before) as f64;
             budget.take_back(own.split_off(handed / (scored.len() + 1) as f64));
         }
-        let kept = |run: &Run| {
-            let all = scored.iter().copied().zip(poisson.derivatives(run));
-            all.filter(|pair| self.methods[pair.0] == Some(Method::Poisson)).collect::<Vec<_>>()
-        };
-        let shortfall = |run: &Run| {
-            let means = poisson.averages.of(run);
-            let each = kept(run)
-                .into_iter()
-                .map(|(index, derivatives)| self.shortfall(index, &derivatives, &means));
-            each.fold(poisson.averages.shortfall(problem, run), f64::max)
-        };
-        let lingering = |run: &Run| {
-            kept(run)
-                .iter()
-                .map(|pair| patience(problem, run, &pair.1))
-                .fold(poisson.averages.patience(problem, run), f64::max)
-        };
-        let mut doubts: Vec<Doubt> =
-            self.parameters.iter().filter_map(|parameter| parameter.doubt.clone()).collect();
-        for doublings in 0.. {
-            // A window that is too short is best found before the long part of the run.
-            if poisson.short_window(&run).is_none() || doublings == MOST_DOUBLINGS {
-                run.finish(&mut own, |run| shortfall(run).max(lingering(run)))?;
-            }
-            let Some((output, score)) =
-                poisson.short_window(&run).filter(|_| !self.selection.hopeless)
-            else {
-                break;
-            };
-            if doublings == MOST_DOUBLINGS || !run.double_window(&mut own)? {
-                doubts.push(Doubt::ShortWindow { name: self.label(output, scored[score]) });
-                break;
-            }
-        }
+        self.finish_scores((&poisson, &mut run, &scored), &mut own)?;
         budget.take_back(own);
-        doubts.extend(diagnose::of_means(problem, self.selection, graph, &run, &poisson.averages)?);
-        doubts.extend(diagnose::of_run(self.problem, self.selection, &run, shortfall(&run)));
+        let doubts = diagnose::of_means(problem, self.selection, graph, &run, &poisson.averages)?;
+        let mut verdict = Verdict::new(problem, self.selection, graph, &run, doubts);
 
-        let means = poisson.averages.of(&run);
-        let blank =
-            |method: &Option<Method>| Answer::exact(if method.is_some() { 0.0 } else { f64::NAN });
-        let mut columns: Vec<Vec<Answer>> =
-            self.methods.iter().map(|method| vec![blank(method); means.len()]).collect();
-        for (index, derivatives) in kept(&run) {
-            doubts.extend(self.doubts(index, &derivatives));
-            columns[index] = derivatives;
+        let centre = self.centre(&poisson, &run);
+        let unserved = self.parameters.iter().enumerate().map(|(index, parameter)| {
+            let blank = |&reached| Answer::exact(if reached { f64::NAN } else { 0.0 });
+            self.findings(index, &parameter.reaches.iter().map(blank).collect::<Vec<_>>(), &centre)
+        });
+        let mut columns: Vec<Vec<Finding>> = unserved.collect();
+        for (index, derivatives) in self.still_scored(&poisson, &run, &scored) {
+            columns[index] = self.findings(index, &derivatives, &centre);
+        }
+        for (index, function) in self.short_windows(&poisson, &run, &scored) {
+            self.mark((index, function), &mut columns[index], |name| Doubt::ShortWindow { name });
         }
         let differenced = self.differenced();
         let share = budget.split_off(1.0 / differenced.len().max(1) as f64);
-        let results = differenced
-            .par_iter()
-            .with_max_len(1)
-            .map(|&index| self.difference(graph, index, &means, share));
-        for (&index, (derivatives, own_doubts)) in
-            differenced.iter().zip(results.collect::<Result<Vec<_>>>()?)
-        {
-            columns[index] = derivatives;
-            doubts.extend(own_doubts);
+        let results = differenced.par_iter().with_max_len(1).map(|&index| {
+            self.own_runs(graph, index, (&centre, poisson.averages.pace.complete), share)
+        });
+        for (&index, (column, note)) in differenced.iter().zip(results.collect::<Vec<_>>()) {
+            columns[index] = column;
+            verdict.report.notes.extend(note);
         }
-        let report = diagnose::report(problem, self.selection, graph, &run, doubts);
-        Ok(self.assemble(&means, &columns, report))
+        verdict.report.events = problem.watch.events();
+
+        let means: Vec<Finding> = (problem.asked.outputs.iter().zip(centre.outputs))
+            .map(|(output, answer)| diagnose::of_output(context, output, answer))
+            .collect();
+        let methods = self.routes.iter().zip(self.parameters).map(|(route, p)| route.name(p));
+        Ok(assemble(self.parameters, methods.collect(), (&means, &columns), verdict))
+    }
+
+    /// Each parameter that was not handed over, with the derivatives of the functions.
+    fn still_scored(
+        &self,
+        poisson: &Poisson,
+        run: &Run,
+        scored: &[usize],
+    ) -> Vec<(usize, Vec<Answer>)> {
+        let all = scored.iter().copied().zip(poisson.derivatives(run));
+        all.filter(|pair| self.routes[pair.0] == Route::Poisson).collect()
+    }
+
+    /// Each such parameter and function whose score window is too short.
+    fn short_windows(&self, poisson: &Poisson, run: &Run, scored: &[usize]) -> Vec<(usize, usize)> {
+        let pairs = poisson.short_windows(run).into_iter();
+        (pairs.map(|(function, score)| (scored[score], function)))
+            .filter(|pair| self.routes[pair.0] == Route::Poisson && !self.selection.hopeless)
+            .collect()
+    }
+
+    fn finish_scores(
+        &self,
+        (poisson, run, scored): (&Poisson, &mut Run, &[usize]),
+        budget: &mut Budget,
+    ) -> Result<()> {
+        let wanted = |run: &Run| {
+            let (problem, centre) = (self.problem, self.centre(poisson, run));
+            let for_means = worst_shortfall(problem, &centre.outputs).max(patience(
+                problem,
+                run,
+                &centre.outputs,
+            ));
+            let each = self.still_scored(poisson, run, scored).into_iter();
+            each.map(|(index, derivatives)| self.wanted(index, &derivatives, &centre, run))
+                .fold(for_means, f64::max)
+        };
+        let is_long_enough = |run: &Run| self.short_windows(poisson, run, scored).is_empty();
+        for _ in 0..MOST_DOUBLINGS {
+            // A window that is too short is best found before the long part of the run.
+            if is_long_enough(run) {
+                run.finish(budget, wanted)?;
+            }
+            if is_long_enough(run) || !run.double_window(budget)? {
+                break;
+            }
+        }
+        run.finish(budget, wanted)
     }
 
     /// Gives to coupled differences the parameters for which a trial of them promises less work.
@@ -157,16 +225,16 @@ impl Schedule<'_> {
         graph: &Graph,
         (poisson, run, scored): (&Poisson, &Run, &[usize]),
         budget: &mut Budget,
-    ) -> Result<()> {
-        let means = poisson.averages.of(run);
+    ) {
+        let centre = self.centre(poisson, run);
         let derivatives = scored.iter().zip(poisson.derivatives(run));
         let mut costs: Vec<(usize, f64)> = derivatives
             .map(|(&index, derivatives)| {
-                (index, run.cost_at(self.shortfall(index, &derivatives, &means)))
+                (index, run.cost_at(self.shortfall(index, &derivatives, &centre)))
             })
             .collect();
         costs.sort_by(|a, b| b.1.total_cmp(&a.1));
-        let Some(&(_, alone)) = costs.first() else { return Ok(()) };
+        let Some(&(_, alone)) = costs.first() else { return };
         // The shared run lasts as long as its worst parameter needs, so take the worst ones first.
         let (mut differences, mut trials, mut best) = (0.0, 0.0, (0, alone / 2.0));
         for (count, &(index, cost)) in costs.iter().enumerate() {
@@ -180,142 +248,113 @@ impl Schedule<'_> {
                 break;
             }
             let mut allowance = budget.split_off(0.1);
-            let (trial, pair) = Differences::start(
+            let started = Differences::start(
                 (self.problem, self.selection),
                 graph,
                 parameter,
                 (Method::Cfd, self.problem.options.step.unwrap_or(FIRST_STEP)),
                 &mut allowance,
-            )?;
+            );
             budget.take_back(allowance);
+            let Ok((trial, pair)) = started else { break };
             let derivatives = trial.derivatives(&pair);
-            if !self.doubts(index, &derivatives).is_empty()
-                || self.large_step(index, &trial, &derivatives, &means).is_some()
+            if derivatives.iter().any(|derivative| derivative.doubt(String::new).is_some())
+                || !self.large_steps(index, &trial, &derivatives, &centre).is_empty()
             {
                 break;
             }
-            differences += pair.cost_at(self.shortfall(index, &derivatives, &means).max(1.0));
+            differences += pair.cost_at(self.shortfall(index, &derivatives, &centre).max(1.0));
             let total = differences + costs.get(count + 1).map_or(0.0, |next| next.1);
             if total < best.1 {
                 best = (count + 1, total);
             }
         }
-        costs[..best.0].iter().for_each(|&(index, _)| self.methods[index] = Some(Method::Cfd));
-        Ok(())
+        for &(index, _) in &costs[..best.0] {
+            self.routes[index] = Route::Coupled(Method::Cfd);
+        }
     }
 
-    fn large_step(
+    /// The functions for which the step is too large.
+    fn large_steps(
         &self,
         index: usize,
         differences: &Differences,
         derivatives: &[Answer],
-        means: &[Answer],
-    ) -> Option<Doubt> {
-        let too_coarse = |output: &usize| {
-            let derivative = &derivatives[*output].best;
-            let bias = differences.step_bias(*output, derivative);
+        centre: &Centre,
+    ) -> Vec<usize> {
+        let means: Vec<f64> = centre.functions.iter().map(|mean| mean.best.value).collect();
+        let allowed = self.problem.asked.allowed_errors(self.problem.tolerance, &means);
+        let too_coarse = |&function: &usize| {
+            let derivative = &derivatives[function].best;
+            let bias = differences.step_bias(function, derivative);
             let error = bias * derivative.value.abs() * self.parameters[index].scale;
-            let tolerance = self.problem.tolerance.at(means[*output].best.value);
-            if self.problem.options.time.is_some() { bias > 0.02 } else { error > tolerance / 2.0 }
+            let is_timed = self.problem.options.time.is_some();
+            if is_timed { bias > 0.02 } else { error > allowed[function] / 2.0 }
         };
-        let output = (0..means.len()).find(too_coarse)?;
-        Some(Doubt::LargeStep { name: self.label(output, index) })
+        (0..means.len()).filter(too_coarse).collect()
     }
 
-    fn difference(
+    /// The column of a parameter with runs of its own, and a note on it.
+    fn own_runs(
         &self,
         graph: &Graph,
         index: usize,
-        means: &[Answer],
+        (centre, exact): (&Centre, bool),
         mut budget: Budget,
-    ) -> Result<(Vec<Answer>, Vec<Doubt>)> {
-        if self.problem.watch.halted() {
-            return Ok((
-                vec![Answer::exact(f64::NAN); means.len()],
-                vec![self.problem.watch.why_halted()],
-            ));
-        }
-        let (parameter, method) =
-            (&self.parameters[index], self.methods[index].unwrap_or(Method::Cfd));
-        let place = |error: Error| {
-            error.within(format!("with parameter {} moved by one step", parameter.name))
+    ) -> (Vec<Finding>, Option<String>) {
+        let (problem, parameter) = (self.problem, &self.parameters[index]);
+        let missing = |doubt| (vec![Finding::missing(doubt); centre.outputs.len()], None);
+        let result = match self.routes[index] {
+            _ if problem.watch.halted() => return missing(problem.watch.why_halted()),
+            Route::Coupled(method) => {
+                self.coupled(graph, (index, method), centre, &mut budget).map(|all| (all, None))
+            }
+            _ if self.selection.hopeless => {
+                return missing(parameter.failure("the model itself has not settled"));
+            }
+            _ => Separate { problem, texts: self.texts, parameter, centre: &centre.outputs, exact }
+                .run(graph, &mut budget),
         };
+        result.unwrap_or_else(|error| missing(parameter.failure(error)))
+    }
+
+    fn coupled(
+        &self,
+        graph: &Graph,
+        (index, method): (usize, Method),
+        centre: &Centre,
+        budget: &mut Budget,
+    ) -> Result<Vec<Finding>> {
+        let place = |error: crate::Error| error.within("one step away");
         let (context, given) = ((self.problem, self.selection), self.problem.options.step);
         let mut step = given.unwrap_or(FIRST_STEP);
         loop {
             let (differences, mut run) =
-                Differences::start(context, graph, parameter, (method, step), &mut budget)
+                Differences::start(context, graph, &self.parameters[index], (method, step), budget)
                     .map_err(place)?;
-            let large_step =
-                |derivatives: &[Answer]| self.large_step(index, &differences, derivatives, means);
+            let large_steps =
+                |derivatives: &[Answer]| self.large_steps(index, &differences, derivatives, centre);
             let may_shrink = given.is_none() && step > LEAST_STEP && !self.selection.hopeless;
-            let shortfall = |run: &Run| {
+            let wanted = |run: &Run| {
                 let derivatives = differences.derivatives(run);
-                let shortfall = self.shortfall(index, &derivatives, means);
-                if may_shrink && large_step(&derivatives).is_some() {
-                    0.0
-                } else if parameter.doubt.is_none() {
-                    shortfall.max(patience(self.problem, run, &derivatives))
-                } else {
-                    shortfall
-                }
+                let will_shrink = may_shrink && !large_steps(&derivatives).is_empty();
+                if will_shrink { 0.0 } else { self.wanted(index, &derivatives, centre, run) }
             };
-            run.finish(&mut budget, shortfall).map_err(place)?;
+            run.finish(budget, wanted).map_err(place)?;
             let derivatives = differences.derivatives(&run);
-            let too_large = large_step(&derivatives);
-            if may_shrink
-                && too_large.is_some()
-                && !run.out_of_budget
-                && !self.problem.watch.halted()
-            {
+            let too_large = large_steps(&derivatives);
+            let may_go_on = !run.out_of_budget && !self.problem.watch.halted();
+            if may_shrink && may_go_on && !too_large.is_empty() {
                 step /= 3.0;
                 continue;
             }
-            let mut doubts = self.doubts(index, &derivatives);
-            doubts.extend(diagnose::of_run(
-                self.problem,
-                self.selection,
-                &run,
-                self.shortfall(index, &derivatives, means),
-            ));
-            doubts.extend(too_large);
-            return Ok((derivatives, doubts));
-        }
-    }
-
-    fn assemble(&self, means: &[Answer], columns: &[Vec<Answer>], run: Report) -> Sensitivities {
-        let confidence = self.problem.options.confidence;
-        let table = |convert: &dyn Fn(&Answer, &Answer, f64) -> Answer| {
-            let row = |(output, mean): (usize, &Answer)| {
-                let cells = columns.iter().zip(self.parameters);
-                cells
-                    .map(|(column, p)| convert(&column[output], mean, p.value).estimate(confidence))
-                    .collect()
-            };
-            means.iter().enumerate().map(row).collect()
-        };
-        let elasticity = |derivative: &Answer, mean: &Answer, value: f64| {
-            let relative = |derivative: &Statistic, mean| {
-                derivative.times(&Statistic::exact(value)).over(mean)
-            };
-            Answer {
-                best: relative(&derivative.best, &mean.best),
-                plain: relative(&derivative.plain, &mean.plain),
-                unseen: false,
+            let mut column = self.findings(index, &derivatives, centre);
+            let of_run = diagnose::of_run(self.problem, self.selection, &run);
+            column.iter_mut().for_each(|finding| finding.doubts.extend(of_run.iter().cloned()));
+            for function in too_large {
+                self.mark((index, function), &mut column, |name| Doubt::LargeStep { name });
             }
-        };
-        let name = |method: &Option<Method>| match method {
-            None => "none",
-            Some(Method::Cfd) => "cfd",
-            Some(Method::Crn) => "crn",
-            Some(_) => "poisson",
-        };
-        Sensitivities {
-            means: means.iter().map(|mean| mean.estimate(confidence)).collect(),
-            derivatives: table(&|derivative, _, _| derivative.clone()),
-            elasticities: table(&elasticity),
-            methods: self.methods.iter().map(name).collect(),
-            run,
+            return Ok(column);
         }
     }
 }

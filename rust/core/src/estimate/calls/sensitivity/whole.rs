@@ -1,0 +1,147 @@
+//! Parameters that count molecules: those that set a conserved total, and copy numbers in laws.
+
+use crate::error::quoted;
+use crate::estimate::problem::Problem;
+use crate::estimate::survey::Survey;
+use crate::expr::{Graph, Node, Op, Unary};
+use crate::network::{Model, apply};
+
+/// Rounding of the amounts may put the change of a total off by this share.
+const MISMATCH: f64 = 5e-3;
+/// A capacity is looked for from this many visited states, and at most this many firings away.
+const STARTS: usize = 32;
+const FURTHEST: f64 = 1000.0;
+
+/// A sum of initial amounts that the steady state remembers.
+struct Total {
+    /// Each with its weight.
+    amounts: Vec<(f64, Node)>,
+    slope: f64,
+}
+
+impl Total {
+    fn at(&self, graph: &mut Graph, values: &[f64]) -> f64 {
+        let terms = self.amounts.iter();
+        terms.map(|&(weight, node)| weight * graph.evaluate(&[node], &[], values)[0].round()).sum()
+    }
+}
+
+/// How a parameter moves in whole molecules.
+pub struct Whole {
+    /// The change that adds one molecule. It is NaN if the amounts jump with the parameter.
+    pub unit: f64,
+    /// The smallest of the totals, in the parameter's units.
+    pub size: f64,
+    /// A species that it counts, quoted.
+    pub species: String,
+    totals: Vec<Total>,
+}
+
+impl Whole {
+    /// If the parameter sets an initial amount that the steady state remembers.
+    pub fn of_totals(problem: &Problem, graph: &mut Graph, parameter: usize) -> Option<Self> {
+        let (model, variable) = (problem.reduced.model, graph.parameter(parameter));
+        let amounts: Vec<Node> =
+            problem.reduced.species.iter().map(|&species| model.initial_amounts[species]).collect();
+        let unrounded = graph.rewrite(&amounts, |_, op| match op {
+            Op::Unary(Unary::Floor | Unary::Ceil, inner) => Some(inner),
+            _ => None,
+        });
+        let slopes = unrounded.iter().map(|&amount| {
+            let jumps = graph.parameters_of(&graph.thresholds(&[amount])).contains(&parameter);
+            let slope = graph.derivative(amount, variable);
+            if jumps { f64::NAN } else { graph.evaluate(&[slope], &[], &model.values)[0] }
+        });
+        let slopes: Vec<f64> = slopes.collect();
+        let frozen = problem.network.frozen(graph, &problem.initial_state);
+        let frozen = frozen.into_iter().map(|species| vec![(species, 1.0)]);
+        let (mut totals, mut species) = (Vec::new(), None);
+        for weights in problem.conservation.totals().into_iter().chain(frozen) {
+            let parts = weights.iter().map(|&(species, weight)| weight * slopes[species]);
+            let slope: f64 = parts.clone().sum();
+            if slope.is_nan() || slope.abs() > 1e-9 * parts.map(f64::abs).sum::<f64>() {
+                species = species.or(weights.iter().map(|w| w.0).find(|&i| slopes[i] != 0.0));
+                let amounts = weights.iter().map(|&(i, weight)| (weight, amounts[i])).collect();
+                totals.push(Total { amounts, slope });
+            }
+        }
+        let species = quoted(&problem.network.species[species?]);
+        // A total moves by no less than the smallest weight of a species that is added to it.
+        let units = totals.iter().map(|total| {
+            let moved = total
+                .amounts
+                .iter()
+                .filter(|term| graph.parameters_of(&[term.1]).contains(&parameter));
+            moved.map(|term| term.0.abs()).fold(f64::INFINITY, f64::min) / total.slope.abs()
+        });
+        let unit =
+            units.min_by(f64::total_cmp).filter(|_| totals.iter().all(|t| t.slope.is_finite()));
+        let sizes = totals.iter().map(|total| (total.at(graph, &model.values) / total.slope).abs());
+        let size = sizes.fold(f64::INFINITY, f64::min);
+        Some(Self { unit: unit.unwrap_or(f64::NAN), size, species, totals })
+    }
+
+    /// If the parameter is a capacity, like `N` in `a*(N - G)`: it moves the count at which a law
+    /// comes to 0, near the states that were seen. Between whole numbers that law would go negative.
+    pub fn of_capacity(
+        problem: &Problem,
+        survey: &Survey,
+        graph: &mut Graph,
+        law_slopes: &[(usize, Node)],
+    ) -> Option<Self> {
+        law_slopes.iter().find_map(|&(reaction, slope)| {
+            let reaction = &problem.network.reactions[reaction];
+            let factored = graph.factor(reaction.law);
+            if graph.is_never_negative(&factored) {
+                return None;
+            }
+            let read = graph.inputs_of(&[reaction.law]);
+            let mut counted = reaction.changes.iter().filter(|change| read.contains(&change.0));
+            counted.find_map(|&(species, _)| {
+                let count = graph.input(species);
+                let roots = [reaction.law, slope, graph.derivative(reaction.law, count)];
+                let tape = problem.network.tape(graph, &roots);
+                let mut registers = tape.registers::<f64>();
+                let (low, high) = survey.sample.ranges()[species];
+                let unit = survey.sample.thinned(STARTS).states().find_map(|start| {
+                    let mut state = start.to_vec();
+                    for _ in 0..(2.0 * (high - low) + 4.0).min(FURTHEST) as usize {
+                        registers[..state.len()].copy_from_slice(&state);
+                        tape.run_scalar(&mut registers);
+                        let [law, by_parameter, by_count] =
+                            [0, 1, 2].map(|root| registers[tape.outputs[root]]);
+                        if law <= 1e-9 * by_count.abs() {
+                            let unit = (by_count / by_parameter).abs();
+                            let is_zero = law.abs() <= 1e-9 * by_count.abs();
+                            return (is_zero && unit.is_normal()).then_some(unit);
+                        }
+                        apply(&reaction.changes, 1.0, &mut state);
+                    }
+                    None
+                })?;
+                let species = quoted(&problem.network.species[species]);
+                Some(Self { unit, size: unit, species, totals: Vec::new() })
+            })
+        })
+    }
+
+    /// The fewest molecules, from `least` on, by which every total moves in proportion.
+    pub fn molecules(
+        &self,
+        model: &Model,
+        graph: &mut Graph,
+        parameter: usize,
+        least: f64,
+    ) -> Option<f64> {
+        let mut values = model.values.clone();
+        let mut in_proportion = |change: f64| {
+            values[parameter] = model.values[parameter] + change;
+            self.totals.iter().all(|total| {
+                let moved = total.at(graph, &values) - total.at(graph, &model.values);
+                (moved / (total.slope * change) - 1.0).abs() <= MISMATCH
+            })
+        };
+        let mut tried = (0..20).map(|more| least + f64::from(more));
+        tried.find(|count| in_proportion(count * self.unit) && in_proportion(-count * self.unit))
+    }
+}
