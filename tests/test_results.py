@@ -94,6 +94,30 @@ def test_format_1_opens_with_its_numbers():
     assert swept[2].result is None and "propensity" in swept[2].error
 
 
+def test_a_number_without_a_verdict_of_its_own_takes_that_of_its_result(tmp_path):
+    def spend(record):
+        record["run"]["warnings"].append({"code": "budget_spent", "message": "It ended."})
+
+    assert saved("steady_state")["R"].reliable
+    assert saved("steady_state")["R"].deterministic is None
+    assert not altered("steady_state", tmp_path, spend)["R"].reliable
+    assert not altered("sensitivity", tmp_path, spend).elasticity("R", "K_m").reliable
+    assert not altered("distribution", tmp_path, spend)[0].reliable
+
+
+@pytest.mark.filterwarnings("ignore::shadowssa.ReliabilityWarning")
+def test_only_doubtful_entries_are_marked(tmp_path):
+    model = ssa.loads("=> X; k*piecewise(10, X < T, 1)\nX => ; X\nX = 0; T = 6.5; k = 1")
+    found = ssa.sensitivity(model, "X", ["T", "k"], seed=1)
+    swept = ssa.sweep(model, {"k": [1]}, ssa.sensitivity, "X", ["T", "k"], seed=1, threads=1)
+    found.save(tmp_path / "found.json")
+    again = ssa.load_result(tmp_path / "found.json")
+    for result, mark in (again, "not reliable"), (swept, "threshold"):
+        rows = [line for line in str(result).splitlines() if re.search("(none|poisson) *", line)]
+        assert [mark in row for row in rows] == [False, True]
+        assert list(result.to_pandas()["reliable"]) == [False, True]
+
+
 @pytest.mark.parametrize(
     "call",
     [

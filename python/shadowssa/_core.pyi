@@ -99,6 +99,7 @@ class Estimate(TypedDict):
     best: Interval
     plain: Interval
     variance_reduction: float
+    reliable: bool  # no warning touches this number
 
 class Diagnostic(TypedDict):
     code: str
@@ -129,7 +130,7 @@ class Sensitivities(TypedDict):
     means: list[Estimate]  # by output
     derivatives: list[list[Estimate]]  # by output, then parameter
     elasticities: list[list[Estimate]]
-    methods: list[str]  # by parameter: "poisson", "cfd", "crn" or "none"
+    methods: list[str]  # by parameter: "poisson", "cfd", "crn", "whole", "separate" or "none"
     run: Run
 
 class Marginal(TypedDict):

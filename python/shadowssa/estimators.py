@@ -31,14 +31,16 @@ def steady_state(
     max_events: float | None = None,
     timeout: float | None = None,
 ) -> Means:
-    """Estimate stationary means, with confidence intervals.
+    """Estimate stationary means and statistics, with confidence intervals.
 
     Args:
         model: The reaction network.
         outputs: One expression or several, such as "R", "S*R" or "R > 200". Species are counts.
+            A reaction's name is its flux. An output may also be arithmetic on the statistics
+            mean, var, sd, cv, fano, cov and corr, such as "fano(R)" or "mean(S*R)/mean(S)".
             By default, every species that changes and that a rate law reads.
-        rtol: Run until each half-width is at most `atol + rtol * abs(mean)`. 1e-3 by default.
-        atol: See `rtol`. Give it when a mean may be 0.
+        rtol: Run until each half-width is at most `atol + rtol * abs(value)`. 1e-3 by default.
+        atol: See `rtol`. Give it when a value may be 0.
         time: A fixed run in place of a tolerance: model time after burn-in, summed over replicas.
         burn_in: Model time to discard at the start. Chosen from the data unless given.
         replicas: The number of trajectories. Chosen from the data unless given.
@@ -53,7 +55,7 @@ def steady_state(
         timeout: A budget in seconds. Running out of either returns what there is, not reliable.
 
     Returns:
-        An `Estimate` for each output, indexed by its text. Look at `reliable` before you trust it.
+        An `Estimate` for each output, indexed by its text. Check its `reliable`.
 
     Raises:
         ModelError: An output or a setting is unusable.
@@ -85,10 +87,12 @@ def sensitivity(
     max_events: float | None = None,
     timeout: float | None = None,
 ) -> Sensitivities:
-    """Estimate the derivatives of stationary means with respect to parameters.
+    """Estimate the derivatives of stationary means and statistics with respect to parameters.
 
     Args:
-        parameters: One name or several. By default, all of `model.parameters`.
+        parameters: One name or several. By default, all of `model.parameters`. A species stands
+            for its initial amount. By a total amount or a copy number, the result is a difference
+            of whole molecules, whatever the method.
         method: "poisson" takes every derivative from one run. "cfd" (split coupling) and "crn"
             (common random numbers) take finite differences. "auto" chooses for each parameter.
         step: The relative step of a finite difference. By default 0.01, or less if its bias
@@ -127,6 +131,8 @@ def distribution(
     timeout: float | None = None,
 ) -> Distributions:
     """Estimate the stationary distribution of each output, with confidence intervals.
+
+    Where a truncation holds all the mass, it is exact and has a probability for every count.
 
     Args:
         rtol: Run until the half-width of each probability `P` is at most `atol + rtol * P`.

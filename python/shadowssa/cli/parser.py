@@ -51,7 +51,8 @@ def _run(parser: argparse.ArgumentParser) -> None:
         action="append",
         dest="outputs",
         metavar="EXPR",
-        help="a species or an expression of counts, such as 'R > 200'; repeatable",
+        help="a species, a reaction, an expression such as 'R > 200', or a statistic such as "
+        "'fano(R)'; repeatable",
     )
     add("--seed", type=whole_number, metavar="N", help="default: fresh, and reported")
     add("--replicas", type=whole_number, metavar="N", help="the number of trajectories")
@@ -98,7 +99,7 @@ def _sensitivity(parser: argparse.ArgumentParser) -> None:
         action="append",
         dest="parameters",
         metavar="NAME",
-        help="default: every parameter; repeatable",
+        help="a parameter, or a species for its initial amount; repeatable. Default: all parameters",
     )
     add("--method", choices=get_args(Method), help="default: auto")
     add("--step", type=number, metavar="X", help="relative, for cfd and crn; default: up to 0.01")

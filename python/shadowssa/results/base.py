@@ -7,6 +7,7 @@ loaded is built by the same code as a fresh one.
 from __future__ import annotations
 
 import json
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -32,6 +33,7 @@ Record: TypeAlias = Mapping[str, Any]
 R = TypeVar("R", bound="Result")
 T = TypeVar("T")
 
+_STATISTIC = re.compile(r"\b(mean|var|sd|cv|fano|cov|corr)\s*\(")
 _KINDS: dict[str, type[Result]] = {}
 
 
@@ -104,8 +106,12 @@ class Result(ABC):
 
     @property
     def reliable(self) -> bool:
-        """False when a warning puts the numbers in doubt."""
+        """False when a warning puts any number in doubt. Each `Estimate` has its own `reliable`."""
         return not self.warnings
+
+    def _doubtful(self, output: str) -> list[bool]:
+        """For each number that a plot of the output shows, whether it is in doubt."""
+        return [not self.reliable]
 
     def to_dict(self) -> dict[str, Any]:
         """The whole result in JSON's types: NaN is None, and infinity is "Infinity"."""
@@ -126,7 +132,9 @@ class Result(ABC):
         lines = [*self._facts(), *(f"Note: {note}" for note in self.notes)]
         if self.warnings:
             codes = dict.fromkeys(warning.code for warning in self.warnings)
-            lines.append(f"NOT RELIABLE: {', '.join(codes)}")
+            flags = self._table().doubtful
+            scope = " (only where marked)" if not all(flags) else ""
+            lines.append(f"NOT RELIABLE: {', '.join(codes)}{scope}")
         return lines + [f"  {warning}" for warning in self.warnings if explain]
 
     def _text(self, explain: bool) -> str:
@@ -225,6 +233,15 @@ def look_up(items: Mapping[str, T], name: object, role: str) -> T:
     if isinstance(name, str) and name in items:
         return items[name]
     raise KeyError(f"the result has no {role} {name!r}; it has {listing(list(map(repr, items)))}")
+
+
+def is_statistic(output: str) -> bool:
+    return _STATISTIC.search(output) is not None
+
+
+def quantity(output: str, article: str = "") -> str:
+    """What the number for an output is: "mean of P", or "cv(P)" itself."""
+    return output if is_statistic(output) else f"{article}mean of {output}"
 
 
 def data_frame(rows: Iterable[Record]) -> DataFrame:

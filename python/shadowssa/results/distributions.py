@@ -26,22 +26,22 @@ class Marginal:
 
     Attributes:
         values: The lowest value of each bin.
-        width: Values to a bin: 1, unless the range is very wide.
+        width: Values to a bin: 1, unless the range is very wide and no truncation holds it.
         probabilities: The probability of each bin.
         half_widths: Half the width of the interval of each probability.
         outside: The `Estimate` of the probability of all other values.
     """
 
-    def __init__(self, record: Record) -> None:
+    def __init__(self, record: Record, reliable: bool = True) -> None:
         import numpy as np
 
-        bins = map(estimate_from, record["probabilities"])
+        bins = (estimate_from(probability, reliable) for probability in record["probabilities"])
         self._bins: dict[float, Estimate] = dict(zip(record["values"], bins, strict=True))
         self.values = np.array(record["values"], dtype=float)
         self.width = float(record["width"])
         self.probabilities = np.array([estimate.value for estimate in self._bins.values()])
         self.half_widths = np.array([estimate.half_width for estimate in self._bins.values()])
-        self.outside = estimate_from(record["outside"])
+        self.outside = estimate_from(record["outside"], reliable)
 
     def __getitem__(self, value: float) -> Estimate:
         if value in self._bins:
@@ -49,7 +49,9 @@ class Marginal:
         if self.width != 1:
             raise KeyError(f"no bin starts at {value}; bins are {self.width:g} wide")
         # All that is known of such a value is that it has part of the probability outside.
-        return Estimate(0.0, self.outside.stderr, self.outside.ci[1])
+        return Estimate(
+            0.0, self.outside.stderr, self.outside.ci[1], reliable=self.outside.reliable
+        )
 
     def __iter__(self) -> Iterator[float]:
         return iter(self._bins)
@@ -68,8 +70,11 @@ class Marginal:
         bins = [[label(low), str(estimate)] for low, estimate in self.items()]
         return [*bins, ["other", str(self.outside)]]
 
+    def _doubtful(self) -> list[bool]:
+        return [not estimate.reliable for estimate in (*self._bins.values(), self.outside)]
+
     def __repr__(self) -> str:
-        return Table(["count", "probability"], self._rows()).text()
+        return Table(["count", "probability"], self._rows(), (), self._doubtful()).text()
 
 
 class Distributions(StationaryResult):
@@ -79,7 +84,9 @@ class Distributions(StationaryResult):
 
     def __init__(self, record: Record) -> None:
         super().__init__(record)
-        self._marginals = {output: Marginal(record["marginals"][output]) for output in self.outputs}
+        self._marginals = {
+            output: Marginal(record["marginals"][output], self.reliable) for output in self.outputs
+        }
 
     @staticmethod
     def _body(found: _core.Distributions, settings: Record) -> Record:
@@ -126,17 +133,27 @@ class Distributions(StationaryResult):
             raise KeyError(f"the result has several outputs: pick one, as in result[{first!r}]")
         return self[first]
 
+    def _doubtful(self, output: str) -> list[bool]:
+        return self[output]._doubtful()
+
     def _title(self) -> str:
         return f"Stationary distributions of {self.model_name}, with {self._level()}"
 
     def _table(self) -> Table:
         rows = [[output, *row] for output in self for row in self[output]._rows()]
-        return Table(["output", "count", "probability"], rows, words=[0])
+        doubtful = [flag for output in self for flag in self._doubtful(output)]
+        return Table(["output", "count", "probability"], rows, [0], doubtful)
 
     def to_pandas(self) -> DataFrame:
         """One row for each output and bin. The column `value` is the probability."""
         return data_frame(
-            {"output": output, "count": low, "width": marginal.width, **columns(probability)}
+            {
+                "output": output,
+                "count": low,
+                "width": marginal.width,
+                **columns(probability),
+                "reliable": probability.reliable,
+            }
             for output, marginal in self._marginals.items()
             for low, probability in marginal.items()
         )
@@ -156,6 +173,9 @@ class Distributions(StationaryResult):
                 heights, errors = marginal.probabilities, marginal.half_widths
                 axes.bar(centres, heights, marginal.width, alpha=0.45, antialiased=False)
                 axes.vlines(centres, heights - errors, heights + errors, color="C0")
+                doubtful = marginal._doubtful()
+                if any(doubtful) and not all(doubtful):
+                    axes.plot(centres[doubtful[:-1]], heights[doubtful[:-1]], "x", color="C3")
                 axes.locator_params(axis="x", integer=True)
                 axes.set_ylim(bottom=0)
                 each = "" if marginal.width == 1 else f" in bins of {marginal.width:g}"

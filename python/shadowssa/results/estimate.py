@@ -24,6 +24,9 @@ class Estimate:
         stderr: Its standard error.
         half_width: Half the width of its confidence interval.
         variance_reduction: The variance of `plain` over the variance of this.
+        reliable: False when a warning puts this number in doubt.
+        deterministic: For a mean, the output at the stable fixed point of the rate equations.
+            None if they have none, and for anything else.
     """
 
     value: float
@@ -31,6 +34,8 @@ class Estimate:
     half_width: float
     variance_reduction: float = 1.0
     _plain: Estimate | None = None
+    reliable: bool = True
+    deterministic: float | None = None
 
     @property
     def ci(self) -> tuple[float, float]:
@@ -57,17 +62,25 @@ class Estimate:
 
 def record_of(found: _core.Estimate) -> dict[str, Any]:
     """The saved form of an estimate from the core."""
-    reduction = found["variance_reduction"]
-    return {**found["best"], "variance_reduction": reduction, "plain": found["plain"]}
+    record = {**found["best"], "variance_reduction": found["variance_reduction"]}
+    record |= {"reliable": found["reliable"]}
+    if (deterministic := found.get("deterministic")) is not None:
+        record["deterministic"] = deterministic
+    return {**record, "plain": found["plain"]}
 
 
-def estimate_from(record: Mapping[str, Any]) -> Estimate:
+def estimate_from(record: Mapping[str, Any], all_reliable: bool) -> Estimate:
+    """A record need not say whether its own number is reliable. Then the result's word holds."""
+
     def interval(part: Mapping[str, Any]) -> tuple[float, float, float]:
         value, stderr, half_width = (from_json(part[key]) for key in _INTERVAL)
         return value, stderr, half_width
 
-    plain = Estimate(*interval(record["plain"]))
-    return Estimate(*interval(record), from_json(record["variance_reduction"]), plain)
+    reliable = bool(record.get("reliable", all_reliable))
+    deterministic = from_json(record["deterministic"]) if "deterministic" in record else None
+    plain = Estimate(*interval(record["plain"]), reliable=reliable)
+    reduction = from_json(record["variance_reduction"])
+    return Estimate(*interval(record), reduction, plain, reliable, deterministic)
 
 
 def columns(estimate: Estimate) -> dict[str, float]:
@@ -100,6 +113,10 @@ def rounded(estimate: Estimate) -> tuple[str, str]:
 def _exponent(number: float, digits: int) -> int:
     """The power of ten of `number` once it is rounded to `digits` digits."""
     return int(f"{number:.{digits - 1}e}".partition("e")[2])
+
+
+def deterministic_text(estimate: Estimate) -> str:
+    return "" if estimate.deterministic is None else f"{estimate.deterministic:.6g}"
 
 
 def reduction_text(estimate: Estimate) -> str:

@@ -110,8 +110,10 @@ def panels(
         figure, axes = ax.get_figure(root=True), [ax]  # type: ignore[assignment]
     else:
         raise ModelError(f"ax holds one output: pick it, as in outputs={names[0]!r}")
-    if not result.reliable:
-        axes[0].set_title("NOT RELIABLE", loc="right", color="C3", fontsize="medium")
+    for name, panel in zip(names, axes, strict=True):
+        if any(flags := result._doubtful(name)):
+            scope = "" if all(flags) else " where marked"
+            panel.set_title(f"NOT RELIABLE{scope}", loc="right", color="C3", fontsize="medium")
     yield figure, dict(zip(names, axes, strict=True))
     _show_once(figure)
     if file is not None:

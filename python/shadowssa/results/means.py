@@ -2,12 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING
 
 from ..files import FilePath, from_json
-from .base import Record, StationaryResult, data_frame, look_up
-from .estimate import Estimate, columns, estimate_from, record_of, reduction_text
+from .base import Record, StationaryResult, data_frame, is_statistic, look_up, quantity
+from .estimate import (
+    Estimate,
+    columns,
+    deterministic_text,
+    estimate_from,
+    record_of,
+    reduction_text,
+)
 from .figures import band, legend, literal, log_x_axis, panels
 from .tables import Table
 
@@ -20,13 +28,15 @@ if TYPE_CHECKING:
 
 
 class Means(StationaryResult, Mapping[str, Estimate]):
-    """Stationary means: a mapping from each output to its `Estimate`."""
+    """Stationary means and statistics: a mapping from each output to its `Estimate`."""
 
     _kind = "steady_state"
 
     def __init__(self, record: Record) -> None:
         super().__init__(record)
-        self._means = {output: estimate_from(record["means"][output]) for output in self.outputs}
+        self._means = {
+            output: estimate_from(record["means"][output], self.reliable) for output in self.outputs
+        }
 
     @staticmethod
     def _body(found: _core.Means, settings: Record) -> Record:
@@ -51,19 +61,33 @@ class Means(StationaryResult, Mapping[str, Estimate]):
     def __len__(self) -> int:
         return len(self._means)
 
+    def _doubtful(self, output: str) -> list[bool]:
+        return [not self[output].reliable]
+
     def _title(self) -> str:
-        return f"Steady-state means of {self.model_name}, with {self._level()}"
+        kind = "statistics" if any(map(is_statistic, self)) else "means"
+        return f"Steady-state {kind} of {self.model_name}, with {self._level()}"
 
     def _table(self) -> Table:
+        kind = "value" if any(map(is_statistic, self)) else "mean"
+        header = ["output", kind, "deterministic", f"plain {kind}", "variance reduction"]
         rows = [
-            [output, str(mean), str(mean.plain), reduction_text(mean)]
+            [output, str(mean), deterministic_text(mean), str(mean.plain), reduction_text(mean)]
             for output, mean in self.items()
         ]
-        return Table(["output", "mean", "plain mean", "variance reduction"], rows, words=[0])
+        return Table(header, rows, [0], [not mean.reliable for mean in self.values()])
 
     def to_pandas(self) -> DataFrame:
         """One row for each output."""
-        return data_frame({"output": output, **columns(mean)} for output, mean in self.items())
+        return data_frame(
+            {
+                "output": output,
+                **columns(mean),
+                "deterministic": math.nan if mean.deterministic is None else mean.deterministic,
+                "reliable": mean.reliable,
+            }
+            for output, mean in self.items()
+        )
 
     def plot(
         self,
@@ -77,13 +101,13 @@ class Means(StationaryResult, Mapping[str, Estimate]):
         times = [from_json(part["time"]) for part in history]
         with panels(self, self._means, outputs, file, ax) as (figure, axes_by_output):
             for output, axes in axes_by_output.items():
-                path = [estimate_from(part["means"][output]) for part in history]
+                path = [estimate_from(part["means"][output], self.reliable) for part in history]
                 mean = self[output]
                 curves = {f"plain: {mean.plain}": band(axes, times, [e.plain for e in path], "0.5")}
                 if self.shadow != "none":
                     curves[f"shadow: {mean}"] = band(axes, times, path, "C0")
                 if times:
                     log_x_axis(axes)
-                axes.set(xlabel="model time", ylabel=literal(f"mean of {output}"))
+                axes.set(xlabel="model time", ylabel=literal(quantity(output)))
                 legend(axes, curves)
         return figure

@@ -4,13 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from typing import TYPE_CHECKING
 
 from ..files import FilePath
-from .base import Record, StationaryResult, data_frame, look_up
-from .estimate import Estimate, columns, estimate_from, record_of, reduction_text
+from .base import Record, StationaryResult, data_frame, is_statistic, look_up, quantity
+from .estimate import (
+    Estimate,
+    columns,
+    deterministic_text,
+    estimate_from,
+    record_of,
+    reduction_text,
+)
 from .figures import literal, panels
-from .tables import Table
+from .tables import MARK, Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +33,8 @@ class Sensitivities(StationaryResult, Mapping[tuple[str, str], Estimate]):
 
     Attributes:
         parameters: The names, in the order given.
-        methods: By parameter, "poisson", "cfd" or "crn"; "none" where none was run.
+        methods: By parameter, "poisson", "cfd" or "crn"; "whole" for a difference of whole
+            molecules, "separate" for one between separate runs, and "none" where none was run.
     """
 
     _kind = "sensitivity"
@@ -34,10 +43,11 @@ class Sensitivities(StationaryResult, Mapping[tuple[str, str], Estimate]):
         super().__init__(record)
         self.parameters: list[str] = list(self.settings["parameters"])
         self.methods: dict[str, str] = {name: record["methods"][name] for name in self.parameters}
-        self._means = {output: estimate_from(record["means"][output]) for output in self.outputs}
+        estimate = partial(estimate_from, all_reliable=self.reliable)
+        self._means = {output: estimate(record["means"][output]) for output in self.outputs}
         self._derivatives, self._elasticities = (
             {
-                output: {name: estimate_from(record[part][output][name]) for name in self.methods}
+                output: {name: estimate(record[part][output][name]) for name in self.methods}
                 for output in self.outputs
             }
             for part in ("derivatives", "elasticities")
@@ -77,7 +87,7 @@ class Sensitivities(StationaryResult, Mapping[tuple[str, str], Estimate]):
         return look_up(look_up(self._elasticities, output, "output"), parameter, "parameter")
 
     def mean(self, output: str) -> Estimate:
-        """The stationary mean itself."""
+        """The stationary mean, or the statistic, itself."""
         return look_up(self._means, output, "output")
 
     @property
@@ -92,21 +102,33 @@ class Sensitivities(StationaryResult, Mapping[tuple[str, str], Estimate]):
             key=lambda item: math.inf if math.isnan(item[1].value) else -abs(item[1].value),
         )
 
+    def _is_reliable(self, output: str, name: str) -> bool:
+        return self[output, name].reliable and self.elasticity(output, name).reliable
+
+    def _doubtful(self, output: str) -> list[bool]:
+        return [not elasticity.reliable for elasticity in self._elasticities[output].values()]
+
     def _title(self) -> str:
         return f"Steady-state sensitivities of {self.model_name}, with {self._level()}"
 
     def _table(self) -> Table:
         header = ["output", "parameter", "elasticity", "derivative", "variance reduction", "method"]
-        rows = []
+        rows, doubtful = [], []
         for output in self.outputs:
             for name, elasticity in self._ranked(output):
                 slope = self[output, name]
                 numbers = [str(elasticity), str(slope), reduction_text(slope)]
                 rows.append([output, name, *numbers, self.methods[name]])
-        return Table(header, rows, words=[0, 1, 5])
+                doubtful.append(not self._is_reliable(output, name))
+        return Table(header, rows, [0, 1, 5], doubtful)
 
     def _facts(self) -> list[str]:
-        means = [f"Mean of {output}: {mean}" for output, mean in self._means.items()]
+        means = []
+        for output, mean in self._means.items():
+            line = f"{output}: {mean}" if is_statistic(output) else f"Mean of {output}: {mean}"
+            if mean.deterministic is not None:
+                line += f", deterministic {deterministic_text(mean)}"
+            means.append(line if mean.reliable else f"{line}, {MARK}")
         return [*means, *super()._facts()]
 
     def to_pandas(self) -> DataFrame:
@@ -121,6 +143,7 @@ class Sensitivities(StationaryResult, Mapping[tuple[str, str], Estimate]):
                 "mean": self.mean(output).value,
                 "mean_half_width": self.mean(output).half_width,
                 "method": self.methods[name],
+                "reliable": self._is_reliable(output, name),
             }
             for (output, name), derivative in self.items()
         )
@@ -139,21 +162,25 @@ class Sensitivities(StationaryResult, Mapping[tuple[str, str], Estimate]):
                 ranked = self._ranked(output)[:top]
                 values = [elasticity.value for _, elasticity in ranked]
                 widths = [elasticity.half_width for _, elasticity in ranked]
-                axes.barh(
+                bars = axes.barh(
                     range(len(ranked)),
                     values,
                     xerr=[width if math.isfinite(width) else math.nan for width in widths],
                     color=["C0" if value > 0 else "C1" for value in values],
                     capsize=3,
                 )
-                names = [
-                    literal(f"{name} (no value)" if math.isnan(elasticity.value) else name)
-                    for name, elasticity in ranked
-                ]
+                names, marking = [], not all(self._doubtful(output))
+                for (name, elasticity), bar in zip(ranked, bars, strict=True):
+                    if math.isnan(elasticity.value):
+                        name += " (no value)"
+                    elif marking and not elasticity.reliable:
+                        name += f" ({MARK})"
+                        bar.set(alpha=0.4, hatch="//")
+                    names.append(literal(name))
                 axes.set_yticks(range(len(ranked)), names)
                 axes.set_ylim(len(ranked) - 0.4, -0.6)
                 axes.axvline(0, color="black", linewidth=0.8)
-                axes.set_xlabel(literal(f"elasticity of the mean of {output}"))
+                axes.set_xlabel(literal(f"elasticity of {quantity(output, 'the ')}"))
                 if len(ranked) < len(self.parameters):
                     axes.set_ylabel(f"largest {len(ranked)} of {len(self.parameters)}")
         return figure

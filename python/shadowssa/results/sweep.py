@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from .. import arguments
 from ..errors import ModelError
 from ..files import FilePath, from_json
-from .base import Diagnostic, Record, Result, data_frame, restore
+from .base import Diagnostic, Record, Result, StationaryResult, data_frame, restore
 from .distributions import Distributions
 from .figures import panels
 from .means import Means
@@ -98,6 +98,11 @@ class Sweep(Result):
     def __len__(self) -> int:
         return len(self._points)
 
+    def _doubtful(self, output: str) -> list[bool]:
+        shown = (result for result in self._results if output in result.outputs)
+        has_gaps = len(self._results) < len(self)
+        return [has_gaps or any(any(result._doubtful(output)) for result in shown)]
+
     def _title(self) -> str:
         subject = self._results[0]._title() if self._results else self.model_name
         return f"{subject}, over {' and '.join(self._names)}"
@@ -106,14 +111,17 @@ class Sweep(Result):
         first = self._results[0]._table() if self._results else Table([], [])
         header = [*self._names, *first.header]
         words = [len(self._names) + index for index in first.words]
-        doubts = [] if self.reliable else ["warnings"]
+        blank = Table([], [[""] * len(first.header)])
         rows = []
         for point in self:
             values = [f"{value:.6g}" for value in point.values.values()]
-            failed = point.result is None
-            for row in [[""] * len(first.header)] if failed else point.result._table().rows:
-                rows.append([*values, *row, point.error or point._codes()][: len(header + doubts)])
-        return Table(header + doubts, rows, [*words, len(header)])
+            table = point.result._table() if point.result is not None else blank
+            # A warning that no row owns is shown on all of them.
+            flags = table.doubtful if any(table.doubtful) else [True] * len(table.rows)
+            for row, doubtful in zip(table.rows, flags, strict=True):
+                remark = (point.error or point._codes()) if doubtful else ""
+                rows.append([*values, *row, remark])
+        return Table([*header, "warnings"], rows, [*words, len(header)])
 
     def to_pandas(self) -> DataFrame:
         """The swept values, the columns of each point's result, and how each point went."""
@@ -124,7 +132,10 @@ class Sweep(Result):
         ]
         table: DataFrame = pandas.concat(frames, ignore_index=True)
         points = [point for point, rows in zip(self, frames, strict=True) for _ in range(len(rows))]
-        table[unused_name("reliable", table)] = [not point._doubts() for point in points]
+        if self._results and isinstance(self._results[0], StationaryResult):
+            table["reliable"] = table.pop("reliable").eq(True)  # A point that failed has NaN.
+        else:
+            table[unused_name("reliable", table)] = [not point._doubts() for point in points]
         table[unused_name("warnings", table)] = [point._codes() for point in points]
         table[unused_name("error", table)] = [point.error for point in points]
         for position, name in enumerate(self._names):

@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from .base import quantity
 from .distributions import Distributions
 from .estimate import Estimate
 from .figures import band, legend, literal, log_x_axis
@@ -36,10 +37,11 @@ def draw_estimates(
         places = [point.values[x] for point, _ in curve]
         lines[name] = band(axes, places, [estimate for _, estimate in curve])
         for point, estimate in curve:
-            if point.result is not None and not point.result.reliable:
+            if point.result is not None and not estimate.reliable:
                 (lines["not reliable"],) = axes.plot(point.values[x], estimate.value, "kx")
-    quantity = "mean" if isinstance(first, Means) else "elasticity of the mean"
-    axes.set(xlabel=literal(x), ylabel=literal(f"{quantity} of {output}"))
+    is_mean = isinstance(first, Means)
+    shown = quantity(output) if is_mean else f"elasticity of {quantity(output, 'the ')}"
+    axes.set(xlabel=literal(x), ylabel=literal(shown))
     if _is_geometric(point.values[x] for point in points):
         log_x_axis(axes)
     if named := {name: line for name, line in lines.items() if name}:
@@ -85,7 +87,7 @@ def draw_family(axes: Axes, points: Sequence[Point], output: str, x: str) -> Non
         style = {"color": colour, "linestyle": dashes[_others(point, x)], "linewidth": 1.3}
         draw = _distribution if isinstance(point.result, Distributions) else _time_course
         keys[label(point.values)] = line = draw(axes, point.result, output, style, is_few)
-        if not point.result.reliable:
+        if any(point.result._doubtful(output)):
             line.set(marker="x", markevery=0.15)
             doubts["not reliable"] = lines.Line2D([], [], color="k", marker="x", linestyle="")
     if isinstance(drawn[0].result, Distributions):

@@ -16,52 +16,68 @@ if TYPE_CHECKING:
 
 TEXT_ROWS = 1000
 HTML_ROWS = 60
+MARK = "not reliable"
 
 
 @dataclass(frozen=True)
 class Table:
-    """Cells that are already text. The columns in `words` align left, and the others right."""
+    """Cells that are already text. The columns in `words` align left, and the others right.
+
+    A column with nothing in it is not shown. Rows that are `doubtful` are marked, unless all are.
+    """
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     words: Sequence[int] = ()
+    doubtful: Sequence[bool] = ()
 
     def text(self) -> str:
         # Not rich's own table, which wraps or cuts numbers, and takes a second for a long one.
         from rich.cells import cell_len
 
         columns = []
-        for index, column in enumerate(zip(self.header, *self._shown(TEXT_ROWS), strict=True)):
+        for column, is_words in self._columns(TEXT_ROWS):
             cells = _signs_aligned(list(map(printable, column)))
             width = max(map(cell_len, cells))
-            pad = str.ljust if index in self.words else str.rjust
+            pad = str.ljust if is_words else str.rjust
             columns.append([pad(cell, len(cell) + width - cell_len(cell)) for cell in cells])
         return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
 
     def html(self) -> str:
-        def line(tag: str, cells: Sequence[str]) -> str:
+        columns = self._columns(HTML_ROWS)
+
+        def line(tag: str, row: int) -> str:
             return "".join(
-                f'<{tag} style="text-align: {"left" if index in self.words else "right"}">'
-                f"{escaped(cell)}</{tag}>"
-                for index, cell in enumerate(cells)
+                f'<{tag} style="text-align: {"left" if is_words else "right"}">'
+                f"{escaped(column[row])}</{tag}>"
+                for column, is_words in columns
             )
 
-        head = f"<thead><tr>{line('th', self.header)}</tr></thead>"
-        body = "".join(f"<tr>{line('td', row)}</tr>" for row in self._shown(HTML_ROWS))
-        return f"<table>{head}<tbody>{body}</tbody></table>"
+        rows = range(1, len(columns[0][0]) if columns else 0)
+        body = "".join(f"<tr>{line('td', row)}</tr>" for row in rows)
+        return f"<table><thead><tr>{line('th', 0)}</tr></thead><tbody>{body}</tbody></table>"
 
-    def _shown(self, most: int) -> Sequence[Sequence[str]]:
-        columns = [
-            column if index in self.words else in_one_notation(column)
-            for index, column in enumerate(zip(*self._shortened(most), strict=True))
+    def _columns(self, most: int) -> list[tuple[list[str], bool]]:
+        """Each column with its heading first, and whether it holds words."""
+        header, rows, words = self.header, self.rows, self.words
+        if not all(self.doubtful):
+            marks = (MARK if doubtful else "" for doubtful in self.doubtful)
+            rows = [[*row, mark] for row, mark in zip(rows, marks, strict=True)]
+            header, words = [*header, ""], [*words, len(header)]
+        filled = [not rows or any(row[index] for row in rows) for index in range(len(header))]
+        columns = enumerate(zip(header, *_shortened(rows, most), strict=True))
+        return [
+            ([heading, *(cells if index in words else in_one_notation(cells))], index in words)
+            for index, (heading, *cells) in columns
+            if filled[index]
         ]
-        return list(zip(*columns, strict=True))
 
-    def _shortened(self, most: int) -> Sequence[Sequence[str]]:
-        if len(self.rows) <= most:
-            return self.rows
-        gap = [f"({len(self.rows) - most} more rows)", *["..."] * (len(self.header) - 1)]
-        return [*self.rows[: most // 2], gap, *self.rows[-most // 2 :]]
+
+def _shortened(rows: Sequence[Sequence[str]], most: int) -> Sequence[Sequence[str]]:
+    if len(rows) <= most:
+        return rows
+    gap = [f"({len(rows) - most} more rows)", *["..."] * (len(rows[0]) - 1)]
+    return [*rows[: most // 2], gap, *rows[-most // 2 :]]
 
 
 def _signs_aligned(cells: Sequence[str]) -> list[str]:
