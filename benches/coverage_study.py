@@ -33,6 +33,7 @@ focusing, toggle, schlogl, two_gene = (
 )
 PLAIN = {"shadow": None, "rtol": 1e-2}
 GALERKIN = {"shadow": ssa.Basis(degree=3, fit="galerkin")}
+LOOSE_GALERKIN = {**GALERKIN, "rtol": 1e-2}
 POOR = {"shadow": ssa.Basis(degree=1), "rtol": 0.1, "method": "poisson"}
 
 # The defaults solve the small models by truncation, which leaves the statistics nothing to do. So
@@ -50,7 +51,7 @@ CASES = [
     Case("stiff, degree 3", truths.stiff, GALERKIN),
     Case("switching (toggle)", toggle),
     Case("switching (toggle), plain", toggle, PLAIN),
-    Case("switching (toggle), degree 3", toggle, {**GALERKIN, "rtol": 1e-2}),
+    Case("switching (toggle), degree 3", toggle, LOOSE_GALERKIN),
     Case("switching (Schlögl)", schlogl),
     Case("indicator (focusing)", truths.focusing_tail),
     Case("indicator (focusing), plain", truths.focusing_tail, {"shadow": None, "rtol": 0.05}),
@@ -67,6 +68,13 @@ CASES = [
     Case("elasticities, totals, plain", truths.enzyme, PLAIN, sensitivities=True),
     Case("elasticities, totals, cfd", truths.enzyme, {**PLAIN, "method": "cfd"}, True),
     Case("elasticities, totals, crn", truths.enzyme, {**GALERKIN, "method": "crn"}, True),
+    Case("noise: Fano factor, bursts, plain", partial(truths.bursts, "fano(P)"), PLAIN),
+    Case("noise: Fano factor, bursts, degree 3", partial(truths.bursts, "fano(P)"), LOOSE_GALERKIN),
+    Case("noise: Fano factor, seven species", partial(truths.balanced, "fano(A + 2*E)")),
+    Case("noise: Fano factor of a product", partial(truths.balanced, "fano(G*E)"), {"rtol": 1e-2}),
+    Case("noise: correlation, seven species", partial(truths.balanced, "corr(A + C, B + C)")),
+    Case("noise: elasticities of a cv", partial(truths.balanced, "cv(G + E)"), sensitivities=True),
+    Case("elasticities to totals, receptors", truths.receptors, sensitivities=True),
 ]
 
 

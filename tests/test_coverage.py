@@ -14,6 +14,7 @@ QUICK = [
     "seven species",
     "two genes",
     "elasticities, bursts, degree 1",
+    "noise: Fano factor, bursts, degree 3",
 ]
 
 
