@@ -1,4 +1,4 @@
-"""Install shadowssa in each way that users do, outside the checkout, read files and run the main job.
+"""Install shadowssa in each way that users do, outside the checkout, and put it to work.
 
     .venv/bin/python benches/packaging_check.py [wheel] [sdist] [git]
 

@@ -61,8 +61,11 @@ BY_EITHER_READER = pytest.mark.parametrize("ending", ["", "\nunit u = 1 mole"], 
 @BY_EITHER_READER
 @pytest.mark.parametrize(
     "name",
-    "DNA gene operator event after import volume length substance gamma normal max sec delay "
-    "Pi Time Avogadro INF True NaN Ca2import".split(),  # noqa: SIM905
+    [
+        *("DNA", "gene", "operator", "event", "after", "import", "Ca2import"),
+        *("volume", "length", "substance", "gamma", "normal", "max", "sec", "delay"),
+        *("Pi", "Time", "Avogadro", "INF", "True", "NaN"),
+    ],
 )
 def test_a_word_that_a_library_reserves_is_a_name_if_the_model_defines_it(name, ending):
     model = ssa.loads(f"{name} => {name} + M; 2*{name}\nM => ; exp(0)*M\n{name} = 3{ending}")

@@ -5,6 +5,7 @@ Every step keeps the lines where they were.
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import pairwise
 
 import libsbml
@@ -102,6 +103,7 @@ def _is_a_name(token: re.Match[str]) -> bool:
     return following is not None and (token[1], following[0].strip()) != ("constraint", ":")
 
 
+@lru_cache(maxsize=1024)
 def _is_a_function(word: str) -> bool:
     if not (word.removesuffix("10").isalpha() and 1 < len(word) < 25):
         return False

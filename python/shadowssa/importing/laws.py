@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from graphlib import TopologicalSorter
 
 from .._core import Network
@@ -26,7 +27,7 @@ class Step:
     law: Formula
     reversible: bool
 
-    @property
+    @cached_property
     def changes(self) -> dict[str, int]:
         return net_changes(self.reactants.items(), self.products.items())
 
@@ -55,11 +56,16 @@ class Laws:
         self._rules: dict[str, Formula] = {}
         rules = {n: f for n, f in symbols.definitions.items() if n in self.varying}
         for name in TopologicalSorter({n: f.names for n, f in rules.items()}).static_order():
-            if (
-                name in rules
-                and len((rule := self.inlined(rules[name])).text) <= _LONGEST_RULE_INLINED
-            ):
-                self._rules[name] = grouped(rule)
+            if name in rules:
+                self.learn_rule(name, rules[name])
+
+    def learn_rule(self, name: str, formula: Formula) -> None:
+        """Write this rule out from now on. The rules that it reads must come first."""
+        rule = self.inlined(formula)
+        if name in self.varying and len(rule.text) <= _LONGEST_RULE_INLINED:
+            self._rules[name] = grouped(rule)
+        else:
+            self._rules.pop(name, None)
 
     def inlined(self, formula: Formula) -> Formula:
         """The formula with the rules that vary written out, as far as the limits allow."""

@@ -20,6 +20,7 @@ from .places import Places, Wall, regrouped
 
 _FEW = (0, 1, 2, 3)
 _MANY = (1e3, 1e9)
+_MOST_FACTORS = 6  # with a minus, that are tried in one product
 
 
 class Split(NamedTuple):
@@ -94,11 +95,14 @@ class NetLaw:
             yield self._of_branches(formula, sign, outer)
 
     def _of_factors(self, parts: list[Part], sign: int, outer: Formula) -> Iterator[Split]:
-        for index, (factor, power) in enumerate(parts):
-            if power != 1 or not self._laws.may_be_negative(factor):
-                continue
-            if any(places.is_combination(factor) for places in self._places.values()):
-                continue
+        signed = [
+            (index, factor)
+            for index, (factor, power) in enumerate(parts)
+            if power == 1
+            and self._laws.may_be_negative(factor)
+            and not any(places.is_combination(factor) for places in self._places.values())
+        ]
+        for index, factor in signed[:_MOST_FACTORS]:
             rest, inner_sign = self._signed(product([*parts[:index], *parts[index + 1 :]]), sign)
             if split := self._net(factor, inner_sign, outer * rest):
                 yield split.times(rest)
@@ -178,7 +182,7 @@ class NetLaw:
         """The term as written, and with `-k*(G - 1)` as `k*(1 - G)`."""
         yield term, sign
         parts = term.factors
-        for index, (factor, power) in enumerate(parts):
+        for index, (factor, power) in enumerate(parts[: 2 * _MOST_FACTORS]):
             if power == 1 and ungrouped(factor).head == "+":
                 turned = total((t, -s) for t, s in ungrouped(factor).parts[::-1])
                 yield product([*parts[:index], (turned, 1), *parts[index + 1 :]]), -sign

@@ -42,13 +42,14 @@ class Places:
     def is_overrun(self, wall: Wall) -> bool:
         """Whether a part of any law can take a count through the wall."""
         laws = self._laws
+        floors = [min(0, laws.values_at(gap, [wall.state])[0]) for gap in wall.gaps]
         for step in laws.steps_changing(wall.state):
             for sign in (1, -1):
                 after = {s: n + sign * step.changes.get(s, 0) for s, n in wall.state.items()}
-                if any(
-                    laws.values_at(gap, [after])[0] < min(0, laws.values_at(gap, [wall.state])[0])
-                    for gap in wall.gaps
-                ) and _acts(laws.inlined(step.law), sign, wall, step, laws):
+                if _acts(laws.inlined(step.law), sign, wall, step, laws) and any(
+                    laws.values_at(gap, [after])[0] < floor
+                    for gap, floor in zip(wall.gaps, floors, strict=True)
+                ):
                     return True
         return False
 
@@ -113,15 +114,16 @@ class Places:
         def after(firings: int) -> dict[str, float]:
             return {name: n + firings * moves.get(name, 0) for name, n in start.items()}
 
-        room = laws.values_at(least, [after(firings) for firings in _FIRINGS])
-        index = next((index for index, value in enumerate(room) if value <= 0), None)
+        def is_full(firings: int) -> bool:
+            return laws.values_at(least, [after(firings)])[0] <= 0
+
+        index = next((index for index, firings in enumerate(_FIRINGS) if is_full(firings)), None)
         if index is None:
             return None
         low, high = _FIRINGS[max(index - 1, 0)], _FIRINGS[index]
         while high - low > 1:
             middle = (low + high) // 2
-            is_full = laws.values_at(least, [after(middle)])[0] <= 0
-            low, high = (low, middle) if is_full else (middle, high)
+            low, high = (low, middle) if is_full(middle) else (middle, high)
         state = after(high)
         exact = any(laws.values_at(gap, [state])[0] == 0 for gap in gaps)
         if not moves or min(state.values()) < 0 or (high == 0 and not exact):

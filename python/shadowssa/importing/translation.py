@@ -145,17 +145,18 @@ class _Translator:
         steps = {step.name: step for step in self._steps if step.name in symbols.definitions}
         graph = {name: formula.names for name, formula in symbols.definitions.items()}
         for name in TopologicalSorter(graph).static_order() if steps else ():
-            if name not in steps:
-                continue
-            with self._source.reading("reaction", name):
-                directions = self._one_way_steps(steps[name], Source())
-                rates = [self._simulated_law(step) for step in directions]
-                if any(rate is not step.law for rate, step in zip(rates, directions, strict=True)):
-                    symbols.redefine(name, total(zip(rates, (1, -1), strict=False)) / symbols.scale)
-                    self._laws = self._new_laws()
+            if name in steps:
+                with self._source.reading("reaction", name):
+                    self._define_rate(steps[name])
+            if name in graph:
+                self._laws.learn_rule(name, symbols.definitions[name])
 
-    def _new_laws(self) -> Laws:
-        return Laws(self._symbols, self._symbols.content().compile(), self._steps, self._fixed)
+    def _define_rate(self, step: Step) -> None:
+        directions = self._one_way_steps(step, Source())  # its notes are made later
+        rates = [self._simulated_law(direction) for direction in directions]
+        if any(rate is not old.law for rate, old in zip(rates, directions, strict=True)):
+            net = total(zip(rates, (1, -1), strict=False))
+            self._symbols.redefine(step.name, net / self._symbols.scale)
 
     def _unfixed(self, side: Mapping[str, int]) -> list[tuple[str, int]]:
         return [(name, count) for name, count in side.items() if name not in self._fixed]
