@@ -16,7 +16,7 @@ from ..errors import ModelError
 from .formula import ONE, ZERO, Formula, Part, call, number, product, total, ungrouped
 from .laws import Laws, Step
 from .mass_action import factored
-from .places import Places, Wall, regrouped
+from .places import Places, Wall, is_combination, regrouped
 
 _FEW = (0, 1, 2, 3)
 _MANY = (1e3, 1e9)
@@ -100,7 +100,7 @@ class NetLaw:
             for index, (factor, power) in enumerate(parts)
             if power == 1
             and self._laws.may_be_negative(factor)
-            and not any(places.is_combination(factor) for places in self._places.values())
+            and not is_combination(factor, self._step)
         ]
         for index, factor in signed[:_MOST_FACTORS]:
             rest, inner_sign = self._signed(product([*parts[:index], *parts[index + 1 :]]), sign)
@@ -110,7 +110,8 @@ class NetLaw:
     def _rank(self, split: Split) -> tuple[int, int]:
         """The cut with the most evidence comes first, then that which leaves the fewest minuses."""
         factors = split.forward.factors + split.reverse.factors
-        return -sum(self._evidence(split)), sum(self._laws.may_be_negative(f) for f, _ in factors)
+        others = (factor for factor, _ in factors if not is_combination(factor, self._step))
+        return -sum(self._evidence(split)), sum(map(self._laws.may_be_negative, others))
 
     def _of_sum(self, formula: Formula, outer: Formula) -> Iterator[Split]:
         """Ways to split a sum, from that which keeps the most together."""

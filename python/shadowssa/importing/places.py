@@ -53,14 +53,6 @@ class Places:
                     return True
         return False
 
-    def is_combination(self, factor: Formula) -> bool:
-        """Whether this is the `X - 1` that counts the pairs of a reactant."""
-        factor = ungrouped(factor)
-        if factor.head != "+" or factor.weights != (1, -1):
-            return False
-        count, taken = factor.args
-        return taken.literal in range(1, self._step.reactants.get(count.text, 0))
-
     def _gaps(self, rate: Formula) -> list[Formula]:
         """The factors that firing may take below 0, if they all count places."""
         gaps = [
@@ -68,9 +60,9 @@ class Places:
             for factor, power in rate.factors
             if not factor.names.isdisjoint(self._changes)
             and self._laws.may_be_negative(factor)
-            and not self.is_combination(factor)
+            and not is_combination(factor, self._step)
         ]
-        if all(power == 1 and self._counts_places(gap) for gap, power in gaps):
+        if all(power > 0 and self._counts_places(gap) for gap, power in gaps):
             return [gap for gap, _ in gaps]
         return []
 
@@ -131,6 +123,16 @@ class Places:
         return Wall(state, tuple(gaps), exact)
 
 
+def is_combination(factor: Formula, step: Step) -> bool:
+    """Whether this is the `X - 1` that counts the pairs which either direction takes."""
+    factor = ungrouped(factor)
+    if factor.head != "+" or factor.weights != (1, -1):
+        return False
+    count, taken = factor.args
+    most = max(step.reactants.get(count.text, 0), step.products.get(count.text, 0))
+    return taken.literal in range(1, most)
+
+
 def regrouped(terms: Formula, step: Step, laws: Laws) -> Formula:
     """A sum with what was multiplied out put back in brackets; the same object if nothing was.
 
@@ -139,17 +141,24 @@ def regrouped(terms: Formula, step: Step, laws: Laws) -> Formula:
     parts = terms.parts
     if not 2 < len(parts) <= _MOST_TERMS_REGROUPED:
         return terms
-    for index, (first, sign) in enumerate(parts):
+    for first, sign in parts:
         direction = step if sign > 0 else step.reversed()
         members: dict[str, int] = {}
         for other, (term, other_sign) in enumerate(parts):
             if other_sign != sign and (name := _count_taken(first, term, direction, laws)):
                 members.setdefault(name, other)
-        rest = [p for i, p in enumerate(parts) if i != index and i not in members.values()]
+        taken = [parts[other][0] for other in members.values()]
+        bound = [
+            other
+            for other, (term, other_sign) in enumerate(parts)
+            if other_sign == sign and all(_count_taken(term, t, direction, laws) for t in taken)
+        ]
+        inside = [*bound, *members.values()]
+        rest = [part for other, part in enumerate(parts) if other not in inside]
         opposed = [term for term, other_sign in rest if other_sign != sign]
         filled = members.keys() & direction.changes.keys()
         if any(laws.order(term, name) > 0 for term in opposed for name in filled):
-            group = total([(first, 1), *((parts[i][0], -1) for i in members.values())])
+            group = total((parts[other][0], sign * parts[other][1]) for other in inside)
             return regrouped(total([(grouped(group), sign), *rest]), step, laws)
     return terms
 
@@ -194,6 +203,7 @@ def _acts(formula: Formula, sign: int, wall: Wall, step: Step, laws: Laws) -> bo
         (factor, power)
         for factor, power in formula.factors
         if ungrouped(factor).head == "+" and laws.varies(factor) and laws.may_be_negative(factor)
+        if not is_combination(factor, step)
     ]
     if value == 0 or len(signed) != 1 or signed[0][1] != 1:
         return value * sign > 0
