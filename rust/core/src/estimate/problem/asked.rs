@@ -126,6 +126,11 @@ impl Asked {
         names
     }
 
+    /// The two functions of which this one is the centred product, if it is one.
+    pub fn factors(&self, function: usize) -> Option<[usize; 2]> {
+        self.moments.factors(function)
+    }
+
     fn point(&self, summary: &Summary, means: impl Fn(usize) -> f64) -> Vec<f64> {
         let values = summary.leaves.iter().map(|&leaf| match leaf {
             Leaf::Parameter(index) => self.parameters[index],

@@ -1,7 +1,18 @@
 //! The statistics of the output language, in terms of the stationary means of a few functions.
 
-use crate::error::{Result, require};
+use crate::error::{Error, Result, quoted, require};
 use crate::expr::{Binary, Graph, Node, Op, Unary};
+
+/// Each statistic, and what else it is called.
+const SPELLINGS: [&[&str]; 7] = [
+    &["mean", "average", "avg", "E"],
+    &["var", "variance"],
+    &["sd", "std", "stdev"],
+    &["cv"],
+    &["fano", "fano_factor"],
+    &["cov", "covariance"],
+    &["corr", "cor", "correlation"],
+];
 
 /// What a statistic is made of. These are leaves of the graph, numbered after the parameters.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -58,8 +69,12 @@ impl Moments {
         })[0]
     }
 
+    pub fn factors(&self, function: usize) -> Option<[usize; 2]> {
+        self.products.iter().find(|product| product.function == function).map(|found| found.factors)
+    }
+
     pub fn is_product(&self, function: usize) -> bool {
-        self.products.iter().any(|product| product.function == function)
+        self.factors(function).is_some()
     }
 
     pub fn push(&mut self, functions: &mut Vec<Node>, node: Node) -> usize {
@@ -118,7 +133,14 @@ impl Moments {
         let (count, wanted) = match name {
             "mean" | "var" | "sd" | "cv" | "fano" => (1, "one argument"),
             "cov" | "corr" => (2, "two arguments"),
-            _ => return None,
+            _ => {
+                let spelt = |words: &&[&str]| words.iter().any(|w| w.eq_ignore_ascii_case(name));
+                let meant = SPELLINGS.into_iter().find(spelt)?[0];
+                return Some(Err(Error::Model(format!(
+                    "unknown function {}; did you mean '{meant}'?",
+                    quoted(name)
+                ))));
+            }
         };
         let mut statistic = || {
             require!(arguments.len() == count, "{name} takes {wanted}");

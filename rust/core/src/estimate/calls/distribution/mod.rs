@@ -5,7 +5,7 @@ mod bins;
 mod exact;
 
 use self::bins::{Bins, MOST_IN_ALL};
-use crate::error::{Error, Result, require};
+use crate::error::{Result, require};
 use crate::estimate::diagnose::{Finding, Verdict};
 use crate::estimate::problem::{Budget, Options, Problem, Tolerance};
 use crate::estimate::results::{Distributions, Marginal};
@@ -37,11 +37,12 @@ pub fn distribution(model: &Model, outputs: &[&str], options: &Options) -> Resul
         let relative = options.rtol.unwrap_or(1e-3);
         let tolerance = Tolerance { relative, absolute: options.atol.unwrap_or(relative) };
         let (problem, mut graph) = Problem::new(model, outputs, options, tolerance)?;
-        if let Some(output) = problem.asked.outputs.iter().find(|output| output.is_statistic()) {
-            return Err(Error::Model(format!(
-                "output {} is a statistic, which has one value and no distribution",
+        for (place, output) in problem.asked.outputs.iter().enumerate() {
+            require!(
+                !output.is_statistic() && output.functions == [place],
+                "output {} is a statistic, or is listed with one; those have no distribution",
                 output.name
-            )));
+            );
         }
         let mut budget = Budget::new(options);
         let selector = Selector::explore(&problem, &mut graph, &mut budget, outputs.len())?;

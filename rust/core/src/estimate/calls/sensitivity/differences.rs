@@ -167,8 +167,8 @@ impl Differences {
         self.relative_step.map_or(0.0, |step| power_law_bias(step, power))
     }
 
-    /// The derivative of each output, from paired batches.
-    pub fn derivatives(&self, run: &Run) -> Vec<Answer> {
+    /// The derivative of each function, from paired batches, given the `means` between the sides.
+    pub fn derivatives(&self, problem: &Problem, run: &Run, means: &[Answer]) -> Vec<Answer> {
         let (tables, samples) = (run.batches(), run.effective_samples());
         let of_output = |(output, &reached): (usize, &bool)| {
             if !reached {
@@ -181,6 +181,20 @@ impl Differences {
                 shadowed = shadowed
                     .zip(average.shadowed_mean(table, samples))
                     .map(|(sum, mean)| sum.plus(*weight, &mean));
+            }
+            // A product gains the product of its factors' shifts, which has no slope. At high
+            // counts its difference would still be far above that of a variance.
+            for (experiment, weight, averages) in &self.terms {
+                let Some(factors) = problem.asked.factors(output) else { break };
+                let table = &tables[*experiment];
+                let [a, b] =
+                    factors.map(|i| table.mean(averages.each[i].plain).plus(-1.0, &means[i].plain));
+                plain = plain.plus(-weight, &a.times(&b));
+                let [a, b] = factors.map(|i| {
+                    Some(averages.each[i].shadowed_mean(table, samples)?.plus(-1.0, &means[i].best))
+                });
+                shadowed =
+                    shadowed.zip(a.zip(b)).map(|(sum, (a, b))| sum.plus(-weight, &a.times(&b)));
             }
             // Paths that never parted say nothing, however narrow their interval.
             let never_parted = !plain.is_noisy()

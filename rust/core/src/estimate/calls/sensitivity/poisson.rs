@@ -192,18 +192,20 @@ impl Poisson {
         derivatives
     }
 
-    /// Each output and score whose estimate would be another with half the window.
-    pub fn short_windows(&self, run: &Run) -> Vec<(usize, usize)> {
+    /// Each output and score whose estimate would be another with half the window, and by how much.
+    pub fn short_windows(&self, run: &Run) -> Vec<(usize, usize, f64)> {
         let table = &run.batches()[0];
-        let found = self.pairs.iter().filter(|_| !self.averages.pace.complete).filter(|pair| {
+        let found = self.pairs.iter().filter(|_| !self.averages.pace.complete).filter_map(|pair| {
             let of = self.averages.each[pair.output]
                 .shadowed
                 .as_ref()
                 .map_or(self.outputs[pair.output], |of| of.0);
             let tail = Self::centred(table, pair.tail, self.scores[pair.score][1], of);
+            let found = (pair.output, pair.score, tail.value.abs());
             tail.with_floor(pair.shadowed.map_or(0.0, |shadowed| shadowed.1))
                 .differs_from_zero(2e-3 / self.pairs.len() as f64)
+                .then_some(found)
         });
-        found.map(|pair| (pair.output, pair.score)).collect()
+        found.collect()
     }
 }

@@ -59,6 +59,11 @@ impl Schedule<'_> {
         Centre { outputs: sample::outputs(self.problem, &functions), functions }
     }
 
+    fn allowed_errors(&self, centre: &Centre) -> Vec<f64> {
+        let means: Vec<f64> = centre.functions.iter().map(|mean| mean.best.value).collect();
+        self.problem.asked.allowed_errors(self.problem.tolerance, &means)
+    }
+
     /// The outputs' derivatives by one parameter, given those of the functions. With each comes how
     /// many times longer its run must be.
     fn column(&self, index: usize, derivatives: &[Answer], centre: &Centre) -> Vec<(Answer, f64)> {
@@ -147,11 +152,24 @@ impl Schedule<'_> {
             self.findings(index, &parameter.reaches.iter().map(blank).collect::<Vec<_>>(), &centre)
         });
         let mut columns: Vec<Vec<Finding>> = unserved.collect();
-        for (index, derivatives) in self.still_scored(&poisson, &run, &scored) {
+        let (short_windows, allowed) =
+            (self.short_windows(&poisson, &run, &scored), self.allowed_errors(&centre));
+        for (index, mut derivatives) in self.still_scored(&poisson, &run, &scored) {
+            // The older half of the window adds more than all that it leaves out. So where that is
+            // small, it bounds the bias. A run kept going by another parameter can resolve it.
+            let mut biased = Vec::new();
+            for &(_, function, tail) in short_windows.iter().filter(|short| short.0 == index) {
+                if tail * self.parameters[index].scale > allowed[function] / 2.0 {
+                    biased.push(function);
+                }
+                derivatives[function].best.floor += tail;
+            }
             columns[index] = self.findings(index, &derivatives, &centre);
-        }
-        for (index, function) in self.short_windows(&poisson, &run, &scored) {
-            self.mark((index, function), &mut columns[index], |name| Doubt::ShortWindow { name });
+            for function in biased {
+                self.mark((index, function), &mut columns[index], |name| Doubt::ShortWindow {
+                    name,
+                });
+            }
         }
         let differenced = self.differenced();
         let share = budget.split_off(1.0 / differenced.len().max(1) as f64);
@@ -182,10 +200,15 @@ impl Schedule<'_> {
         all.filter(|pair| self.routes[pair.0] == Route::Poisson).collect()
     }
 
-    /// Each such parameter and function whose score window is too short.
-    fn short_windows(&self, poisson: &Poisson, run: &Run, scored: &[usize]) -> Vec<(usize, usize)> {
+    /// Each such parameter and function whose score window is too short, and by how much.
+    fn short_windows(
+        &self,
+        poisson: &Poisson,
+        run: &Run,
+        scored: &[usize],
+    ) -> Vec<(usize, usize, f64)> {
         let pairs = poisson.short_windows(run).into_iter();
-        (pairs.map(|(function, score)| (scored[score], function)))
+        (pairs.map(|(function, score, tail)| (scored[score], function, tail)))
             .filter(|pair| self.routes[pair.0] == Route::Poisson && !self.selection.hopeless)
             .collect()
     }
@@ -257,7 +280,7 @@ impl Schedule<'_> {
             );
             budget.take_back(allowance);
             let Ok((trial, pair)) = started else { break };
-            let derivatives = trial.derivatives(&pair);
+            let derivatives = trial.derivatives(self.problem, &pair, &centre.functions);
             if derivatives.iter().any(|derivative| derivative.doubt(String::new).is_some())
                 || !self.large_steps(index, &trial, &derivatives, &centre).is_empty()
             {
@@ -282,8 +305,7 @@ impl Schedule<'_> {
         derivatives: &[Answer],
         centre: &Centre,
     ) -> Vec<usize> {
-        let means: Vec<f64> = centre.functions.iter().map(|mean| mean.best.value).collect();
-        let allowed = self.problem.asked.allowed_errors(self.problem.tolerance, &means);
+        let allowed = self.allowed_errors(centre);
         let too_coarse = |&function: &usize| {
             let derivative = &derivatives[function].best;
             let bias = differences.step_bias(function, derivative);
@@ -291,7 +313,7 @@ impl Schedule<'_> {
             let is_timed = self.problem.options.time.is_some();
             if is_timed { bias > 0.02 } else { error > allowed[function] / 2.0 }
         };
-        (0..means.len()).filter(too_coarse).collect()
+        (0..allowed.len()).filter(too_coarse).collect()
     }
 
     /// The column of a parameter with runs of its own, and a note on it.
@@ -336,12 +358,12 @@ impl Schedule<'_> {
                 |derivatives: &[Answer]| self.large_steps(index, &differences, derivatives, centre);
             let may_shrink = given.is_none() && step > LEAST_STEP && !self.selection.hopeless;
             let wanted = |run: &Run| {
-                let derivatives = differences.derivatives(run);
+                let derivatives = differences.derivatives(self.problem, run, &centre.functions);
                 let will_shrink = may_shrink && !large_steps(&derivatives).is_empty();
                 if will_shrink { 0.0 } else { self.wanted(index, &derivatives, centre, run) }
             };
             run.finish(budget, wanted).map_err(place)?;
-            let derivatives = differences.derivatives(&run);
+            let derivatives = differences.derivatives(self.problem, &run, &centre.functions);
             let too_large = large_steps(&derivatives);
             let may_go_on = !run.out_of_budget && !self.problem.watch.halted();
             if may_shrink && may_go_on && !too_large.is_empty() {
