@@ -107,6 +107,8 @@ def rounded(estimate: Estimate) -> tuple[str, str]:
     if -9 <= place <= 5 and size >= -5:
         value, half_width = round(value, -place) + 0.0, round(half_width, -place)  # Never "-0".
         return f"{value:.{max(-place, 0)}f}", f"{half_width:.{max(-place, 0)}f}"
+    if place < 0 and size >= -4:
+        return f"{value:.{-place}f}", f"{half_width:.1e}"
     return f"{value:.{max(size - place, 0)}e}", f"{half_width:.1e}"
 
 
