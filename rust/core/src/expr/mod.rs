@@ -2,6 +2,7 @@
 //!
 //! Propensities, outputs, bases and the shadow function itself are all nodes of one [`Graph`].
 
+mod affine;
 mod derive;
 mod factor;
 mod graph;

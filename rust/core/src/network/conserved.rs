@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::Network;
+use super::{Changes, Network};
+use crate::matrix::Sparse;
 
 /// Entries are small rational numbers, so anything below this is rounding error.
 const NEGLIGIBLE: f64 = 1e-9;
@@ -19,10 +20,13 @@ pub struct Conservation {
 
 impl Conservation {
     pub fn of(network: &Network) -> Self {
+        let changes = network.reactions.iter().map(|reaction| &reaction.changes);
+        Self::of_changes(network.species.len(), changes.collect())
+    }
+
+    pub fn of_changes(species: usize, mut reactions: Vec<&Changes>) -> Self {
         // A row says how the dependent species move when its own species alone rises by one.
         let mut rows: BTreeMap<usize, Row> = BTreeMap::new();
-        let mut reactions: Vec<_> =
-            network.reactions.iter().map(|reaction| &reaction.changes).collect();
         reactions.sort_by_key(|changes| changes.len());
         for changes in reactions {
             let mut rest = Row::new();
@@ -42,7 +46,7 @@ impl Conservation {
             }
             rows.insert(pivot, rest);
         }
-        let mut links = vec![Vec::new(); network.species.len()];
+        let mut links = vec![Vec::new(); species];
         for (&species, row) in &rows {
             links[species].push((species, 1.0));
             for (&dependent, &entry) in row {
@@ -50,6 +54,23 @@ impl Conservation {
             }
         }
         Self { independent: rows.into_keys().collect(), links }
+    }
+
+    /// The place of a species among the independent ones.
+    pub fn place(&self, species: usize) -> Option<usize> {
+        self.independent.binary_search(&species).ok()
+    }
+
+    /// A Jacobian by all species, made one of the independent species with the totals held fixed.
+    pub fn within_totals(&self, jacobian: &Sparse) -> Sparse {
+        let mut entries = Vec::new();
+        for &(row, column, slope) in &jacobian.entries {
+            let Some(row) = self.place(row) else { continue };
+            let links = self.links[column].iter();
+            entries
+                .extend(links.filter_map(|&(other, x)| Some((row, self.place(other)?, slope * x))));
+        }
+        Sparse::new(self.independent.len(), entries)
     }
 
     /// The weights of each conserved total, scaled to whole numbers.

@@ -98,6 +98,25 @@ impl Network {
         moves
     }
 
+    /// The place of each reaction's move among [`Network::moves`].
+    pub fn moves_by_reaction(&self, graph: &mut Graph) -> Vec<usize> {
+        let mut places = vec![0; self.reactions.len()];
+        for (place, step) in self.moves(graph).iter().enumerate() {
+            step.reactions.iter().for_each(|&reaction| places[reaction] = place);
+        }
+        places
+    }
+
+    /// The rate of change of each count, if the given reactions fire at the given rates.
+    pub fn drifts(&self, graph: &mut Graph, rates: &[(usize, Node)]) -> Vec<Node> {
+        let mut terms = vec![Vec::new(); self.species.len()];
+        for &(reaction, rate) in rates {
+            let changes = &self.reactions[reaction].changes;
+            changes.iter().for_each(|&(species, by)| terms[species].push((by as f64, rate)));
+        }
+        terms.into_iter().map(|terms| graph.weighted_sum(terms)).collect()
+    }
+
     /// For each species, the reactions whose node reads it.
     pub fn readers(&self, graph: &Graph, nodes_of: impl Fn(usize) -> Vec<Node>) -> Vec<Vec<usize>> {
         let mut readers = vec![Vec::new(); self.species.len()];
