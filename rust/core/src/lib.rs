@@ -31,11 +31,13 @@
 
 #![warn(missing_docs)]
 
-// A module imports only those before it in this order: error, expr, network, sim, stats, shadow,
-// estimate.
+// A module imports only those before it in this order: error, matrix, expr, network, sim,
+// kinetics, stats, shadow, estimate.
 mod error;
 mod estimate;
 mod expr;
+mod kinetics;
+mod matrix;
 mod network;
 mod shadow;
 mod sim;

@@ -1,0 +1,118 @@
+//! The rate equations: where they settle, and whole states spread around that.
+//!
+//! They give starts for replicas, and a value to show beside a mean. They never give an answer.
+
+mod equations;
+mod integrate;
+mod lattice;
+#[cfg(test)]
+mod tests;
+
+use self::equations::Equations;
+pub use self::lattice::Lattice;
+use crate::expr::Graph;
+use crate::matrix::Decay;
+use crate::network::{Conservation, Network, apply};
+use crate::sim::Stream;
+
+/// Where the rate equations end up.
+enum Attractor {
+    /// A stable and isolated fixed point.
+    Point(Vec<f64>, Decay),
+    /// States at even times along a path that does not come to rest, such as a cycle.
+    Orbit(Vec<Vec<f64>>),
+}
+
+pub struct Kinetics {
+    equations: Equations,
+    attractor: Attractor,
+    /// Rough nanoseconds that it took to find.
+    pub cost: f64,
+}
+
+impl Kinetics {
+    /// None if the path from `start` grows without bound, stalls at no isolated point, or takes
+    /// more than `allowance` rough nanoseconds to follow.
+    pub fn new(
+        graph: &mut Graph,
+        (network, conservation): (&Network, &Conservation),
+        start: &[f64],
+        allowance: f64,
+        halt: &dyn Fn() -> bool,
+    ) -> Option<Self> {
+        let equations = Equations::new(graph, network, conservation, start, allowance)?;
+        let (attractor, cost) = integrate::settle(&equations, start, allowance, halt)?;
+        Some(Self { equations, attractor, cost })
+    }
+
+    pub fn fixed_point(&self) -> Option<&[f64]> {
+        match &self.attractor {
+            Attractor::Point(point, _) => Some(point),
+            Attractor::Orbit(_) => None,
+        }
+    }
+
+    /// The slowest relaxation time at the fixed point, or 0.
+    pub fn relaxation_time(&self) -> f64 {
+        match &self.attractor {
+            Attractor::Point(_, decay) => 1.0 / decay.slowest,
+            Attractor::Orbit(_) => 0.0,
+        }
+    }
+
+    /// The events in that time.
+    pub fn relaxation_events(&self) -> f64 {
+        let total = |point| self.equations.rates(point).iter().sum::<f64>();
+        self.fixed_point().map_or(0.0, total) * self.relaxation_time()
+    }
+
+    /// Whether the path circles for ever, or for many periods.
+    pub fn oscillates(&self) -> bool {
+        /// Real modes are gone after one sweep or two.
+        const RINGING_SWEEPS: usize = 4;
+        !matches!(&self.attractor, Attractor::Point(_, decay) if decay.sweeps < RINGING_SWEEPS)
+    }
+
+    /// A real state: on the orbit, or from the linear noise approximation made `widening` times as
+    /// wide.
+    pub fn draw(&self, widening: f64, stream: &mut Stream) -> Option<Vec<f64>> {
+        /// A mode that needs more is a lasting oscillation, which the paths soon fill out.
+        const MOST_SWEEPS: usize = 8;
+        let (point, decay) = match &self.attractor {
+            Attractor::Point(point, decay) => (point, decay),
+            Attractor::Orbit(states) => return Some(states[stream.index(states.len())].clone()),
+        };
+        let (equations, rates) = (&self.equations, self.equations.rates(point));
+        let mut deviation = vec![0.0; equations.conservation.independent.len()];
+        for _ in 0..decay.sweeps.min(MOST_SWEEPS) {
+            deviation = decay.sweep(deviation, |factor, right| {
+                for (changes, rate) in equations.free_changes.iter().zip(&rates) {
+                    apply(changes, widening * factor * rate.sqrt() * normal(stream), right);
+                }
+            })?;
+        }
+        Some(equations.moved(point, &deviation))
+    }
+
+    /// Sends the rate equations off from a random far state. If they do not come back to the fixed
+    /// point, this is where they went.
+    pub fn scout(&self, stream: &mut Stream, halt: &dyn Fn() -> bool) -> Option<Vec<f64>> {
+        /// A far state may take this many times the work of the initial one.
+        const PATIENCE: f64 = 8.0;
+        let home = self.fixed_point()?;
+        let far = self.equations.scattered(home, stream);
+        let is_home = |state: &[f64]| {
+            state.iter().zip(home).all(|(x, home)| (x - home).abs() <= 0.01 * home + 0.1)
+        };
+        match integrate::settle(&self.equations, &far, PATIENCE * self.cost, halt) {
+            Some((Attractor::Point(point, _), _)) => (!is_home(&point)).then_some(point),
+            Some((Attractor::Orbit(mut states), _)) => states.pop().filter(|last| !is_home(last)),
+            None => Some(far),
+        }
+    }
+}
+
+/// By Box and Muller's transform.
+fn normal(stream: &mut Stream) -> f64 {
+    (-2.0 * (1.0 - stream.uniform()).ln()).sqrt() * (std::f64::consts::TAU * stream.uniform()).cos()
+}
