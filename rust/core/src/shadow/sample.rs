@@ -8,7 +8,7 @@ use super::Halt;
 use crate::expr::{Graph, Node, Tape};
 use crate::network::{Conservation, Move, Network, apply};
 use crate::sim::{State, Stream};
-use crate::stats::{Column, Profile, Table};
+use crate::stats::{Column, Profile, Table, Ties};
 
 /// The measure under which a basis is fitted.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -221,7 +221,7 @@ impl Sample {
             weights: 0,
             centre,
         });
-        (Table { parts, width, sums }, columns.collect())
+        (Table { parts, width, sums, ties: Ties::default() }, columns.collect())
     }
 
     pub fn profiles(&self, graph: &Graph, nodes: &[Node]) -> Vec<Profile> {

@@ -17,7 +17,7 @@ pub struct Interval {
     pub value: f64,
     /// The standard error.
     pub stderr: f64,
-    /// Half the width of the interval.
+    /// Half the width of the interval. It is infinite, as is `stderr`, if the run has not settled.
     pub half_width: f64,
 }
 
@@ -30,11 +30,23 @@ pub struct Statistic {
     pub floor: f64,
     /// The part of the floor that falls in proportion as the run grows.
     pub shrinking: f64,
+    pub ties: Ties,
+}
+
+/// How batches fall short of being independent and stationary.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Ties {
+    /// If above 0, each two batches share a start, which they may remember. The spread of the
+    /// starts' own means then counts this many times in an interval, and not over the root of their
+    /// number. This is the variance between superchains of Margossian and others' nested R-hat.
+    pub twins: f64,
+    /// The run has not settled, so nothing bounds the error.
+    pub unsettled: bool,
 }
 
 impl Statistic {
     pub fn new(value: f64, pulls: Vec<f64>) -> Self {
-        Self { value, pulls, floor: ROUNDING * value.abs(), shrinking: 0.0 }
+        Self { value, pulls, floor: ROUNDING * value.abs(), shrinking: 0.0, ties: Ties::default() }
     }
 
     pub fn exact(value: f64) -> Self {
@@ -54,6 +66,18 @@ impl Statistic {
         self.with_floor(error)
     }
 
+    /// Allows for `leverage` times what the batches of `mean` may remember of their starts.
+    pub fn magnifying(mut self, mean: &Self, leverage: f64) -> Self {
+        // A memory under the standard error can go unseen.
+        let error = if leverage > 0.0 {
+            leverage * (mean.memory() + mean.ties.twins * mean.variance().sqrt())
+        } else {
+            0.0
+        };
+        self.shrinking += error;
+        self.with_floor(error)
+    }
+
     /// A function of two statistics, given its value and its two partial derivatives.
     fn combine(&self, other: &Self, value: f64, [a, b]: [f64; 2]) -> Self {
         let pull = |of: &Self, batch: usize| of.pulls.get(batch).copied().unwrap_or(0.0);
@@ -63,6 +87,10 @@ impl Statistic {
             pulls: batches.map(|batch| a * pull(self, batch) + b * pull(other, batch)).collect(),
             floor: a.abs() * self.floor + b.abs() * other.floor,
             shrinking: a.abs() * self.shrinking + b.abs() * other.shrinking,
+            ties: Ties {
+                twins: self.ties.twins.max(other.ties.twins),
+                unsettled: self.ties.unsettled || other.ties.unsettled,
+            },
         }
     }
 
@@ -80,9 +108,22 @@ impl Statistic {
         self.combine(other, ratio, [1.0 / other.value, -ratio / other.value])
     }
 
+    /// The pulls of the batches, or of their pairs, that are independent.
+    fn independent(&self) -> impl ExactSizeIterator<Item = f64> {
+        let size = if self.ties.twins > 0.0 && self.pulls.len() > 2 { 2 } else { 1 };
+        self.pulls.chunks(size).map(|pulls| pulls.iter().sum())
+    }
+
+    /// The allowance for what twins remember of their starts.
+    pub fn memory(&self) -> f64 {
+        let pairs = self.pulls.as_chunks::<2>().0;
+        let covariance = 4.0 * pairs.len() as f64 * pairs.iter().map(|[a, b]| a * b).sum::<f64>();
+        if self.ties.twins > 0.0 { self.ties.twins * covariance.max(0.0).sqrt() } else { 0.0 }
+    }
+
     pub fn variance(&self) -> f64 {
-        let batches = self.pulls.len() as f64;
-        let squares: f64 = self.pulls.iter().map(|pull| pull * pull).sum();
+        let batches = self.independent().len() as f64;
+        let squares: f64 = self.independent().map(|pull| pull * pull).sum();
         if batches < 2.0 { f64::INFINITY } else { squares * batches / (batches - 1.0) }
     }
 
@@ -93,9 +134,10 @@ impl Statistic {
 
     /// Satterthwaite's degrees of freedom, which fall when a few batches hold most of the variance.
     pub fn degrees_of_freedom(&self) -> f64 {
-        let batches = self.pulls.len() as f64;
-        let squares: f64 = self.pulls.iter().map(|pull| pull * pull).sum();
-        let unevenness = self.pulls.iter().map(|pull| (pull * pull / squares).powi(2)).sum::<f64>();
+        let batches = self.independent().len() as f64;
+        let squares: f64 = self.independent().map(|pull| pull * pull).sum();
+        let unevenness =
+            self.independent().map(|pull| (pull * pull / squares).powi(2)).sum::<f64>();
         // `min` drops the NaN of batches that are all equal.
         (2.0 / (unevenness - 1.0 / batches).abs()).min(batches - 1.0).max(1.0)
     }
@@ -106,12 +148,20 @@ impl Statistic {
         let student = StudentsT::new(0.0, 1.0, self.degrees_of_freedom().min(5000.0));
         let upper = (0.5 + confidence / 2.0).min(1.0 - 1e-12);
         student.map_or(f64::NAN, |student| student.inverse_cdf(upper)) * self.variance().sqrt()
+            + self.memory()
     }
 
     pub fn interval(&self, confidence: f64) -> Interval {
+        if self.ties.unsettled {
+            return Interval {
+                value: self.value,
+                stderr: f64::INFINITY,
+                half_width: f64::INFINITY,
+            };
+        }
         Interval {
             value: self.value,
-            stderr: self.variance().sqrt() + self.floor / 2.0,
+            stderr: self.variance().sqrt() + (self.floor + self.memory()) / 2.0,
             half_width: self.spread(confidence) + self.floor,
         }
     }
@@ -144,6 +194,16 @@ mod tests {
         let mut values = [0.0; 64];
         values[3] = 1.0;
         assert!(mean_of(&values).degrees_of_freedom() < 2.2);
+    }
+
+    #[test]
+    fn what_twins_share_counts_in_full() {
+        let twinned = |values: &[f64]| Statistic {
+            ties: Ties { twins: 1.0, unsettled: false },
+            ..mean_of(&values.repeat(50))
+        };
+        assert!((twinned(&[3.0, 3.0, -3.0, -3.0]).memory() - 3.0).abs() < 1e-12);
+        assert_eq!(twinned(&[3.0, -3.0, -3.0, 3.0]).memory(), 0.0);
     }
 
     #[test]

@@ -1,6 +1,6 @@
 //! Time-weighted sums over parts of replicas.
 
-use super::Statistic;
+use super::{Statistic, Ties};
 
 /// Where a table holds the sums of `weight * (f - centre)`, and of the weights.
 #[derive(Clone, Copy, Debug)]
@@ -16,6 +16,7 @@ pub struct Table {
     pub parts: usize,
     pub width: usize,
     pub sums: Vec<f64>,
+    pub ties: Ties,
 }
 
 /// How a function behaves along the paths.
@@ -59,11 +60,26 @@ impl Table {
             let pool = &mut sums[index * count / rows * width..];
             pool.iter_mut().zip(row).for_each(|(sum, value)| *sum += value);
         }
-        Self { parts: 1, width, sums }
+        Self { parts: 1, width, sums, ties: self.ties }
+    }
+
+    /// The table with the replicas added up into `count`, part by part.
+    pub fn regrouped(&self, count: usize, place_of: impl Fn(usize) -> usize) -> Self {
+        let size = self.parts * self.width;
+        let mut sums = vec![0.0; count * size];
+        for (replica, own) in self.sums.chunks_exact(size).enumerate() {
+            sums[place_of(replica) * size..].iter_mut().zip(own).for_each(|(sum, x)| *sum += x);
+        }
+        Self { sums, ..*self }
     }
 
     pub fn first_rows(&self, count: usize) -> Self {
-        Self { parts: 1, width: self.width, sums: self.sums[..count * self.width].to_vec() }
+        Self {
+            parts: 1,
+            width: self.width,
+            sums: self.sums[..count * self.width].to_vec(),
+            ties: self.ties,
+        }
     }
 
     /// The time average over the rows whose part is `included`.
@@ -79,7 +95,8 @@ impl Table {
             rows.clone().fold((0.0, 0.0), |total, row| (total.0 + row.0, total.1 + row.1));
         let offset = sum / weight;
         let pulls = rows.map(|row| (row.0 - offset * row.1) / weight).collect();
-        Statistic::new(column.centre + offset, pulls).with_floor(f64::EPSILON * column.centre.abs())
+        Statistic { ties: self.ties, ..Statistic::new(column.centre + offset, pulls) }
+            .with_floor(f64::EPSILON * column.centre.abs())
     }
 
     /// The time average, with each row as a batch.
@@ -91,6 +108,24 @@ impl Table {
     pub fn drift(&self, column: Column) -> Statistic {
         let half = |late: bool| self.mean_where(column, |part| (2 * part >= self.parts) == late);
         half(true).plus(-1.0, &half(false))
+    }
+
+    /// The covariance between the means of a replica's early and late halves, plus its standard
+    /// error.
+    pub fn lasting_variance(&self, column: Column) -> f64 {
+        let offset = self.total(column.index) / self.total(column.weights);
+        let mean = |half: &[f64]| {
+            let total = |index: usize| half.iter().skip(index).step_by(self.width).sum::<f64>();
+            total(column.index) / total(column.weights) - offset
+        };
+        let products = self.sums.chunks_exact(self.parts * self.width).map(|replica| {
+            let (early, late) = replica.split_at(replica.len() / 2);
+            mean(early) * mean(late)
+        });
+        let products: Vec<f64> = products.filter(|product| product.is_finite()).collect();
+        let count = products.len() as f64;
+        let error = products.iter().map(|product| product * product).sum::<f64>().sqrt() / count;
+        (products.iter().sum::<f64>() / count).max(0.0) + error
     }
 
     /// The column after this one must hold the sums of squares.
