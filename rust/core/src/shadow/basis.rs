@@ -1,30 +1,17 @@
-//! Basis functions as products of variables, and the generator applied to them.
-//!
-//! A move changes few variables. So a product splits into the part that changes and the rest, and
-//! the difference of each part is computed once, for all the products that hold it.
-
-use std::collections::BTreeMap;
+//! Basis functions, as products of variables.
 
 use super::Sample;
-use crate::expr::{Binary, Graph, Node, Unary};
-use crate::network::Move;
+use crate::expr::{Graph, Node, Unary};
 
 pub const MOST_FUNCTIONS: usize = 2000;
 
 #[derive(Clone, Debug, Default)]
 pub struct Functions {
-    variables: Vec<Node>,
+    pub(super) variables: Vec<Node>,
     /// Variables that may be undefined in the state after a move that cannot happen.
-    unchecked: Vec<bool>,
+    pub(super) unchecked: Vec<bool>,
     /// The factors of each function, as sorted indices of variables.
-    terms: Vec<Vec<usize>>,
-}
-
-/// How one move changes one part, and the functions that hold the part, each with its rest.
-pub struct Difference {
-    part: Vec<usize>,
-    change: Node,
-    holders: Vec<(usize, Node)>,
+    pub(super) terms: Vec<Vec<usize>>,
 }
 
 impl Functions {
@@ -78,6 +65,20 @@ impl Functions {
         }
     }
 
+    /// Adds functions that are defined everywhere and need no scaling.
+    pub fn add_as_they_are(&mut self, nodes: &[Node]) {
+        for &node in nodes {
+            self.add_term(vec![self.variables.len()]);
+            self.variables.push(node);
+            self.unchecked.push(false);
+        }
+    }
+
+    /// The factors of the functions that have fewer than `degree`.
+    pub fn terms_below(&self, degree: usize) -> Vec<Vec<usize>> {
+        self.terms.iter().filter(|term| term.len() < degree).cloned().collect()
+    }
+
     /// Adds the products of 1 to `degree` variables, or the `most` cheapest of them. Each variable
     /// comes with its price as a factor, at least 1, and its highest power.
     pub fn add_monomials(&mut self, variables: &[(usize, f64, usize)], degree: usize, most: usize) {
@@ -107,96 +108,13 @@ impl Functions {
         }
     }
 
-    fn product(&self, graph: &mut Graph, term: &[usize]) -> Node {
+    pub(super) fn product(&self, graph: &mut Graph, term: &[usize]) -> Node {
         graph.product(&term.iter().map(|&variable| self.variables[variable]).collect::<Vec<_>>())
     }
 
     pub fn values(&self, graph: &mut Graph) -> Vec<Node> {
         self.terms.iter().map(|term| self.product(graph, term)).collect()
     }
-
-    /// The differences that each move makes.
-    pub fn differences(&self, graph: &mut Graph, moves: &[Move]) -> Vec<Vec<Difference>> {
-        let mut readers: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
-        for (variable, &node) in self.variables.iter().enumerate() {
-            graph
-                .inputs_of(&[node])
-                .into_iter()
-                .for_each(|species| readers.entry(species).or_default().push(variable));
-        }
-        let mut holders = vec![Vec::new(); self.variables.len()];
-        for (index, term) in self.terms.iter().enumerate() {
-            term.iter().for_each(|&variable| holders[variable].push(index));
-        }
-        let of_move = |step: &Move| {
-            let moved = sorted_set(
-                step.changes.iter().filter_map(|change| readers.get(&change.0)).flatten(),
-            );
-            let before: Vec<Node> =
-                moved.iter().map(|&variable| self.variables[variable]).collect();
-            let after: BTreeMap<usize, Node> =
-                moved.iter().copied().zip(step.shift(graph, &before)).collect();
-            let mut parts: BTreeMap<Vec<usize>, Vec<(usize, Node)>> = BTreeMap::new();
-            for index in sorted_set(moved.iter().flat_map(|&variable| &holders[variable])) {
-                let (part, rest): (Vec<usize>, Vec<usize>) =
-                    self.terms[index].iter().partition(|variable| after.contains_key(variable));
-                parts.entry(part).or_default().push((index, self.product(graph, &rest)));
-            }
-            let differences = parts.into_iter().map(|(part, holders)| {
-                let old = self.product(graph, &part);
-                let new =
-                    graph.product(&part.iter().map(|variable| after[variable]).collect::<Vec<_>>());
-                let mut change = graph.sub(new, old);
-                if part.iter().any(|&variable| self.unchecked[variable]) {
-                    let possible = graph.binary(Binary::Less, Node::ZERO, step.rate);
-                    change = graph.select(possible, change, Node::ZERO);
-                }
-                Difference { part, change, holders }
-            });
-            differences.collect()
-        };
-        moves.iter().map(of_move).collect()
-    }
-
-    /// Qψ for each function ψ.
-    pub fn generated(
-        &self,
-        graph: &mut Graph,
-        moves: &[Move],
-        differences: &[Vec<Difference>],
-    ) -> Vec<Node> {
-        let mut flows: BTreeMap<&[usize], BTreeMap<usize, (Node, Node)>> = BTreeMap::new();
-        for (step, differences) in moves.iter().zip(differences) {
-            for Difference { part, change, holders } in differences {
-                let flows = flows.entry(part).or_default();
-                for &(function, rest) in holders {
-                    let (flow, _) = flows.entry(function).or_insert((Node::ZERO, rest));
-                    *flow = graph.add_product(*flow, step.rate, *change);
-                }
-            }
-        }
-        let mut generated = vec![Node::ZERO; self.len()];
-        for (&function, &(flow, rest)) in flows.values().flatten() {
-            generated[function] = graph.add_product(generated[function], flow, rest);
-        }
-        generated
-    }
-
-    /// The change of a weighted sum of the functions in one move.
-    pub fn jump(graph: &mut Graph, differences: &[Difference], weights: &[f64]) -> Node {
-        differences.iter().fold(Node::ZERO, |sum, Difference { change, holders, .. }| {
-            let rest = graph
-                .weighted_sum(holders.iter().map(|&(function, rest)| (weights[function], rest)));
-            graph.add_product(sum, *change, rest)
-        })
-    }
-}
-
-fn sorted_set<'a>(items: impl Iterator<Item = &'a usize>) -> Vec<usize> {
-    let mut items: Vec<usize> = items.copied().collect();
-    items.sort_unstable();
-    items.dedup();
-    items
 }
 
 #[test]

@@ -7,11 +7,11 @@ use std::sync::Arc;
 
 use nalgebra::{DMatrix, Dyn, LU};
 
-use super::basis::Difference;
-use super::{Functions, Halt, Sample, Solution, Solver, unless_halted};
+use super::generator::Generator;
+use super::{Form, Functions, Halt, Sample, Solution, Solver, unless_halted};
 use crate::error::{Error, Result};
 use crate::expr::{Graph, Node};
-use crate::network::{Move, Network};
+use crate::network::Network;
 
 /// How the weights of a basis are chosen.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -30,8 +30,7 @@ pub struct Regression {
     name: String,
     fit: Fit,
     sample: Arc<Sample>,
-    moves: Vec<Move>,
-    differences: Vec<Vec<Difference>>,
+    generator: Generator,
     /// The functions that are independent on the sample, with their test functions and their Qψ.
     kept: Vec<usize>,
     tests: Vec<Node>,
@@ -51,8 +50,8 @@ impl Regression {
         halt: Halt,
     ) -> Result<Self> {
         let moves = network.moves(graph);
-        let differences = functions.differences(graph, &moves);
-        let generated = functions.generated(graph, &moves, &differences);
+        let generator = Generator::new(graph, &functions, moves);
+        let generated = generator.applied(graph);
         let (tests, right) = match fit {
             Fit::LeastSquares => (generated.clone(), generated.clone()),
             Fit::Galerkin => {
@@ -83,19 +82,7 @@ impl Regression {
         let keep = |nodes: &[Node]| kept.iter().map(|&index| nodes[index]).collect::<Vec<_>>();
         let (tests, generated) = (keep(&tests), keep(&generated));
         let sizes = root_mean_squares(graph, &sample, &generated);
-        Ok(Self {
-            functions,
-            name,
-            fit,
-            sample,
-            moves,
-            differences,
-            kept,
-            tests,
-            generated,
-            sizes,
-            factors,
-        })
+        Ok(Self { functions, name, fit, sample, generator, kept, tests, generated, sizes, factors })
     }
 
     /// A basis can interpolate a handful of states, and would then claim to have no error at all.
@@ -110,7 +97,8 @@ impl Regression {
         }
         let nodes: Vec<Node> = flat.iter().map(|&index| shadowed[index]).collect();
         let means: Vec<f64> = flat.iter().map(|&index| inside[index].mean).collect();
-        let fringes = self.sample.neighbours(graph, &self.moves).reaches(graph, &nodes, &means);
+        let fringes =
+            self.sample.neighbours(graph, &self.generator.moves).reaches(graph, &nodes, &means);
         flat.iter().zip(fringes).for_each(|(&index, fringe)| solutions[index].fringe = fringe);
     }
 }
@@ -142,8 +130,14 @@ impl Solver for Regression {
                         .zip(&self.sizes)
                         .map(|(weight, size)| weight.abs() * size)
                         .sum::<f64>();
-                let terms = weights.iter().copied().zip(self.kept.iter().copied()).collect();
-                Solution { shadowed, floor: 16.0 * f64::EPSILON * size, fringe: 0.0, terms }
+                let mut all = vec![0.0; self.functions.len()];
+                self.kept.iter().zip(&weights).for_each(|(&index, &weight)| all[index] = weight);
+                Solution {
+                    shadowed,
+                    floor: 16.0 * f64::EPSILON * size,
+                    fringe: 0.0,
+                    form: Form::Weights(all),
+                }
             },
         );
         let mut solutions: Vec<Solution> = solutions.collect();
@@ -152,12 +146,8 @@ impl Solver for Regression {
     }
 
     fn jumps(&self, graph: &mut Graph, solution: &Solution) -> Vec<Node> {
-        let mut weights = vec![0.0; self.functions.len()];
-        solution.terms.iter().for_each(|&(weight, function)| weights[function] = weight);
-        self.differences
-            .iter()
-            .map(|differences| Functions::jump(graph, differences, &weights))
-            .collect()
+        let Form::Weights(weights) = &solution.form else { return Vec::new() };
+        self.generator.jumps(graph, weights)
     }
 
     fn refit(
@@ -194,7 +184,7 @@ fn root_mean_squares(graph: &Graph, sample: &Sample, nodes: &[Node]) -> Vec<f64>
 
 /// A Cholesky factorisation of the leading square, which passes over each column that the earlier
 /// ones explain. Conserved totals and small ranges of counts make such columns.
-fn independent_columns(gram: &DMatrix<f64>) -> Vec<usize> {
+pub(super) fn independent_columns(gram: &DMatrix<f64>) -> Vec<usize> {
     const LEAST_NEW_VARIANCE: f64 = 1e-11;
     let size = gram.nrows();
     let mut factor = DMatrix::<f64>::zeros(size, size);

@@ -3,9 +3,13 @@
 
 mod basis;
 mod chain;
+mod closed;
 mod fit;
+mod generator;
 mod linear;
+mod local;
 mod sample;
+mod slow;
 mod states;
 mod truncation;
 
@@ -14,9 +18,12 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
 pub use basis::{Functions, MOST_FUNCTIONS};
+pub use closed::Closed;
 pub use fit::{Fit, Regression};
 pub use linear::Linearisation;
+pub use local::local_functions;
 pub use sample::{Sample, Weights};
+pub use slow::SlowCoordinates;
 pub use states::Bounds;
 pub use truncation::{Growth, Truncated};
 
@@ -55,8 +62,15 @@ pub struct Solution {
     /// Where `shadowed` is constant on the states that it was solved on: how far off it can be
     /// in others, which a run may be too short to meet.
     pub fringe: f64,
-    /// ĝ is the sum of these functions, or table entries, with these weights.
-    terms: Vec<(f64, usize)>,
+    form: Form,
+}
+
+/// ĝ, as its solver holds it.
+#[derive(Clone, Debug)]
+enum Form {
+    Weights(Vec<f64>),
+    Table(usize),
+    Polynomial(closed::Polynomial),
 }
 
 pub trait Solver: Send + Sync {

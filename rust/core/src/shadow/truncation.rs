@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use super::chain::Chain;
 use super::states::StateSet;
-use super::{Bounds, Halt, Sample, Solution, Solver, unless_halted};
+use super::{Bounds, Form, Halt, Sample, Solution, Solver, unless_halted};
 use crate::error::{Error, Result, require};
 use crate::expr::{Graph, Node, Table};
 use crate::network::{Conservation, Move, Network};
@@ -189,7 +189,7 @@ impl Solver for Truncated {
             let (floor, fringe) = if bounded { (error, 0.0) } else { (0.0, error / edge_mass) };
             let table = graph.add_table(Table::Dense([vec![0.0], g].concat()));
             let mut solution =
-                Solution { shadowed: target, floor, fringe, terms: vec![(1.0, table)] };
+                Solution { shadowed: target, floor, fringe, form: Form::Table(table) };
             for (step, jump) in self.moves.iter().zip(self.jumps(graph, &solution)) {
                 solution.shadowed = graph.add_product(solution.shadowed, step.rate, jump);
             }
@@ -199,7 +199,7 @@ impl Solver for Truncated {
     }
 
     fn jumps(&self, graph: &mut Graph, solution: &Solution) -> Vec<Node> {
-        let table = solution.terms[0].1;
+        let Form::Table(table) = solution.form else { return Vec::new() };
         let before = graph.lookup(table, self.here);
         let jumps = self.after.iter().map(|&place| {
             let after = graph.lookup(table, place);
