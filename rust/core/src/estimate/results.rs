@@ -23,6 +23,8 @@ results! {
         pub variance_reduction: f64,
         /// Whether no warning touches this number. A result is reliable if all its numbers are.
         pub reliable: bool,
+        /// For a mean: the output at the stable fixed point of the rate equations, if they have one.
+        pub deterministic: Option<f64>,
     }
 
     /// A reason to doubt a result.

@@ -3,6 +3,8 @@
 use super::options::Options;
 use crate::estimate::cost::SECOND;
 
+const DEFAULT: f64 = 60.0 * SECOND;
+
 /// Counted in events if the user gave a number, and else in the nanoseconds of a cost model. No
 /// clock is read, so a seed gives the same result on a busy machine.
 #[derive(Clone, Copy, Debug)]
@@ -15,7 +17,7 @@ impl Budget {
     pub fn new(options: &Options) -> Self {
         Self {
             in_events: options.max_events.is_some(),
-            left: options.max_events.unwrap_or(60.0 * SECOND),
+            left: options.max_events.unwrap_or(DEFAULT),
         }
     }
 
@@ -30,6 +32,16 @@ impl Budget {
 
     pub fn spend(&mut self, events: f64, event_cost: f64) {
         self.left -= events * self.price(event_cost);
+    }
+
+    /// The rough nanoseconds left.
+    pub fn time(&self, event_cost: f64) -> f64 {
+        self.events(event_cost) * event_cost
+    }
+
+    /// For work that simulates nothing.
+    pub fn spend_time(&mut self, cost: f64) {
+        self.left -= if self.in_events { 0.0 } else { cost };
     }
 
     /// Takes a share of what is left.

@@ -2,23 +2,30 @@
 
 mod asked;
 mod budget;
+mod closure;
 mod formula;
 mod given;
 mod moments;
 mod options;
 mod watch;
 
+use std::sync::Arc;
+
 pub use asked::{Asked, Output};
 pub use budget::Budget;
+pub use closure::Slopes;
 pub use given::GivenShadow;
 pub use options::{Basis, Difference, Method, Options, Shadow};
 pub use watch::{Monitor, Watch};
 
+use super::cost::SECOND;
 use crate::error::{Result, quoted, require};
 use crate::expr::{Graph, Node};
+use crate::kinetics::Kinetics;
 use crate::network::{Conservation, Model, Network, Reduced};
-use crate::shadow::Sample;
+use crate::shadow::{Sample, Solver};
 use crate::sim::{Holding, Seed};
+use crate::stats::Profile;
 
 /// Each use of randomness has its own streams.
 #[derive(Clone, Copy)]
@@ -43,7 +50,18 @@ impl Tolerance {
     }
 }
 
+/// Rough nanoseconds that following the rate equations may take.
+const KINETICS_ALLOWANCE: f64 = 3.0 * SECOND;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Question {
+    Distribution,
+    Means,
+    Derivatives,
+}
+
 pub struct Problem<'a> {
+    pub question: Question,
     pub options: &'a Options,
     pub watch: Watch<'a>,
     pub tolerance: Tolerance,
@@ -59,6 +77,13 @@ pub struct Problem<'a> {
     pub names: Vec<String>,
     pub formulas: Vec<Node>,
     pub outputs: Vec<Node>,
+    pub kinetics: Option<Kinetics>,
+    /// The outputs that were asked for, at the rate equations' stable fixed point.
+    pub deterministic: Vec<Option<f64>>,
+    /// The solver of the outputs, if all their moments close.
+    pub closed: Option<Arc<dyn Solver>>,
+    /// The species downstream that were solved for, and are not simulated.
+    solved: Vec<usize>,
 }
 
 impl<'a> Problem<'a> {
@@ -88,14 +113,14 @@ impl<'a> Problem<'a> {
         );
         require!(!outputs.is_empty(), "name at least one output");
         let network = reduced.network(&mut graph, &model.values);
-        let initial_state = reduced.initial_state();
-        let total: f64 = graph.evaluate(&network.laws(), &initial_state, &[]).iter().sum();
-        let problem = Self {
+        let (conservation, initial_state) = (Conservation::of(&network), reduced.initial_state());
+        let mut problem = Self {
+            question: Question::Distribution,
             options,
             watch: Watch::new(options),
             tolerance,
-            conservation: Conservation::of(&network),
-            holding: Holding::Mean { idle: if total.is_normal() { 1.0 / total } else { 1.0 } },
+            conservation,
+            holding: holding(&mut graph, &network, &initial_state),
             initial_state,
             names: asked.function_names(),
             asked,
@@ -103,18 +128,85 @@ impl<'a> Problem<'a> {
             formulas,
             reduced,
             network,
+            kinetics: None,
+            deterministic: vec![None; outputs.len()],
+            closed: None,
+            solved: Vec::new(),
         };
+        problem.kinetics = problem.follow_rate_equations(&mut graph);
+        if let Some(point) = problem.fixed_point() {
+            let values = graph.evaluate(&problem.outputs, point, &[]);
+            let asked = &problem.asked;
+            problem.deterministic =
+                asked.outputs.iter().map(|output| asked.without_noise(output, &values)).collect();
+            problem.centre_on(&mut graph, &values);
+        }
         Ok((problem, graph))
     }
 
     /// Centres the products among the functions on the means over a sample.
     pub fn recentre(&mut self, graph: &mut Graph, sample: &Sample) {
+        let profiles = sample.profiles(graph, &self.outputs);
+        self.centre_on(graph, &profiles.iter().map(|profile| profile.mean).collect::<Vec<_>>());
+    }
+
+    fn centre_on(&mut self, graph: &mut Graph, means: &[f64]) {
         if self.asked.outputs.iter().any(Output::is_statistic) {
-            let profiles = sample.profiles(graph, &self.outputs);
-            let means: Vec<f64> = profiles.iter().map(|profile| profile.mean).collect();
-            self.asked.moments.recentre(graph, &mut self.formulas, &means);
+            self.asked.moments.recentre(graph, &mut self.formulas, means);
             self.outputs = self.reduced.bind(graph, &self.formulas, &self.reduced.model.values);
         }
+    }
+
+    /// Moves the problem to a smaller network, on which `formulas` have the means of the outputs.
+    fn narrow_to(&mut self, graph: &mut Graph, reduced: Reduced<'a>, formulas: Vec<Node>) {
+        let values = &reduced.model.values;
+        self.solved = std::mem::take(&mut self.reduced.species);
+        self.solved.retain(|species| !reduced.species.contains(species));
+        (self.network, self.initial_state) =
+            (reduced.network(graph, values), reduced.initial_state());
+        self.conservation = Conservation::of(&self.network);
+        self.holding = holding(graph, &self.network, &self.initial_state);
+        self.outputs = reduced.bind(graph, &formulas, values);
+        (self.reduced, self.formulas) = (reduced, formulas);
+        self.kinetics = self.follow_rate_equations(graph);
+    }
+
+    fn follow_rate_equations(&self, graph: &mut Graph) -> Option<Kinetics> {
+        let (structure, halt) = ((&self.network, &self.conservation), || self.watch.halted());
+        Kinetics::new(graph, structure, &self.initial_state, KINETICS_ALLOWANCE, &halt)
+    }
+
+    /// Where the rate equations come to rest, if that is a stable point.
+    pub fn fixed_point(&self) -> Option<&[f64]> {
+        self.kinetics.as_ref()?.fixed_point()
+    }
+
+    pub fn oscillates(&self) -> bool {
+        self.kinetics.as_ref().is_some_and(Kinetics::oscillates)
+    }
+
+    /// Whether paths may be averaged before they mix. That needs one stable point for them to be
+    /// around, and the shape of the run to be ours to choose.
+    pub fn allows_early_fit(&self) -> bool {
+        let Options { shadow, time, burn_in, replicas, batches, method, .. } = self.options;
+        self.question != Question::Distribution
+            && self.fixed_point().is_some()
+            && *shadow == Shadow::Auto
+            && matches!(method, Method::Auto | Method::Poisson)
+            && time.or(*burn_in).is_none()
+            && replicas.or(*batches).is_none()
+    }
+
+    /// The error allowed in the mean of each function that is averaged. One with a mean near zero
+    /// is allowed a little, so that shadow functions can still be compared on it.
+    pub fn allowed_errors(&self, profiles: &[Profile]) -> Vec<f64> {
+        let means: Vec<f64> = profiles.iter().map(|profile| profile.mean).collect();
+        let allowed = match self.question {
+            Question::Distribution => means.iter().map(|&mean| self.tolerance.at(mean)).collect(),
+            _ => self.asked.allowed_errors(self.tolerance, &means),
+        };
+        let least = profiles.iter().map(|of| 1e-6 * self.tolerance.at(of.variance.sqrt()));
+        allowed.into_iter().zip(least).map(|(allowed, least)| allowed.max(least)).collect()
     }
 
     pub fn seed(&self, purpose: Purpose) -> Seed {
@@ -139,7 +231,9 @@ impl<'a> Problem<'a> {
         let model = self.reduced.model;
         let unread = model.unread_species();
         let left_out = (0..model.network.species.len())
-            .filter(|index| self.reduced.species.binary_search(index).is_err())
+            .filter(|index| {
+                self.reduced.species.binary_search(index).is_err() && !self.solved.contains(index)
+            })
             .map(|index| model.network.species[index].as_str());
         let (unread, idle): (Vec<&str>, Vec<&str>) =
             left_out.partition(|name| unread.iter().any(|unread| unread == name));
@@ -152,6 +246,14 @@ impl<'a> Problem<'a> {
         if !idle.is_empty() {
             notes.push(format!("Not simulated, since no output needs them: {}.", listed(&idle)));
         }
+        if !self.solved.is_empty() {
+            let names: Vec<&str> =
+                self.solved.iter().map(|&i| model.network.species[i].as_str()).collect();
+            notes.push(format!(
+                "Solved exactly from the species upstream, and not simulated: {}.",
+                listed(&names)
+            ));
+        }
         if self.options.time.is_some()
             && (self.options.rtol.is_some() || self.options.atol.is_some())
         {
@@ -159,6 +261,12 @@ impl<'a> Problem<'a> {
         }
         notes
     }
+}
+
+/// A replica in which nothing can fire holds for as long as the initial state does.
+fn holding(graph: &mut Graph, network: &Network, start: &[f64]) -> Holding {
+    let total: f64 = graph.evaluate(&network.laws(), start, &[]).iter().sum();
+    Holding::Mean { idle: if total.is_normal() { 1.0 / total } else { 1.0 } }
 }
 
 fn listed(names: &[&str]) -> String {

@@ -62,6 +62,10 @@ impl Closed {
         Some(Self { part, start: start.to_vec(), wanted: wanted.to_vec(), moves, rates, steps })
     }
 
+    pub fn holds(&self, species: usize) -> bool {
+        self.part.closed[species]
+    }
+
     /// Whether nothing is left to simulate.
     pub fn is_whole(&self) -> bool {
         !self.part.closed.contains(&false)
