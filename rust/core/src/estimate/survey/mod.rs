@@ -6,6 +6,7 @@ mod judge;
 mod pilot;
 mod round;
 mod scouts;
+mod starts;
 
 pub use group::Group;
 pub use pilot::Pilot;
@@ -76,6 +77,26 @@ impl Survey {
     /// The length of the last round in relaxation times, over all replicas.
     pub fn independent_samples(&self) -> f64 {
         self.length as f64 * self.replicas() as f64 / self.relaxation
+    }
+
+    /// The independent species that vary, and at most the `most` that matter most to the outputs.
+    pub fn varying_species(&self, problem: &Problem, most: usize) -> Vec<usize> {
+        let (ranges, mut species) =
+            (self.sample.ranges(), problem.conservation.independent.clone());
+        species.retain(|&index| ranges[index].0 < ranges[index].1);
+        species.sort_by(|&a, &b| self.relevance(b).total_cmp(&self.relevance(a)));
+        species.truncate(most);
+        species
+    }
+
+    /// From 0 to 1, and 1 until a round has settled.
+    pub fn relevance(&self, species: usize) -> f64 {
+        self.linearisation.relevance.get(species).copied().unwrap_or(1.0)
+    }
+
+    /// The steps that give one fresh look at the state: a relaxation time, or a short round.
+    pub fn look(&self) -> f64 {
+        self.relaxation.min(self.length as f64)
     }
 
     pub fn is_settled(&self) -> bool {

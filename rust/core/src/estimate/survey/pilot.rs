@@ -7,45 +7,76 @@ use rayon::prelude::*;
 
 use super::group::Group;
 use super::round::Round;
-use super::scouts::Scouts;
-use super::{PARTS, Survey};
+use super::scouts::{Scouts, hidden_switch};
+use super::{PARTS, Survey, starts};
 use crate::error::{Error, Result};
 use crate::estimate::cost::SECOND;
 use crate::estimate::problem::{Budget, Problem, Purpose};
 use crate::expr::{Graph, LANES};
 use crate::shadow::Sample;
-use crate::sim::{Engine, Job};
+use crate::sim::{Engine, Job, Seed};
 
+/// The first round has this many steps, or as many for each reaction.
+const FIRST_STEPS: u64 = 512;
+const STEPS_PER_REACTION: u64 = 4;
+/// The states that a round samples, unless more are asked for, and the most numbers in them.
+const QUOTA: usize = 1 << 14;
+const MOST_NUMBERS: usize = 1 << 23;
 /// In relaxation times: so long that a copy of a replica is independent for nearly all of it.
 const LONG_ROUND: f64 = 30.0;
 const MOST_GROUPS: usize = 64;
+/// Many replicas give an early fit many slow positions. They are halved, down to the fewest that a
+/// fit can be judged on, while a round would cost more than this.
+const WIDE: usize = 512;
+const NARROW: usize = 64;
+const WIDE_ROUND: f64 = 0.15 * SECOND;
+/// The share of what is left that a round may take: if it may well settle; if it only adds data;
+/// and if nothing says that the model has a steady state at all.
+const HOPEFUL_SHARE: f64 = 0.45;
+const SETTLED_SHARE: f64 = 0.15;
+const HOPELESS_SHARE: f64 = 0.03;
+/// With this share of a variance between its parts, a round has not begun to mix.
+const UNMIXED: f64 = 0.9;
+/// The share of a timeout after which the pilot leaves the rest to the run.
+const LATE: f64 = 0.3;
 
 /// Draws samples, and keeps the [`Survey`] of the last that it drew.
 pub struct Pilot {
     engine: Engine,
     groups: Vec<Group>,
+    seed: Seed,
     scouts: Option<Scouts>,
-    /// The number of states that a round aims to sample.
     quota: usize,
     survey: Survey,
+    /// Rough nanoseconds, over all rounds.
+    pub spent: f64,
 }
 
 impl Pilot {
+    /// Runs a first round, from the initial state.
     pub fn start(problem: &Problem, graph: &mut Graph, budget: &mut Budget) -> Result<Self> {
         problem.watch.enter("pilot");
         let engine = Engine::new(graph, Job::new(&problem.network, problem.holding), LANES);
         let (starts, replicas) = ([problem.initial_state.clone()], 2 * engine.width());
-        let affordable = budget.events(engine.event_cost()) / (4 * replicas) as f64;
+        let seed = problem.seed(Purpose::Pilot);
         let mut pilot = Self {
-            groups: Group::spawn(&engine, &starts, 0..replicas, problem.seed(Purpose::Pilot))?,
+            groups: Group::spawn(&engine, &starts, 0..replicas, seed)?,
             survey: Survey::blank(problem, engine.event_cost(), replicas),
             engine,
+            seed,
             scouts: None,
-            quota: 1 << 14,
+            quota: QUOTA,
+            spent: 0.0,
         };
-        let length = (4 * problem.network.reactions.len() as u64).max(512).min(affordable as u64);
-        pilot.round(problem, graph, budget, length.max(PARTS as u64))?;
+        let length = (STEPS_PER_REACTION * problem.network.reactions.len() as u64).max(FIRST_STEPS);
+        pilot.round(problem, graph, budget, pilot.affordable(budget, length))?;
         Ok(pilot)
+    }
+
+    /// A first round leaves most of the budget.
+    fn affordable(&self, budget: &Budget, length: u64) -> u64 {
+        let most = budget.events(self.survey.event_cost) / (4 * self.replicas()) as f64;
+        length.min(most as u64).max(PARTS as u64)
     }
 
     pub fn survey(&self) -> &Survey {
@@ -60,27 +91,80 @@ impl Pilot {
         self.quota
     }
 
-    /// Has later rounds sample at least this many states.
-    pub fn ask_for(&mut self, states: usize) {
-        self.quota = self.quota.max(states);
-    }
-
     fn replicas(&self) -> usize {
         self.groups.iter().map(|group| group.size).sum()
     }
 
+    /// Starts again around the rate equations' attractor, `wide` if for an early fit. Says whether
+    /// it could.
+    pub fn warm_up(
+        &mut self,
+        problem: &Problem,
+        graph: &mut Graph,
+        budget: &mut Budget,
+        wide: bool,
+    ) -> Result<bool> {
+        let mut count = if wide { WIDE } else { self.replicas() };
+        while count > NARROW
+            && count as f64 * self.survey.length as f64 * self.survey.event_cost > WIDE_ROUND
+        {
+            count /= 2;
+        }
+        self.seed = self.seed.child(usize::MAX);
+        let starts = starts::warm(problem, graph, count, self.seed.child(usize::MAX - 1));
+        self.restart(problem, graph, budget, starts)
+    }
+
+    /// Starts again with the replicas shifted, and their spread stretched.
+    pub fn relocate(
+        &mut self,
+        problem: &Problem,
+        graph: &mut Graph,
+        budget: &mut Budget,
+        change: (&[(usize, f64)], f64),
+    ) -> Result<bool> {
+        self.seed = self.seed.child(usize::MAX);
+        let starts =
+            starts::moved(problem, graph, &self.survey, change, self.seed.child(usize::MAX - 1));
+        self.restart(problem, graph, budget, starts)
+    }
+
+    fn restart(
+        &mut self,
+        problem: &Problem,
+        graph: &mut Graph,
+        budget: &mut Budget,
+        starts: Option<Vec<Vec<f64>>>,
+    ) -> Result<bool> {
+        let Some(starts) = starts else { return Ok(false) };
+        self.groups = Group::spawn(&self.engine, &starts, 0..starts.len(), self.seed)?;
+        (self.scouts, self.survey.steps) = (None, 0);
+        self.round(problem, graph, budget, self.affordable(budget, self.survey.length))?;
+        Ok(true)
+    }
+
+    /// The replicas in a round twice as long as the last.
+    fn next_replicas(&self) -> usize {
+        let dear = self.survey.cost_of(2 * self.survey.length) > WIDE_ROUND;
+        let narrows = dear && self.survey.unsettled.is_some() && self.replicas() > NARROW;
+        self.replicas() / if narrows { 2 } else { 1 }
+    }
+
     /// Whether another round is worth its price.
     pub fn may_go_on(&self, problem: &Problem, budget: &Budget) -> bool {
-        let (cost, event_cost) =
-            (self.survey.cost_of(2 * self.survey.length), self.engine.event_cost());
-        let left = budget.events(event_cost) * event_cost;
-        // A round that has not begun to mix needs many more doublings, and so would the run.
-        let share =
-            if self.survey.unsettled.is_some() && self.survey.unmixed < 0.9 { 0.25 } else { 0.03 };
-        let fixed_run = self.survey.fixed_run_cost(problem).unwrap_or(f64::INFINITY);
+        let survey = &self.survey;
+        let cost = (2 * survey.length) as f64 * self.next_replicas() as f64 * survey.event_cost;
+        let left = budget.time(survey.event_cost);
+        let share = match survey.unsettled {
+            Some(_) if survey.unmixed < UNMIXED || problem.kinetics.is_some() => HOPEFUL_SHARE,
+            None if survey.strays.is_empty() => SETTLED_SHARE,
+            _ => HOPELESS_SHARE,
+        };
+        // Half a second is always worth it, and so are two before a run of fixed length.
+        let fixed_run = survey.fixed_run_cost(problem).unwrap_or(f64::INFINITY);
         let allowance =
             (share * left).max((0.25 * left).min(0.5 * SECOND)).min(fixed_run.max(2.0 * SECOND));
-        let late = !self.survey.is_settled() && problem.watch.is_past(0.3);
+        let late = !survey.is_settled() && problem.watch.is_past(LATE);
         cost <= allowance && !late && !problem.watch.halted()
     }
 
@@ -90,7 +174,33 @@ impl Pilot {
         graph: &mut Graph,
         budget: &mut Budget,
     ) -> Result<()> {
+        let kept = self.next_replicas();
+        self.groups.retain(|group| group.first < kept);
         self.round(problem, graph, budget, 2 * self.survey.length)
+    }
+
+    /// Has later rounds sample at least this many states.
+    pub fn ask_for(&mut self, states: usize) {
+        self.quota = self.quota.max(states);
+    }
+
+    /// Goes on until a settled round has this many states and independent samples, if it may.
+    pub fn gather(
+        &mut self,
+        problem: &Problem,
+        graph: &mut Graph,
+        budget: &mut Budget,
+        states: usize,
+        independent: f64,
+    ) -> Result<()> {
+        self.ask_for(states);
+        while self.may_go_on(problem, budget) {
+            self.enlarge(problem, graph, budget)?;
+            if self.survey.is_settled() && self.survey.independent_samples() >= independent {
+                break;
+            }
+        }
+        Ok(())
     }
 
     /// Twice the states to fit on. Once rounds are long, more replicas do as well, on more cores.
@@ -104,9 +214,19 @@ impl Pilot {
         if !long || !self.survey.is_settled() || self.groups.len() >= MOST_GROUPS {
             return self.double(problem, graph, budget);
         }
-        let (new, seed) = (self.replicas()..2 * self.replicas(), problem.seed(Purpose::Pilot));
-        self.groups.extend(Group::spawn(&self.engine, &self.survey.states, new, seed)?);
+        let new = self.replicas()..2 * self.replicas();
+        self.groups.extend(Group::spawn(&self.engine, &self.survey.states, new, self.seed)?);
         self.round(problem, graph, budget, self.survey.length)
+    }
+
+    /// Whether scouts find a slow switch that no replica of an unsettled round has thrown.
+    pub fn finds_hidden_switch(
+        &self,
+        problem: &Problem,
+        graph: &mut Graph,
+        budget: &mut Budget,
+    ) -> bool {
+        hidden_switch(problem, graph, &self.engine, &self.survey, budget)
     }
 
     fn round(
@@ -119,13 +239,13 @@ impl Pilot {
         let (watch, species) = (&problem.watch, problem.network.species.len());
         let events = length as f64 * self.replicas() as f64;
         watch.expect(events);
-        budget.spend(events, self.engine.event_cost());
-        let quota = self.quota.min((1 << 22) / species).max(1024);
+        budget.spend(events, self.survey.event_cost);
+        self.spent += events * self.survey.event_cost;
         let round = Round {
             length,
-            gap: events / quota as f64,
-            step_time: self.survey.step_time,
-            first: self.survey.steps == 0,
+            gap: events / self.quota.min(MOST_NUMBERS / species).max(1024) as f64,
+            step_time: if self.survey.steps == 0 { 0.0 } else { self.survey.step_time },
+            first: self.survey.length == 0,
         };
         let parts =
             self.groups.par_iter_mut().map(|group| watch.heed(round.run(watch, group, species)));
@@ -137,12 +257,12 @@ impl Pilot {
             snapshots.append(part.1);
             time += part.2;
         }
-        self.survey.sample = if sample.len() > 0 { sample } else { snapshots.clone() };
-        (self.survey.length, self.survey.steps, self.survey.step_time) =
-            (length, self.survey.steps + length, time / events);
-        self.survey.states = self.groups.iter().flat_map(|group| group.states(species)).collect();
-        if let Some((output, state)) = self.survey.sample.first_not_finite(graph, &problem.outputs)
-        {
+        let survey = &mut self.survey;
+        survey.sample = if sample.len() > 0 { sample } else { snapshots.clone() };
+        (survey.length, survey.steps, survey.step_time) =
+            (length, survey.steps + length, time / events);
+        survey.states = self.groups.iter().flat_map(|group| group.states(species)).collect();
+        if let Some((output, state)) = survey.sample.first_not_finite(graph, &problem.outputs) {
             let state =
                 problem.network.describe(state, &graph.inputs_of(&[problem.outputs[output]]));
             return Err(Error::Simulation(format!(
@@ -150,17 +270,12 @@ impl Pilot {
                 problem.names[output]
             )));
         }
-        self.survey.judge(problem, graph, &snapshots);
-        if self.survey.unsettled.is_none() {
-            if self.scouts.is_none() {
-                self.scouts =
-                    Some(Scouts::send(problem, graph, &self.engine, &self.survey, budget));
-            }
-            let ranges = self.survey.sample.ranges();
-            self.survey.strays = self
+        survey.judge(problem, graph, &snapshots);
+        if survey.unsettled.is_none() {
+            let scouts = self
                 .scouts
-                .as_mut()
-                .map_or(Vec::new(), |scouts| scouts.strays(watch, &ranges, length, budget));
+                .get_or_insert_with(|| Scouts::send(problem, graph, &self.engine, survey, budget));
+            survey.strays = scouts.strays(watch, &survey.sample.ranges(), length, budget);
         }
         Ok(())
     }

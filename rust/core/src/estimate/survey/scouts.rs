@@ -71,6 +71,39 @@ impl Scouts {
     }
 }
 
+/// Whether scouts linger at a count that the survey never saw change, of a species that can steer
+/// many events: a catalyst, or part of a total of a few molecules, as a gene's state is. Other
+/// strays say little while paths are too short to come back.
+pub fn hidden_switch(
+    problem: &Problem,
+    graph: &mut Graph,
+    engine: &Engine,
+    survey: &Survey,
+    budget: &mut Budget,
+) -> bool {
+    const FEW: f64 = 4.0;
+    let (network, ranges) = (&problem.network, survey.sample.ranges());
+    let mut steers = vec![false; ranges.len()];
+    for reaction in &network.reactions {
+        for read in graph.inputs_of(&[reaction.law]) {
+            steers[read] |= reaction.changes.iter().all(|change| change.0 != read);
+        }
+    }
+    for total in problem.conservation.totals() {
+        let value: f64 =
+            total.iter().map(|&(i, weight)| weight.abs() * problem.initial_state[i]).sum();
+        total.iter().for_each(|&(i, _)| steers[i] |= value <= FEW);
+    }
+    let unseen: Vec<usize> =
+        (0..ranges.len()).filter(|&i| steers[i] && ranges[i].0 == ranges[i].1).collect();
+    if unseen.is_empty() {
+        return false;
+    }
+    let mut scouts = Scouts::send(problem, graph, engine, survey, budget);
+    let strays = scouts.strays(&problem.watch, &ranges, survey.length, budget);
+    strays.iter().any(|stray| unseen.iter().any(|&i| stray[i] != ranges[i].0))
+}
+
 /// States far from the pilot's, for half as many scouts as it has replicas.
 fn scatter(
     problem: &Problem,

@@ -1,0 +1,68 @@
+//! Whole states for replicas to start from, near where the mass is thought to be.
+
+use rayon::prelude::*;
+
+use super::Survey;
+use crate::estimate::problem::Problem;
+use crate::expr::Graph;
+use crate::kinetics::Lattice;
+use crate::sim::Seed;
+
+/// Starts are wider than the linear noise approximation, so that they cover a law that is a little
+/// wider or elsewhere.
+const WIDENING: f64 = 1.4;
+
+/// Around the rate equations' attractor.
+pub fn warm(problem: &Problem, graph: &Graph, count: usize, seed: Seed) -> Option<Vec<Vec<f64>>> {
+    let kinetics = problem.kinetics.as_ref()?;
+    let draws = (0..count).into_par_iter().map(|replica| {
+        kinetics
+            .draw(WIDENING, &mut seed.child(0).child(replica).stream())
+            .filter(|_| !problem.watch.halted())
+    });
+    rounded(problem, graph, &draws.collect::<Option<Vec<_>>>()?, seed.child(1))
+}
+
+/// The survey's states, with some independent species shifted and their spread stretched.
+pub fn moved(
+    problem: &Problem,
+    graph: &Graph,
+    survey: &Survey,
+    (shifts, stretch): (&[(usize, f64)], f64),
+    seed: Seed,
+) -> Option<Vec<Vec<f64>>> {
+    let centre = mean(&survey.states);
+    let targets = survey.states.iter().map(|state| {
+        let mut target: Vec<f64> =
+            state.iter().zip(&centre).map(|(x, mean)| mean + stretch * (x - mean)).collect();
+        shifts.iter().for_each(|&(species, by)| target[species] += by);
+        problem.conservation.complete(state, &mut target);
+        target
+    });
+    rounded(problem, graph, &targets.collect::<Vec<_>>(), seed)
+}
+
+fn mean(states: &[Vec<f64>]) -> Vec<f64> {
+    let sums = (0..states[0].len()).map(|i| states.iter().map(|state| state[i]).sum::<f64>());
+    sums.map(|sum| sum / states.len() as f64).collect()
+}
+
+/// A target with no valid state near it is drawn in towards the others, until it has one.
+fn rounded(
+    problem: &Problem,
+    graph: &Graph,
+    targets: &[Vec<f64>],
+    seed: Seed,
+) -> Option<Vec<Vec<f64>>> {
+    let centre = mean(targets);
+    let lattice = Lattice::new(graph, &problem.network, &problem.initial_state, &centre)?;
+    let states = targets.par_iter().enumerate().map(|(replica, target)| {
+        let mut stream = seed.child(replica).stream();
+        [1.0, 0.7, 0.4, 0.0].into_iter().find_map(|share| {
+            let nearer: Vec<f64> =
+                target.iter().zip(&centre).map(|(x, mean)| mean + share * (x - mean)).collect();
+            lattice.round(&nearer, &mut stream)
+        })
+    });
+    states.collect()
+}
