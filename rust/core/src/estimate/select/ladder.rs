@@ -5,16 +5,37 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::targets::Targets;
+use super::family::{Family, Trials};
+use super::targets::{Rung, SCALING_STATES, Targets};
 use crate::Result;
-use crate::estimate::cost::{SECOND, sample_cost};
+use crate::estimate::cost::{self, SECOND};
 use crate::estimate::problem::{Budget, Problem};
-use crate::estimate::survey::{PARTS, Pilot, Survey};
+use crate::estimate::survey::{Pilot, Survey};
 use crate::expr::{Graph, Node};
-use crate::shadow::{Fit, Regression, Sample, Solver};
+use crate::shadow::{Fit, Sample, Solver};
 
-/// The highest degree and the most products of each rung.
 const RUNGS: [(usize, usize); 6] = [(1, 32), (2, 36), (3, 96), (4, 224), (6, 500), (8, 1000)];
+/// Up to this degree, a rung of at most this price is always tried.
+const LOW_DEGREE: usize = 2;
+const FREE: f64 = 0.02 * SECOND;
+/// A rung may cost this share of the run that remains, and all rungs this share of a plain run.
+const RUNG_SHARE: f64 = 0.5;
+const LADDER_SHARE: f64 = 0.25;
+/// A margin keeps the noise of the comparison from favouring the more complex.
+const MARGIN: f64 = 0.8;
+/// A variant that needs this many times as long as the best is dropped.
+const FAR_BEHIND: f64 = 3.0;
+/// The other families join in at this degree, if the run would take this long without them.
+const JOINING_DEGREE: usize = 3;
+const WORTH_MORE_FAMILIES: f64 = 2.0 * SECOND;
+/// With fewer species, monomials hold the slow coordinates too. With more, centres are too sparse.
+const FEWEST_FOR_SLOW: usize = 4;
+const MOST_FOR_LOCAL: usize = 24;
+/// A fit takes this many states and independent samples for each function, or a multiple of them.
+pub const POINTS_PER_FUNCTION: f64 = 40.0;
+const SAMPLES_PER_FUNCTION: f64 = 4.0;
+pub const FEWEST_POINTS: f64 = 4096.0;
+
 struct Candidate {
     solver: Option<Arc<dyn Solver>>,
     /// Rough nanoseconds to the tolerance.
@@ -28,126 +49,156 @@ struct Effort {
     independent: f64,
     /// The pilot has too few of them.
     enlarges: bool,
-    /// Rough nanoseconds.
+    /// Rough nanoseconds for the fits, and for them with the pilot's growth.
+    fits: f64,
     price: f64,
 }
 
 pub struct Ladder<'a> {
     problem: &'a Problem<'a>,
     targets: &'a Targets,
-    /// The targets that are compared: a spread of them, if there are many.
     compared: Vec<Node>,
+    variants: Vec<(Family, Fit)>,
 }
 
 impl<'a> Ladder<'a> {
     pub fn new(problem: &'a Problem, targets: &'a Targets) -> Self {
-        let compared =
-            targets.nodes.iter().rev().step_by(targets.nodes.len().div_ceil(24)).copied().collect();
-        Self { problem, targets, compared }
+        let variants = [Family::Counts, Family::Roots]
+            .into_iter()
+            .flat_map(|family| [(family, Fit::Galerkin), (family, Fit::LeastSquares)]);
+        Self {
+            problem,
+            targets,
+            compared: targets.compared(&targets.nodes),
+            variants: variants.collect(),
+        }
     }
 
     /// The best solver, and the rough nanoseconds that a run with it will take.
-    pub fn choose(
-        &self,
+    pub fn climb(
+        mut self,
         graph: &mut Graph,
         pilot: &mut Pilot,
         budget: &mut Budget,
     ) -> Result<(Option<Arc<dyn Solver>>, f64)> {
-        let survey = pilot.survey();
-        let event_cost = survey.event_cost;
-        let plain = self.cost(graph, survey, &survey.sample, &self.compared, true);
+        let (problem, event_cost) = (self.problem, pilot.survey().event_cost);
+        let plain = self.cost(graph, pilot.survey(), &pilot.survey().sample, &self.compared, true);
         let mut best = Candidate { solver: None, cost: plain };
-        let mut variants: Vec<(bool, Fit)> = [false, true]
-            .into_iter()
-            .flat_map(|roots| [(roots, Fit::Galerkin), (roots, Fit::LeastSquares)])
-            .collect();
         let (mut spent, mut size, mut setbacks) = (0.0, 0, 0);
         for (degree, most) in RUNGS {
-            let survey = pilot.survey();
-            let remaining =
-                self.run_cost(survey, best.cost).min(budget.events(event_cost) * event_cost);
-            let shortest = survey.cost_of(survey.length);
-            let next_size =
-                self.targets.basis(graph, (self.problem, survey), false, (degree, most)).len();
+            let (rung, survey) = (Rung { degree, most }, pilot.survey());
+            let remaining = self.run_cost(survey, best.cost).min(budget.time(event_cost));
+            let next_size = self.targets.monomials(graph, problem, survey, false, rung).len();
             if next_size == size {
                 continue;
             }
             size = next_size;
-            let Effort { points, independent, price, enlarges } =
-                self.effort(pilot, (degree, size), variants.len(), remaining);
-            // A rung must be cheap beside what it can save, and all of them beside a plain run.
-            let free = if degree <= 2 { 0.02 * SECOND } else { 0.0 };
-            let worthwhile = price < 0.5 * remaining + free
-                && spent + price < 0.25 * self.run_cost(survey, plain) + free;
-            if !worthwhile
-                || degree > 2 && remaining < 2.0 * shortest
-                || best.cost == 0.0
-                || self.problem.watch.halted()
-            {
+            if degree == JOINING_DEGREE && remaining > WORTH_MORE_FAMILIES {
+                self.add_families();
+            }
+            let effort = self.effort(pilot, (degree, size), remaining);
+            let free = if degree <= LOW_DEGREE { FREE } else { 0.0 };
+            let worthwhile = effort.price < RUNG_SHARE * remaining + free
+                && spent + effort.price < LADDER_SHARE * self.run_cost(survey, plain) + free;
+            // No run is shorter than about two of the pilot's rounds.
+            let at_the_floor =
+                degree > LOW_DEGREE && remaining < 2.0 * survey.cost_of(survey.length);
+            if !worthwhile || at_the_floor || best.cost == 0.0 || problem.watch.halted() {
                 break;
             }
-            spent += price;
-            if enlarges {
-                pilot.ask_for(2 * points);
-                while pilot.may_go_on(self.problem, budget) {
-                    pilot.enlarge(self.problem, graph, budget)?;
-                    let survey = pilot.survey();
-                    if survey.is_settled() && survey.independent_samples() >= independent {
-                        break;
-                    }
-                }
+            spent += effort.price;
+            budget.spend_time(effort.fits);
+            if effort.enlarges {
+                pilot.gather(problem, graph, budget, 2 * effort.points, effort.independent)?;
             }
-            let survey = pilot.survey();
-            // Each variant builds on its own copy of the graph, and the winner's is kept.
-            let tried = variants.par_iter().filter_map(|&variant| {
-                let mut own = graph.clone();
-                let candidate = self.try_out(&mut own, survey, variant, (degree, most), points)?;
-                Some((variant, candidate, own))
-            });
-            let mut tried: Vec<_> = tried.collect();
-            tried.sort_by(|a, b| a.1.cost.total_cmp(&b.1.cost));
-            // Variants that fall far behind are dropped. Linear terms say little about that.
-            if degree > 1 || size > 64 {
-                let close = tried.iter().filter(|trial| trial.1.cost <= 3.0 * tried[0].1.cost);
-                variants =
-                    close.take(if degree > 2 { 2 } else { 4 }).map(|trial| trial.0).collect();
-            }
-            // A margin keeps the noise of the comparison from favouring the more complex.
-            match tried.into_iter().find(|trial| trial.1.cost < 0.8 * best.cost) {
-                Some((_, candidate, own)) => (best, *graph, setbacks) = (candidate, own, 0),
+            let tried = self.try_out(graph, pilot.survey(), rung, effort.points);
+            match tried.filter(|(candidate, _)| candidate.cost < MARGIN * best.cost) {
+                Some((candidate, own)) => (best, *graph, setbacks) = (candidate, own, 0),
                 None => setbacks += 1,
             }
-            if setbacks >= 2 && degree > 2 {
+            if setbacks >= 2 && degree > JOINING_DEGREE - usize::from(!self.has(Family::Local)) {
                 break;
             }
         }
-        Ok((
-            best.solver,
-            self.run_cost(pilot.survey(), best.cost).min(budget.events(event_cost) * event_cost),
-        ))
+        Ok((best.solver, self.run_cost(pilot.survey(), best.cost).min(budget.time(event_cost))))
+    }
+
+    fn has(&self, family: Family) -> bool {
+        self.variants.iter().any(|variant| variant.0 == family)
+    }
+
+    fn add_families(&mut self) {
+        let species = self.problem.conservation.independent.len();
+        let local = self.problem.oscillates() && species <= MOST_FOR_LOCAL;
+        let slow = species >= FEWEST_FOR_SLOW && (!local || self.problem.fixed_point().is_some());
+        if local || slow {
+            self.variants.truncate(2);
+        }
+        self.variants.extend(local.then_some((Family::Local, Fit::Galerkin)));
+        self.variants.extend(slow.then_some((Family::Slow, Fit::Galerkin)));
+    }
+
+    /// The best candidate of a rung, with the copy of the graph that it was built on.
+    fn try_out(
+        &mut self,
+        graph: &mut Graph,
+        survey: &Survey,
+        rung: Rung,
+        points: usize,
+    ) -> Option<(Candidate, Graph)> {
+        let mut trials = Trials::new(self.problem, survey, points)?;
+        if self.has(Family::Slow) {
+            trials.find_slow(graph, &self.compared);
+        }
+        let tried = self.variants.par_iter().filter_map(|&variant| {
+            let mut own = graph.clone();
+            let fitted = trials.fit(&mut own, (self.targets, &self.compared), variant, rung)?;
+            let cost = self.cost(&own, survey, &trials.held_out, &fitted.shadowed, false);
+            Some((variant, Candidate { solver: Some(fitted.solver), cost }, own))
+        });
+        let mut tried: Vec<_> = tried.collect();
+        tried.sort_by(|a, b| a.1.cost.total_cmp(&b.1.cost));
+        // Linear terms say little about a variant, and nor do local functions while they are few.
+        if rung.degree > 1 || self.problem.conservation.independent.len() > 64 {
+            let young = |family| family == Family::Local && rung.degree == JOINING_DEGREE;
+            let kept = if rung.degree > LOW_DEGREE { 2 } else { 4 };
+            let close = tried.iter().enumerate().filter(|(rank, (variant, candidate, _))| {
+                young(variant.0) || *rank < kept && candidate.cost <= FAR_BEHIND * tried[0].1.cost
+            });
+            self.variants = close.map(|(_, trial)| trial.0).collect();
+        }
+        tried.into_iter().next().map(|(_, candidate, own)| (candidate, own))
     }
 
     /// The further off the tolerance, the more data a fit is worth.
-    fn effort(
-        &self,
-        pilot: &Pilot,
-        (degree, size): (usize, usize),
-        variants: usize,
-        remaining: f64,
-    ) -> Effort {
-        let survey = pilot.survey();
+    fn effort(&self, pilot: &Pilot, (degree, size): (usize, usize), remaining: f64) -> Effort {
+        /// Data beyond the least may cost this share of the run, and be this many times as much.
+        const SPARE_SHARE: f64 = 0.1;
+        const MOST_PLENTY: f64 = 8.0;
+        /// Rounds that double up to some size cost up to this many of that size.
+        const DOUBLING: f64 = 4.0;
+        let (survey, reactions) = (pilot.survey(), self.problem.network.reactions.len());
         let (size, round) = (size as f64, survey.cost_of(survey.length));
-        let point_cost = variants as f64 * size * (8.0 + 0.12 * size);
-        let spare = 0.1 * survey.fixed_run_cost(self.problem).unwrap_or(remaining);
-        let most = if degree <= 2 { 1.0 } else { 8.0 };
-        let plenty = (spare / (40.0 * size * point_cost).max(round)).clamp(1.0, most);
-        let points = (plenty * (40.0 * size).max(4096.0)).floor();
-        let independent = if degree == 1 { 0.0 } else { 4.0 * plenty * size };
+        let costs = self.variants.iter().map(|variant| {
+            cost::fit_point(size, reactions)
+                + if variant.0 == Family::Local {
+                    cost::local_functions(size, reactions)
+                } else {
+                    0.0
+                }
+        });
+        let point_cost: f64 = costs.sum();
+        let spare = SPARE_SHARE * survey.fixed_run_cost(self.problem).unwrap_or(remaining);
+        let most = if degree <= LOW_DEGREE { 1.0 } else { MOST_PLENTY };
+        let least = POINTS_PER_FUNCTION * size;
+        let plenty = (spare / (least * point_cost).max(round)).clamp(1.0, most);
+        let points = (plenty * least.max(FEWEST_POINTS)).floor();
+        let independent = if degree == 1 { 0.0 } else { SAMPLES_PER_FUNCTION * plenty * size };
         let growth =
             (independent / survey.independent_samples()).max(points / pilot.quota() as f64);
-        let enlarges = growth > 1.0;
-        let price = points * point_cost + if enlarges { 4.0 * growth * round } else { 0.0 };
-        Effort { points: points as usize, independent, enlarges, price }
+        let (enlarges, fits) = (growth > 1.0, points * point_cost);
+        let price = fits + if enlarges { DOUBLING * growth * round } else { 0.0 };
+        Effort { points: points as usize, independent, enlarges, fits, price }
     }
 
     /// The cost that a fit is weighed against. A run of fixed length costs the same whatever the
@@ -156,42 +207,6 @@ impl<'a> Ladder<'a> {
         survey
             .fixed_run_cost(self.problem)
             .map_or(to_tolerance, |cost| cost.max((32.0 * cost).min(SECOND)))
-    }
-
-    fn try_out(
-        &self,
-        graph: &mut Graph,
-        survey: &Survey,
-        (roots, fit): (bool, Fit),
-        rung: (usize, usize),
-        points: usize,
-    ) -> Option<Candidate> {
-        if self.problem.watch.halted() {
-            return None;
-        }
-        let half = |even: bool| {
-            let sample = &survey.sample;
-            sample.select(
-                (0..sample.len())
-                    .filter(|&index| (sample.rows[index] / PARTS).is_multiple_of(2) == even),
-            )
-        };
-        let (training, held_out) = (Arc::new(half(true).thinned(points).distinct()), half(false));
-        if training.len() == 0 || held_out.len() == 0 {
-            return None;
-        }
-        let name =
-            format!("monomials{} to degree {}", if roots { " in sqrt(x + 1)" } else { "" }, rung.0);
-        let (basis, halt) =
-            ((self.targets.basis(graph, (self.problem, survey), roots, rung), name), || {
-                self.problem.watch.halted()
-            });
-        let solver =
-            Regression::new(graph, &self.problem.network, basis, fit, training, &halt).ok()?;
-        let solutions = solver.solve(graph, &self.compared, &halt).ok()?;
-        let shadowed: Vec<Node> = solutions.iter().map(|solution| solution.shadowed).collect();
-        let cost = self.cost(graph, survey, &held_out, &shadowed, false);
-        Some(Candidate { solver: Some(Arc::new(solver)), cost })
     }
 
     /// Rough nanoseconds until the averages of `nodes` meet the tolerance of the targets.
@@ -203,33 +218,31 @@ impl<'a> Ladder<'a> {
         nodes: &[Node],
         plain: bool,
     ) -> f64 {
-        let (event_cost, network) = (survey.event_cost, &self.problem.network);
-        let share = self.targets.functions as f64 / nodes.len() as f64;
-        let sample_cost =
-            sample_cost(&network.tape(graph, nodes), 3 * network.species.len()) * share.sqrt();
-        let plains = survey.sample.thinned(2048).profiles(graph, &self.compared);
-        let costs =
-            sample.profiles(graph, nodes).into_iter().zip(plains).map(|(profile, target)| {
-                if profile.variance <= 1e-20 * target.variance || target.variance == 0.0 {
-                    return 0.0;
-                }
-                let persistence = survey.persistence(&profile);
-                let gap = if plain {
-                    0.0
-                } else {
-                    survey.best_gap(self.problem, Some(persistence), sample_cost / event_cost)
-                };
-                let tolerance = self
-                    .problem
-                    .tolerance
-                    .at(target.mean)
-                    .max(1e-6 * self.problem.tolerance.at(target.variance.sqrt()));
-                let steps =
-                    4.0 * self.targets.amplification * profile.variance * (persistence + gap)
-                        / tolerance.powi(2);
-                let cost = steps * (event_cost + if plain { 0.0 } else { sample_cost / gap });
-                if cost.is_nan() { f64::INFINITY } else { cost }
-            });
+        let (event_cost, sample_cost) =
+            (survey.event_cost, self.targets.sample_cost(graph, self.problem, nodes));
+        let plains = survey.sample.thinned(SCALING_STATES).profiles(graph, &self.targets.nodes);
+        let allowed = self.targets.compared(&self.problem.allowed_errors(&plains));
+        let each = sample
+            .profiles(graph, nodes)
+            .into_iter()
+            .zip(self.targets.compared(&plains))
+            .zip(allowed);
+        let costs = each.map(|((profile, target), allowed)| {
+            if profile.variance <= 1e-20 * target.variance || target.variance == 0.0 {
+                return 0.0;
+            }
+            let persistence = survey.persistence(&profile);
+            let even = sample_cost / event_cost;
+            let gap =
+                if plain { 0.0 } else { survey.best_gap(self.problem, Some(persistence), even) };
+            let steps = cost::Z_SQUARED
+                * self.targets.amplification
+                * profile.variance
+                * (persistence + gap)
+                / allowed.powi(2);
+            let cost = steps * (event_cost + if plain { 0.0 } else { sample_cost / gap });
+            if cost.is_nan() { f64::INFINITY } else { cost }
+        });
         costs.fold(0.0, f64::max)
     }
 }

@@ -1,17 +1,21 @@
-//! The choice of a shadow function: truncated or fitted.
+//! The choice of a shadow function: closed, truncated or fitted.
 
 mod bounds;
+mod early;
+mod explore;
+mod family;
 mod given;
 mod ladder;
 mod targets;
 
 use std::sync::Arc;
 
+pub use early::Starts;
 pub use targets::Targets;
 
 use self::bounds::growth;
 use self::ladder::Ladder;
-use super::cost::SECOND;
+use super::cost::{self, SECOND};
 use super::doubt::Doubt;
 use super::problem::{Budget, GivenShadow, Problem, Shadow};
 use super::survey::{Pilot, Survey, absorption};
@@ -19,11 +23,23 @@ use crate::error::{Result, require};
 use crate::expr::Graph;
 use crate::shadow::{Bounds, Sample, Solver, Truncated};
 
+/// Totals can leave few states in a large box, but not one in more than this many.
+const SPARSEST: f64 = 1e6;
+/// Far states with this probability are a mode, and not a tail.
+const HIDDEN_MASS: f64 = 0.01;
+/// What a truncation that the user asked for may cost.
+const GIVEN_TRUNCATION: f64 = 20.0 * SECOND;
+/// Before a run this long, a truncation is tried once more, at this share of its cost.
+const LONG_RUN: f64 = 2.0 * SECOND;
+const TRUNCATION_SHARE: f64 = 0.2;
+
 /// The shadow function, and the survey that it rests on.
 pub struct Selection {
     pub survey: Survey,
     pub solver: Option<Arc<dyn Solver>>,
-    /// A truncation held all the mass, and some of it lies where the paths do not go.
+    /// Where short replicas start, if the solver was fitted before the paths mixed.
+    pub starts: Option<Starts>,
+    /// The solver holds all the mass, and some of it lies where the paths do not go.
     pub outruns_paths: bool,
     /// The states of a truncation that holds all the mass, weighted by their probabilities.
     pub distribution: Option<Sample>,
@@ -39,6 +55,7 @@ pub struct Selector {
     pilot: Pilot,
     given: GivenShadow,
     solver: Option<Arc<dyn Solver>>,
+    starts: Option<Starts>,
     /// The last truncation that was tried, as a distribution, if it holds all the mass.
     pub distribution: Option<Sample>,
     /// The last truncation that was tried put much of its mass near this unvisited state.
@@ -52,7 +69,7 @@ impl Selector {
         self.pilot.survey()
     }
 
-    /// Runs the pilot until it settles, or until a truncation makes that needless. `targets` is
+    /// Runs the pilot until it settles, or until a shadow function makes that needless. `targets` is
     /// about how many functions will need a shadow.
     pub fn explore(
         problem: &Problem,
@@ -64,36 +81,21 @@ impl Selector {
         let pilot = Pilot::start(problem, graph, budget)?;
         let mut selector = Self {
             pilot,
-            solver: None,
+            solver: problem.closed.clone(),
+            starts: None,
             distribution: None,
             doubts: Vec::new(),
             hopeless: false,
             hidden_mode: None,
             given,
         };
-        let mut next_attempt = 0.02 * SECOND;
-        loop {
-            let survey = selector.survey();
-            let spent = survey.cost_of(survey.steps);
-            let done = survey.is_settled() || !selector.pilot.may_go_on(problem, budget);
-            if done || spent > next_attempt {
-                next_attempt = 4.0 * spent;
-                let absorbed = absorption::seen(problem, graph, &survey.states);
-                if absorbed.is_some() && (done || spent > 0.2 * SECOND) {
-                    selector.doubts.extend(absorbed);
-                    selector.hopeless = true;
-                    break;
-                }
-                let trapped = !survey.strays.is_empty()
-                    && absorption::seen(problem, graph, &survey.strays).is_some();
-                selector.truncate(problem, graph, 0.2 * SECOND + spent, targets);
-                if done || trapped || selector.distribution.is_some() {
-                    break;
-                }
-            }
-            selector.pilot.double(problem, graph, budget)?;
-        }
+        selector.run_pilot(problem, graph, budget, targets)?;
         Ok(selector)
+    }
+
+    /// Whether the solver holds wherever there is mass, so that paths need not mix.
+    fn is_complete(&self) -> bool {
+        self.solver.as_ref().is_some_and(|solver| solver.is_complete())
     }
 
     /// Tries a truncation, if the options allow one. Keeps it if it holds all the mass.
@@ -101,11 +103,11 @@ impl Selector {
         let wanted = matches!(problem.options.shadow, Shadow::Auto | Shadow::Truncation { .. });
         let growth = growth(problem, self.survey(), &self.given, allowance, targets);
         let volume: f64 = growth.bounds.widths(&problem.conservation).iter().product();
-        // Totals can leave few states in a large box, but not in a huge one.
         let sparse = problem.conservation.independent.len() < problem.network.species.len();
         if !wanted
+            || self.is_complete()
             || problem.watch.halted()
-            || volume * 2000.0 > allowance * if sparse { 1e6 } else { 1.0 }
+            || volume * cost::STATE > allowance * if sparse { SPARSEST } else { 1.0 }
         {
             return;
         }
@@ -127,8 +129,9 @@ impl Selector {
         let weight = |state: &usize| distribution.weights[*state];
         let heaviest = far.clone().max_by(|a, b| weight(a).total_cmp(&weight(b)));
         let far_mass: f64 = far.map(|state| weight(&state)).sum();
-        self.hidden_mode =
-            heaviest.filter(|_| far_mass > 0.01).map(|state| distribution.state(state).to_vec());
+        self.hidden_mode = heaviest
+            .filter(|_| far_mass > HIDDEN_MASS)
+            .map(|state| distribution.state(state).to_vec());
         if truncated.is_complete() {
             self.distribution = Some(distribution);
         }
@@ -155,8 +158,13 @@ impl Selector {
                 self.solver = Some(given::fit(&self.given, problem, graph, pilot, basis)?);
             }
             Shadow::Truncation { .. } => {
-                let growth =
-                    growth(problem, self.survey(), &self.given, 20.0 * SECOND, targets.functions);
+                let growth = growth(
+                    problem,
+                    self.survey(),
+                    &self.given,
+                    GIVEN_TRUNCATION,
+                    targets.functions,
+                );
                 require!(
                     growth.bounds.breach(&growth.anchor).is_none(),
                     "the run never enters the truncation's bounds"
@@ -171,25 +179,31 @@ impl Selector {
             Shadow::Auto if self.survey().unsettled.is_some() => {}
             Shadow::Auto => {
                 let (solver, remaining) =
-                    Ladder::new(problem, targets).choose(graph, &mut self.pilot, budget)?;
+                    Ladder::new(problem, targets).climb(graph, &mut self.pilot, budget)?;
                 self.solver = solver;
-                if remaining > 2.0 * SECOND {
-                    self.truncate(problem, graph, 0.2 * remaining, targets.if_complete);
+                if remaining > LONG_RUN {
+                    self.truncate(
+                        problem,
+                        graph,
+                        TRUNCATION_SHARE * remaining,
+                        targets.if_complete,
+                    );
                 }
             }
         }
-        if halt() && self.distribution.is_none() {
-            self.solver = None;
+        if halt() && !self.is_complete() {
+            (self.solver, self.starts) = (None, None);
         }
         let frozen = problem.network.frozen(graph, self.survey().sample.state(0));
         self.note_doubts(problem, graph);
         problem.watch.enter("run");
         let unvisited = self.hidden_mode.is_some() || !self.survey().is_settled();
         Ok(Selection {
-            outruns_paths: self.distribution.is_some() && unvisited,
+            outruns_paths: self.is_complete() && unvisited,
             survey: self.pilot.into_survey(),
             solver: self.solver,
             distribution: self.distribution,
+            starts: self.starts,
             doubts: self.doubts,
             hopeless: self.hopeless,
             frozen,
@@ -202,7 +216,7 @@ impl Selector {
             return;
         }
         let extinction = absorption::possible(problem, graph, &survey.states[0], &survey.strays);
-        if self.distribution.is_none() {
+        if !self.is_complete() && self.starts.is_none() {
             if let Some(doubt) = &survey.unsettled {
                 self.doubts.extend((!problem.watch.halted()).then(|| doubt.clone()));
                 self.doubts.push(if problem.watch.halted() {

@@ -1,12 +1,23 @@
 //! What a shadow function is for, and the bases that suit that.
 
+use crate::estimate::cost;
 use crate::estimate::problem::Problem;
 use crate::estimate::survey::Survey;
 use crate::expr::{Binary, Graph, Node, Op};
 use crate::shadow::Functions;
 
 /// Every species has its linear term, up to this many.
-const MOST_LINEAR: usize = 600;
+pub const MOST_LINEAR: usize = 600;
+/// Enough states to centre and scale a variable.
+pub const SCALING_STATES: usize = 2048;
+const MOST_COMPARED: usize = 24;
+
+/// How large a basis is: its highest degree, and the most functions beside the linear ones.
+#[derive(Clone, Copy, Debug)]
+pub struct Rung {
+    pub degree: usize,
+    pub most: usize,
+}
 
 pub struct Targets {
     pub nodes: Vec<Node>,
@@ -40,21 +51,30 @@ impl Targets {
         }
     }
 
+    /// Of something about each target, the part for those on which bases are compared: a spread of
+    /// them, if there are many.
+    pub fn compared<T: Copy>(&self, all: &[T]) -> Vec<T> {
+        all.iter().rev().step_by(self.nodes.len().div_ceil(MOST_COMPARED)).copied().collect()
+    }
+
+    /// Rough nanoseconds for a sample in the run, given the shadows of the compared targets. Further
+    /// functions share much of the work.
+    pub fn sample_cost(&self, graph: &Graph, problem: &Problem, shadowed: &[Node]) -> f64 {
+        let (network, share) = (&problem.network, self.functions as f64 / shadowed.len() as f64);
+        cost::sample_cost(&network.tape(graph, shadowed), 3 * network.species.len()) * share.sqrt()
+    }
+
     /// Products of the species that matter most, and functions that bend where the targets do.
-    pub fn basis(
+    pub fn monomials(
         &self,
         graph: &mut Graph,
-        (problem, survey): (&Problem, &Survey),
+        problem: &Problem,
+        survey: &Survey,
         roots: bool,
-        (degree, most): (usize, usize),
+        Rung { degree, most }: Rung,
     ) -> Functions {
-        let (sample, relevance) = (&survey.sample.thinned(2048), &survey.linearisation.relevance);
-        let ranges = survey.sample.ranges();
-        let mut species = problem.conservation.independent.clone();
-        species.retain(|&index| ranges[index].0 < ranges[index].1);
-        let relevance = |index: usize| relevance.get(index).copied().unwrap_or(1.0);
-        species.sort_by(|&a, &b| relevance(b).total_cmp(&relevance(a)));
-        species.truncate(MOST_LINEAR);
+        let (sample, ranges) = (&survey.sample.thinned(SCALING_STATES), survey.sample.ranges());
+        let species = survey.varying_species(problem, MOST_LINEAR);
         let counts = species.iter().map(|&index| {
             let count = graph.input(index);
             if roots { Functions::root_of(graph, count) } else { count }
@@ -64,7 +84,7 @@ impl Targets {
         let variables = functions.add_variables(graph, sample, &counts);
         // Prices stay under 2, so that every linear term comes before any product.
         let priced = variables.iter().zip(&species).map(|(&variable, &index)| {
-            let price = 1.0 + (-0.15 * relevance(index).ln()).min(0.95);
+            let price = 1.0 + (-0.15 * survey.relevance(index).ln()).min(0.95);
             (variable, price, (ranges[index].1 - ranges[index].0) as usize)
         });
         functions.add_monomials(&priced.collect::<Vec<_>>(), degree, species.len() + most);
@@ -89,7 +109,7 @@ impl Targets {
         partners: &[usize],
         degree: usize,
     ) {
-        let sample = &survey.sample.thinned(2048);
+        let sample = &survey.sample.thinned(SCALING_STATES);
         let edges = &self.edges[..self.edges.len().min(8)];
         let slow =
             survey.linearisation.slow_variables.iter().take(edges.len()).map(|&node| (node, false));

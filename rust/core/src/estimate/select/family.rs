@@ -1,0 +1,150 @@
+//! The kinds of basis that are tried, and the trial of one on replicas that it was not fitted on.
+
+use std::sync::Arc;
+
+use super::targets::{MOST_LINEAR, Rung, SCALING_STATES, Targets};
+use crate::estimate::problem::Problem;
+use crate::estimate::survey::{PARTS, Survey};
+use crate::expr::{Graph, Node};
+use crate::shadow::{Fit, Functions, Regression, Sample, SlowCoordinates, Solver, local_functions};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Family {
+    /// Products of the counts, or of `sqrt(x + 1)`.
+    Counts,
+    Roots,
+    /// Polynomials in slow coordinates, and each species times low powers of them.
+    Slow,
+    Local,
+}
+
+/// The survey's sample, split by replica.
+pub struct Trials<'a> {
+    problem: &'a Problem<'a>,
+    survey: &'a Survey,
+    training: Arc<Sample>,
+    pub held_out: Sample,
+    pub slow: Option<SlowCoordinates>,
+}
+
+/// A fit, and the shadows that it gives the functions which are compared.
+pub struct Fitted {
+    pub solver: Arc<dyn Solver>,
+    pub shadowed: Vec<Node>,
+}
+
+pub fn is_held_out(replica: usize) -> bool {
+    replica % 2 == 1
+}
+
+impl<'a> Trials<'a> {
+    /// Fits will be on at most `points` states. None if either half has none.
+    pub fn new(problem: &'a Problem, survey: &'a Survey, points: usize) -> Option<Self> {
+        let sample = &survey.sample;
+        let half = |held_out: bool| {
+            sample.select(
+                (0..sample.len()).filter(|&i| is_held_out(sample.rows[i] / PARTS) == held_out),
+            )
+        };
+        let (training, held_out) = (Arc::new(half(false).thinned(points).distinct()), half(true));
+        (training.len() > 0 && held_out.len() > 0).then_some(Self {
+            problem,
+            survey,
+            training,
+            held_out,
+            slow: None,
+        })
+    }
+
+    /// Finds the coordinates that [`Family::Slow`] needs.
+    pub fn find_slow(&mut self, graph: &mut Graph, outputs: &[Node]) {
+        let (problem, halt) = (self.problem, || self.problem.watch.halted());
+        let species = self.survey.varying_species(problem, MOST_LINEAR);
+        self.slow = SlowCoordinates::find(
+            graph,
+            &problem.network,
+            &self.training,
+            (&species, outputs),
+            &halt,
+        );
+    }
+
+    pub fn fit(
+        &self,
+        graph: &mut Graph,
+        (targets, compared): (&Targets, &[Node]),
+        (family, fit): (Family, Fit),
+        rung: Rung,
+    ) -> Option<Fitted> {
+        let (problem, halt) = (self.problem, || self.problem.watch.halted());
+        if halt() {
+            return None;
+        }
+        let degree = rung.degree;
+        let basis = match family {
+            Family::Counts => (
+                targets.monomials(graph, problem, self.survey, false, rung),
+                format!("monomials to degree {degree}"),
+            ),
+            Family::Roots => (
+                targets.monomials(graph, problem, self.survey, true, rung),
+                format!("monomials in sqrt(x + 1) to degree {degree}"),
+            ),
+            Family::Slow => (
+                self.in_slow_coordinates(graph, rung)?,
+                format!("slow coordinates to degree {}", degree + 1),
+            ),
+            Family::Local => (self.local(graph, rung), "local functions".into()),
+        };
+        let training = Arc::clone(&self.training);
+        let solver = Regression::new(graph, &problem.network, basis, fit, training, &halt).ok()?;
+        let solutions = solver.solve(graph, compared, &halt).ok()?;
+        let shadowed = solutions.iter().map(|solution| solution.shadowed).collect();
+        Some(Fitted { solver: Arc::new(solver), shadowed })
+    }
+
+    fn linear_terms(
+        &self,
+        graph: &mut Graph,
+        functions: &mut Functions,
+        species: &[usize],
+    ) -> Vec<usize> {
+        let counts: Vec<Node> = species.iter().map(|&index| graph.input(index)).collect();
+        let variables =
+            functions.add_variables(graph, &self.training.thinned(SCALING_STATES), &counts);
+        variables.iter().for_each(|&variable| functions.add_term(vec![variable]));
+        variables
+    }
+
+    fn in_slow_coordinates(
+        &self,
+        graph: &mut Graph,
+        Rung { degree, most }: Rung,
+    ) -> Option<Functions> {
+        /// Each coordinate counts for this much more of a degree than the slower one before it.
+        const SURCHARGE: f64 = 0.3;
+        let (slow, mut functions) = (self.slow.as_ref()?, Functions::default());
+        let coordinates =
+            functions.add_variables(graph, &self.training.thinned(SCALING_STATES), &slow.nodes);
+        let priced =
+            coordinates.iter().map(|&rank| (rank, 1.0 + SURCHARGE * rank as f64, usize::MAX));
+        functions.add_monomials(&priced.collect::<Vec<_>>(), degree + 1, most / 2);
+        let powers = functions.terms_below(degree);
+        let species = self.linear_terms(graph, &mut functions, &slow.species);
+        let products = powers
+            .iter()
+            .flat_map(|power| species.iter().map(move |&one| [&power[..], &[one]].concat()));
+        let room = (species.len() + most).saturating_sub(functions.len());
+        products.take(room).for_each(|term| functions.add_term(term));
+        Some(functions)
+    }
+
+    fn local(&self, graph: &mut Graph, rung: Rung) -> Functions {
+        let (species, mut functions) =
+            (self.survey.varying_species(self.problem, MOST_LINEAR), Functions::default());
+        self.linear_terms(graph, &mut functions, &species);
+        let bumps = local_functions(graph, &self.training, &species, rung.most);
+        functions.add_as_they_are(&bumps);
+        functions
+    }
+}
