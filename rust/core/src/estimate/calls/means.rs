@@ -32,7 +32,9 @@ pub fn steady_state(model: &Model, outputs: &[&str], options: &Options) -> Resul
         let (mut problem, mut graph) = Problem::new(model, outputs, options, tolerance)?;
         let Measured { findings, history, mut verdict } =
             measure(&mut problem, &mut graph, &mut Budget::new(options))?;
-        let estimates: Vec<Estimate> = findings.iter().map(|one| verdict.estimate(one)).collect();
+        let mut estimates: Vec<Estimate> =
+            findings.iter().map(|one| verdict.estimate(one)).collect();
+        add_deterministic(&problem, &mut estimates);
         let mut report = verdict.into_report();
         let unmet = |found: &Estimate| found.best.half_width > tolerance.at(found.best.value);
         if report.is_reliable() && options.time.is_none() && estimates.iter().any(unmet) {
@@ -40,6 +42,13 @@ pub fn steady_state(model: &Model, outputs: &[&str], options: &Options) -> Resul
         }
         Ok(Means { estimates, history, run: report })
     })
+}
+
+pub(super) fn add_deterministic(problem: &Problem, means: &mut [Estimate]) {
+    means
+        .iter_mut()
+        .zip(&problem.deterministic)
+        .for_each(|(mean, &value)| mean.deterministic = value);
 }
 
 pub(super) struct Measured {
@@ -55,6 +64,7 @@ pub(super) fn measure(
     graph: &mut Graph,
     budget: &mut Budget,
 ) -> Result<Measured> {
+    problem.ask_for_means(graph, &[]);
     let selector = Selector::explore(problem, graph, budget, problem.outputs.len())?;
     problem.recentre(graph, &selector.survey().sample);
     let problem = &*problem;

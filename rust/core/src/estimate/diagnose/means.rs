@@ -27,7 +27,7 @@ pub fn of_means(
         if selection.hopeless {
             continue;
         }
-        if averages.pace.complete || answer.unseen {
+        if averages.pace.complete || run.is_twinned() || answer.unseen {
             continue;
         }
         let gap = answer.best.plus(-1.0, &answer.plain);

@@ -17,8 +17,10 @@ use super::select::Selection;
 use super::survey::absorption;
 use crate::expr::Graph;
 
-const UNMIXED_PATHS: &str = "The paths do not mix in a run this short, so only the truncation \
-    weighs the modes rightly; the plain estimates do not.";
+const UNMIXED_PATHS: &str = "The paths do not mix in a run this short. The shadow function does \
+    not need them to, but the plain estimates have no interval.";
+const SHORT_REPLICAS: &str = "The replicas started near the steady state, and may be too short to \
+    mix. The intervals allow for what they remember of their starts.";
 
 /// The doubts about one call, gathered as its numbers are handed out.
 pub struct Verdict {
@@ -42,6 +44,7 @@ impl Verdict {
         if selection.outruns_paths {
             notes.push(UNMIXED_PATHS.into());
         }
+        notes.extend(run.is_twinned().then(|| SHORT_REPLICAS.into()));
         let absorbed = absorption::seen(problem, graph, &run.states());
         let shared = absorbed.into_iter().chain(selection.doubts.iter().cloned()).chain(doubts);
         let report = Report {

@@ -20,7 +20,11 @@ pub fn of_run(problem: &Problem, selection: &Selection, run: &Run) -> Vec<Doubt>
     let relaxations = run.steps() / run.relaxation;
     let short_batches =
         run.parts() > 1 && (run.length as f64) < 4.0 * run.relaxation * run.parts() as f64;
-    if !run.pace.exact && !selection.hopeless && (relaxations < 100.0 || short_batches) {
+    if !run.pace.exact
+        && !run.is_twinned()
+        && !selection.hopeless
+        && (relaxations < 100.0 || short_batches)
+    {
         doubts.push(Doubt::ShortRun { relaxations });
     }
     doubts

@@ -22,6 +22,10 @@ impl Answer {
         let helps = |shadowed: &Statistic| {
             shadowed.value.is_finite() && (complete || error(shadowed) < error(&plain))
         };
+        let shadowed = shadowed.map(|mut shadowed| {
+            shadowed.ties.unsettled &= !complete;
+            shadowed
+        });
         Self { best: shadowed.filter(helps).unwrap_or_else(|| plain.clone()), plain, unseen: false }
     }
 
@@ -32,7 +36,7 @@ impl Answer {
     pub fn estimate(&self, confidence: f64, reliable: bool) -> Estimate {
         let (best, plain) = (self.best.interval(confidence), self.plain.interval(confidence));
         let ratio = if plain.stderr == best.stderr { 1.0 } else { plain.stderr / best.stderr };
-        Estimate { best, plain, variance_reduction: ratio * ratio, reliable }
+        Estimate { best, plain, variance_reduction: ratio * ratio, reliable, deterministic: None }
     }
 
     /// Whether a longer run might change more than the width of the interval.

@@ -105,7 +105,11 @@ impl Averages {
             }
             let shadowed = solution.map(|solution| {
                 let node = place(graph, solution.shadowed);
-                (experiment.sample(graph, node, centre), solution)
+                let column = experiment.sample(graph, node, centre);
+                experiment
+                    .shadows
+                    .extend(problem.names.get(index).map(|name| (name.clone(), column)));
+                (column, solution)
             });
             let impossible = complete
                 && shadowed.as_ref().is_some_and(|(_, solution)| solution.floor == 0.0)
@@ -197,7 +201,7 @@ fn tails(
     let means: Vec<f64> = profiles.iter().map(|profile| profile.mean).collect();
     let tails = states.reaches(graph, shadowed, &means).into_iter().zip(profiles).map(
         |(reach, profile)| {
-            let duration = (survey.persistence(profile) / (2.0 * survey.relaxation)).min(1.0);
+            let duration = (survey.persistence(profile) / (2.0 * survey.look())).min(1.0);
             (reach - ORDINARY * profile.variance.sqrt()).max(0.0) * duration
         },
     );
@@ -207,7 +211,9 @@ fn tails(
 /// A factor above 1 while some answer is in doubt, until the run has cost a few seconds.
 pub fn patience(problem: &Problem, run: &Run, answers: &[Answer]) -> f64 {
     let limit = if problem.options.max_events.is_some() { f64::INFINITY } else { 4.0 * SECOND };
-    let in_doubt = answers.iter().any(Answer::is_shaky);
+    // Among short replicas, uneven batches come from their starts, and no length evens them out.
+    let in_doubt =
+        answers.iter().any(|answer| answer.unseen || answer.is_shaky() && !run.is_twinned());
     if in_doubt && run.cost_at(2.0) < limit { 2.0 } else { 0.0 }
 }
 

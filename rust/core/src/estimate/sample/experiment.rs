@@ -22,6 +22,8 @@ pub struct Experiment {
     watched: FxHashMap<Node, Column>,
     /// The functions whose mixing is judged.
     pub probes: Vec<(String, Column)>,
+    /// The shadows of the outputs, which must not drift even where the probes may.
+    pub shadows: Vec<(String, Column)>,
 }
 
 impl Experiment {
@@ -36,6 +38,7 @@ impl Experiment {
             sampled: Vec::new(),
             watched: FxHashMap::default(),
             probes: Vec::new(),
+            shadows: Vec::new(),
         }
     }
 

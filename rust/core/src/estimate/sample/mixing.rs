@@ -4,10 +4,20 @@ use super::run::{Recording, Run, SHORTEST_BATCH};
 use crate::estimate::doubt::Doubt;
 use crate::stats::{Column, Table};
 
+/// The chance that a stationary run is said to drift.
+const FALSE_ALARM: f64 = 1e-4;
+/// Shares of a variance between parts: past the first they are too short, and past the second
+/// replicas sit apart.
+const MIXED: f64 = 0.4;
+const STUCK: f64 = 0.7;
+
 impl Run<'_> {
     /// Judges the plain paths, which a shadow function cannot make look better than they are.
     pub fn mixing(&self) -> Mixing {
         let mut mixing = Mixing::default();
+        if self.is_twinned() {
+            return self.steadiness();
+        }
         let parts = self.parts().next_multiple_of(2);
         let part_steps = self.length as f64 / parts as f64;
         for (index, Recording { experiment, .. }) in
@@ -20,6 +30,35 @@ impl Run<'_> {
                 &experiment.probes,
                 long.then_some(part_steps),
             );
+        }
+        mixing
+    }
+
+    /// Short replicas are not expected to mix. But their shadows must stay put, to within the
+    /// intervals, and their counts must stay among the starts.
+    fn steadiness(&self) -> Mixing {
+        /// In standard deviations.
+        const FARTHEST_DRIFT: f64 = 0.5;
+        let mut mixing = Mixing::default();
+        for ((index, Recording { experiment, .. }), batches) in
+            self.recordings.iter().enumerate().zip(self.batches())
+        {
+            let halves = self.table(index, 2);
+            let shadows = experiment
+                .shadows
+                .iter()
+                .map(|(name, column)| (name, *column, batches.mean(*column).spread(0.95)));
+            let counts = experiment.probes.iter().map(|(name, column)| {
+                (name, *column, FARTHEST_DRIFT * batches.profile(*column).variance.sqrt())
+            });
+            let risk = FALSE_ALARM / experiment.probes.len().max(1) as f64;
+            for (name, column, limit) in shadows.chain(counts) {
+                let drift = halves.drift(column);
+                if drift.value.abs() > limit && drift.differs_from_zero(risk) {
+                    mixing.doubt = Some(Doubt::Drifting { name: name.clone() });
+                    mixing.drifts = true;
+                }
+            }
         }
         mixing
     }
@@ -38,12 +77,12 @@ impl Mixing {
         for (name, column) in probes {
             let (profile, name) = (table.profile(*column), name.clone());
             if profile.variance > 0.0
-                && table.drift(*column).differs_from_zero(1e-4 / probes.len() as f64)
+                && table.drift(*column).differs_from_zero(FALSE_ALARM / probes.len() as f64)
             {
                 (self.drifts, self.doubt) = (true, Some(Doubt::Drifting { name }));
-            } else if let Some(steps) = part_steps.filter(|_| profile.unmixed > 0.4) {
+            } else if let Some(steps) = part_steps.filter(|_| profile.unmixed > MIXED) {
                 self.relaxation = self.relaxation.max(steps / profile.relaxations());
-                let doubt = if profile.unmixed > 0.7 {
+                let doubt = if profile.unmixed > STUCK {
                     Doubt::ReplicasDisagree { name }
                 } else {
                     Doubt::Unmixed { name }

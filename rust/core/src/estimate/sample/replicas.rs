@@ -9,6 +9,11 @@ use crate::estimate::survey::Group;
 
 /// The burn-in of a replica that starts as a copy, or under other laws, in relaxation times.
 const COPY_BURN_IN: f64 = 8.0;
+/// A replica is added only if it records this many times its burn-in, and this many steps.
+const LENGTH_OVER_BURN_IN: f64 = 8.0;
+const FEWEST_STEPS: f64 = 2e4;
+/// In relaxation times: a path so long remembers little of its start.
+const FORGETTING: f64 = 4.0;
 const MOST_GROUPS: usize = 128;
 
 impl Run<'_> {
@@ -19,6 +24,7 @@ impl Run<'_> {
             && self.recordings[0].experiment.copies == 1;
         match self.problem.options.burn_in {
             Some(time) => time / survey.step_time,
+            None if self.is_twinned() => self.discarded as f64,
             None if self.pace.complete || fresh && (self.pace.exact || self.selection.hopeless) => {
                 0.0
             }
@@ -35,7 +41,14 @@ impl Run<'_> {
         let experiment = &self.recordings[0].experiment;
         let window =
             if experiment.scores > 0 { (WINDOW_CHUNKS * self.layout.chunk) as f64 } else { 0.0 };
-        let shortest = (16.0 * (self.burn_in_steps(usize::MAX) + window)).max(2e4);
+        let mut shortest =
+            (LENGTH_OVER_BURN_IN * (self.burn_in_steps(usize::MAX) + window)).max(FEWEST_STEPS);
+        if self.is_twinned() {
+            // Only length makes replicas forget their starts.
+            let round = self.selection.survey.length as f64;
+            shortest =
+                shortest.max((FORGETTING * self.relaxation).min(LENGTH_OVER_BURN_IN * round));
+        }
         let most = (MOST_GROUPS * experiment.engine.width())
             .min(MOST_SUMS / 16 / (2 * self.layout.cells * experiment.width()));
         let may_add = self.problem.options.replicas.is_none() && !self.selection.hopeless;
@@ -54,6 +67,13 @@ impl Run<'_> {
         for Recording { experiment, recorders, .. } in &mut self.recordings {
             let starts = match problem.options.burn_in {
                 Some(_) => vec![problem.initial_state.repeat(experiment.copies)],
+                None if self.selection.starts.is_some() => self
+                    .selection
+                    .starts
+                    .iter()
+                    .flat_map(|starts| &starts.states)
+                    .map(|state| state.repeat(experiment.copies))
+                    .collect(),
                 None if new.start == 0 || new.end <= self.selection.survey.replicas() => self
                     .selection
                     .survey

@@ -13,7 +13,7 @@ use crate::estimate::problem::{Budget, Problem};
 use crate::estimate::select::Selection;
 use crate::expr::{Graph, Tape};
 use crate::sim::Seed;
-use crate::stats::Table;
+use crate::stats::{Table, Ties};
 
 /// The fewest batches, and the shortest, in relaxation times, that a replica is cut into.
 const FEWEST_BATCHES: usize = 32;
@@ -52,7 +52,9 @@ pub struct Run<'a> {
     pub relaxation: f64,
     pub replicas: usize,
     pub length: u64,
-    discarded: u64,
+    pub(super) discarded: u64,
+    /// The run ended with its paths still on their way.
+    drifts: bool,
     /// The events that the monitor was told to expect, and those taken.
     promised: f64,
     taken: f64,
@@ -83,9 +85,13 @@ impl<'a> Run<'a> {
             sample_cost(tape, experiment.species + 2 * experiment.scores),
         );
         let gap = survey.best_gap(problem, pace.persistence, sample_cost / event_cost);
-        let fewest = options.replicas.unwrap_or(2 * experiment.engine.width());
+        let twins = selection.starts.as_ref().map(|starts| 2 * starts.states.len());
+        let fewest = options.replicas.or(twins).unwrap_or(2 * experiment.engine.width());
         let parts = options.batches.unwrap_or(FEWEST_BATCHES).div_ceil(fewest);
-        let chunk = survey.relaxation.max(4.0).min(survey.length as f64) as u64;
+        // A window on short replicas need only outlast the fast motions of the shadow.
+        let fast = pace.persistence.filter(|_| twins.is_some());
+        let chunk = fast.map_or(survey.relaxation, |steps| steps.min(survey.length as f64 / 4.0));
+        let chunk = chunk.max(4.0).min(survey.length as f64) as u64;
         let layout = Layout { spacing: 0.0, cells: 4 * parts, chunk };
         require!(
             fewest * 2 * layout.cells * experiment.width() <= MOST_SUMS,
@@ -102,7 +108,11 @@ impl<'a> Run<'a> {
             layout,
             gap,
             cost: event_cost + sample_cost / gap,
-            relaxation: survey.relaxation,
+            relaxation: selection
+                .starts
+                .as_ref()
+                .map_or(survey.relaxation, |starts| starts.relaxation),
+            drifts: false,
             replicas: 0,
             length: 0,
             discarded: 0,
@@ -113,6 +123,7 @@ impl<'a> Run<'a> {
         let length = match options.time {
             Some(time) => time / survey.step_time / fewest as f64 / 2.0,
             None if pace.exact => 256.0,
+            None if twins.is_some() => survey.length as f64,
             None if selection.hopeless => survey.length as f64 / 2.0,
             // A few milliseconds are free, and meet excursions that the variance depends on.
             None => (SHORTEST_BATCH * run.relaxation * parts.max(2) as f64)
@@ -136,9 +147,15 @@ impl<'a> Run<'a> {
         factor * self.steps() * self.recordings.len() as f64 * self.cost
     }
 
+    /// Whether the replicas are short, and share their starts in pairs of batches.
+    pub fn is_twinned(&self) -> bool {
+        self.selection.starts.is_some()
+    }
+
     /// The number of independent looks that the run has had at the state.
     pub fn effective_samples(&self) -> f64 {
-        self.steps() / self.gap.min(self.length as f64).max(2.0 * self.relaxation)
+        let look = if self.is_twinned() { self.selection.survey.look() } else { self.relaxation };
+        self.steps() / self.gap.min(self.length as f64).max(2.0 * look)
     }
 
     /// Runs on to `steps` steps in all, or as far as the budget goes.
@@ -245,6 +262,7 @@ impl<'a> Run<'a> {
                 break;
             }
             let mixing = self.mixing();
+            self.drifts = mixing.drifts;
             self.relaxation = self.relaxation.max(mixing.relaxation);
             if mixing.drifts
                 && self.problem.options.burn_in.is_none()
@@ -267,6 +285,9 @@ impl<'a> Run<'a> {
 
     /// The parts of a replica that serve as batches.
     pub fn parts(&self) -> usize {
+        if self.is_twinned() {
+            return 1;
+        }
         let wanted = self.layout.cells / 4;
         let long_enough = (self.length as f64 / (SHORTEST_BATCH * self.relaxation)) as usize;
         let free = self.problem.options.batches.is_some() || self.pace.exact;
@@ -294,15 +315,27 @@ impl<'a> Run<'a> {
             .iter()
             .flat_map(|recorder| recorder.rows(parts, experiment.width()))
             .collect();
-        Table { parts, width: experiment.width(), sums }
+        let table = Table { parts, width: experiment.width(), sums, ties: Ties::default() };
+        let Some(starts) = &self.selection.starts else { return table };
+        // Replicas take the starts in turn, and each start's go to its two batches in turn.
+        let count = starts.states.len();
+        let batches = (2 * count).min(table.rows().len() / parts);
+        table.regrouped(batches, |replica| (2 * (replica % count) + replica / count % 2) % batches)
     }
 
     /// For each experiment, a table whose rows are the batches.
     pub fn batches(&self) -> Vec<Table> {
         let count = self.problem.options.batches.unwrap_or(usize::MAX);
-        (0..self.recordings.len())
-            .map(|recording| self.table(recording, self.parts()).pooled(count))
-            .collect()
+        let Selection { survey, starts, outruns_paths, .. } = self.selection;
+        let ties = Ties {
+            twins: starts.as_ref().map_or(0.0, |starts| starts.weight),
+            unsettled: self.drifts
+                || *outruns_paths
+                || starts.is_none() && survey.unsettled.is_some(),
+        };
+        let tables =
+            (0..self.recordings.len()).map(|index| self.table(index, self.parts()).pooled(count));
+        tables.map(|table| Table { ties, ..table }).collect()
     }
 
     /// Whether a halt left some replicas behind the others.

@@ -9,7 +9,7 @@ use crate::estimate::select::Selection;
 use crate::estimate::survey::Survey;
 use crate::expr::{Binary, Graph, Node};
 use crate::shadow::Sample;
-use crate::stats::{Column, Statistic, Table};
+use crate::stats::{Column, Statistic, Table, Ties};
 
 /// The mass in each tail that is not listed.
 const TAIL: f64 = 1e-9;
@@ -78,7 +78,7 @@ fn histogram(
         row[place(value)] += sample.weights[state];
         row[width - 1] += sample.weights[state];
     }
-    let table = Table { parts: 1, width, sums };
+    let table = Table { parts: 1, width, sums, ties: Ties::default() };
     let likeliest = masses.iter().copied().fold(0.0, f64::max);
     let looks = survey.independent_samples().min(sample.len() as f64);
     let answer = |index: usize| {

@@ -58,6 +58,7 @@ pub struct Differences {
     /// A forward difference is taken for what it is.
     relative_step: Option<f64>,
     scale: f64,
+    leverage: f64,
     /// The size of each output: its mean, or its standard deviation if that is larger.
     sizes: Vec<f64>,
 }
@@ -151,6 +152,7 @@ impl Differences {
             relative_step: (options.difference == Difference::Central)
                 .then_some(step / parameter.scale),
             scale: parameter.scale,
+            leverage: parameter.leverage(graph, problem, context.1),
             sizes: centres
                 .iter()
                 .map(|profile| profile.mean.abs().max(profile.variance.sqrt()))
@@ -177,10 +179,12 @@ impl Differences {
             let (mut plain, mut shadowed) = (Statistic::exact(0.0), Some(Statistic::exact(0.0)));
             for (experiment, weight, averages) in &self.terms {
                 let (table, average) = (&tables[*experiment], &averages.each[output]);
-                plain = plain.plus(*weight, &table.mean(average.plain));
+                let share = self.leverage / self.terms.len() as f64;
+                let mean = table.mean(average.plain);
+                plain = plain.plus(*weight, &mean).magnifying(&mean, share);
                 shadowed = shadowed
                     .zip(average.shadowed_mean(table, samples))
-                    .map(|(sum, mean)| sum.plus(*weight, &mean));
+                    .map(|(sum, mean)| sum.plus(*weight, &mean).magnifying(&mean, share));
             }
             // A product gains the product of its factors' shifts, which has no slope. At high
             // counts its difference would still be far above that of a variance.

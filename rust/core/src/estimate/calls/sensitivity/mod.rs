@@ -12,6 +12,7 @@ use std::borrow::Cow;
 
 use self::parameter::{Named, Parameter};
 use self::schedule::Schedule;
+use super::means::add_deterministic;
 use crate::error::{Result, quoted, require};
 use crate::estimate::problem::{Budget, Options, Problem, Tolerance};
 use crate::estimate::results::Sensitivities;
@@ -47,13 +48,14 @@ pub fn sensitivity(
         };
         let (model, named) = resolve(model, parameters)?;
         let (mut problem, mut graph) = Problem::new(&model, outputs, options, tolerance)?;
+        problem.ask_for_means(&mut graph, &named.iter().map(|one| one.index).collect::<Vec<_>>());
         let functions = problem.outputs.len() * (1 + parameters.len());
         let mut budget = Budget::new(options);
         let selector = Selector::explore(&problem, &mut graph, &mut budget, functions)?;
         problem.recentre(&mut graph, &selector.survey().sample);
 
         let parameters = Parameter::analyse(&problem, selector.survey(), &mut graph, named);
-        let routes = parameters.iter().map(|parameter| parameter.route(options.method));
+        let routes = parameters.iter().map(|parameter| parameter.route(&problem));
         let routes = routes.collect::<Result<_>>()?;
         let information =
             parameters.iter().map(|parameter| parameter.information).fold(0.0, f64::max);
@@ -67,8 +69,10 @@ pub fn sensitivity(
         };
         let selection = selector.select(&problem, &mut graph, &mut budget, &targets)?;
         let (problem, selection, parameters) = (&problem, &selection, &parameters);
-        Schedule { problem, selection, texts: outputs, parameters, routes }
-            .carry_out(&mut graph, &mut budget)
+        let mut found = Schedule { problem, selection, texts: outputs, parameters, routes }
+            .carry_out(&mut graph, &mut budget)?;
+        add_deterministic(problem, &mut found.means);
+        Ok(found)
     })
 }
 

@@ -5,7 +5,8 @@ use rustc_hash::FxHashMap;
 use super::whole::Whole;
 use crate::error::{Error, Result};
 use crate::estimate::doubt::Doubt;
-use crate::estimate::problem::{Method, Problem};
+use crate::estimate::problem::{Method, Problem, Slopes};
+use crate::estimate::select::Selection;
 use crate::estimate::survey::Survey;
 use crate::expr::{Binary, Graph, Node, Unary};
 
@@ -46,9 +47,7 @@ pub struct Parameter {
     pub value: f64,
     /// The size that steps and tolerances are relative to: the value, unless that is zero.
     pub scale: f64,
-    /// The derivatives of the laws that have one, by reaction, and of each output.
-    pub law_slopes: Vec<(usize, Node)>,
-    pub output_slopes: Vec<Node>,
+    pub slopes: Slopes,
     /// For each output, whether any path of reactions leads to it from this parameter.
     pub reaches: Vec<bool>,
     /// The Fisher information about `ln(scale)` in a unit of time.
@@ -85,70 +84,59 @@ impl Parameter {
 
         let frozen = problem.network.frozen(graph, survey.sample.state(0));
 
-        let parameters = named.into_iter().map(|Named { index, name, value }| {
-            let variable = graph.parameter(index);
-            let reactions = readers.get(&index).map_or(&[][..], Vec::as_slice);
-            let formulas = reactions
-                .iter()
-                .map(|&reaction| laws[reaction])
-                .chain(problem.formulas.iter().copied());
-            let slopes: Vec<Node> =
-                formulas.map(|formula| graph.derivative(formula, variable)).collect();
-            let mut law_slopes = problem.reduced.bind(graph, &slopes, &model.values);
-            let output_slopes = law_slopes.split_off(reactions.len());
-            let law_slopes: Vec<(usize, Node)> = reactions
-                .iter()
-                .copied()
-                .zip(law_slopes)
-                .filter(|slope| slope.1 != Node::ZERO)
-                .collect();
-            let reaches = upstream.iter().zip(&direct).map(|(upstream, direct)| {
-                direct.contains(&index) || reactions.iter().any(|&reaction| upstream[reaction])
+        let slopes = problem.slopes(graph, &named.iter().map(|one| one.index).collect::<Vec<_>>());
+        let parameters =
+            named.into_iter().zip(slopes).map(|(Named { index, name, value }, slopes)| {
+                let reactions = readers.get(&index).map_or(&[][..], Vec::as_slice);
+                let reaches = upstream.iter().zip(&direct).map(|(upstream, direct)| {
+                    direct.contains(&index) || reactions.iter().any(|&reaction| upstream[reaction])
+                });
+                let reaches: Vec<bool> = reaches.collect();
+                let whole = in_amounts
+                    .contains(&index)
+                    .then(|| Whole::of_totals(problem, graph, index))
+                    .flatten();
+                let jumps = in_thresholds.contains(&index) && reaches.contains(&true);
+                let whole = match whole {
+                    None if !jumps => Whole::of_capacity(problem, survey, graph, &slopes.laws),
+                    whole => whole,
+                };
+                let doubt = if !value.is_finite() {
+                    Some(Doubt::Failed { parameter: name.clone(), cause: "it is infinite".into() })
+                } else {
+                    (jumps && whole.is_none()).then(|| Doubt::Threshold { parameter: name.clone() })
+                };
+                let mut changed = slopes
+                    .laws
+                    .iter()
+                    .flat_map(|slope| &problem.network.reactions[slope.0].changes);
+                let wakes = value == 0.0 && changed.any(|change| frozen.contains(&change.0));
+                let mut parameter = Self {
+                    index,
+                    name,
+                    value,
+                    scale: value.abs(),
+                    slopes,
+                    reaches,
+                    information: 0.0,
+                    singular: false,
+                    wakes,
+                    whole,
+                    doubt,
+                };
+                match &parameter.whole {
+                    Some(whole) if value == 0.0 => parameter.scale = whole.size.max(whole.unit),
+                    Some(_) => {}
+                    None => parameter.measure(problem, survey, graph),
+                }
+                parameter
             });
-            let reaches: Vec<bool> = reaches.collect();
-            let whole = in_amounts
-                .contains(&index)
-                .then(|| Whole::of_totals(problem, graph, index))
-                .flatten();
-            let jumps = in_thresholds.contains(&index) && reaches.contains(&true);
-            let whole = match whole {
-                None if !jumps => Whole::of_capacity(problem, survey, graph, &law_slopes),
-                whole => whole,
-            };
-            let doubt = if !value.is_finite() {
-                Some(Doubt::Failed { parameter: name.clone(), cause: "it is infinite".into() })
-            } else {
-                (jumps && whole.is_none()).then(|| Doubt::Threshold { parameter: name.clone() })
-            };
-            let mut changed =
-                law_slopes.iter().flat_map(|slope| &problem.network.reactions[slope.0].changes);
-            let wakes = value == 0.0 && changed.any(|change| frozen.contains(&change.0));
-            let mut parameter = Self {
-                index,
-                name,
-                value,
-                scale: value.abs(),
-                law_slopes,
-                output_slopes,
-                reaches,
-                information: 0.0,
-                singular: false,
-                wakes,
-                whole,
-                doubt,
-            };
-            match &parameter.whole {
-                Some(whole) if value == 0.0 => parameter.scale = whole.size.max(whole.unit),
-                Some(_) => {}
-                None => parameter.measure(problem, survey, graph),
-            }
-            parameter
-        });
         parameters.collect()
     }
 
     /// The route to begin with.
-    pub fn route(&self, asked: Method) -> Result<Route> {
+    pub fn route(&self, problem: &Problem) -> Result<Route> {
+        let asked = problem.options.method;
         let differences = matches!(asked, Method::Cfd | Method::Crn);
         Ok(match self.doubt {
             Some(Doubt::Failed { .. }) => Route::Nowhere,
@@ -156,6 +144,8 @@ impl Parameter {
             _ if self.whole.is_some() => Route::Separate,
             _ if differences => Route::Coupled(asked),
             _ if !self.singular => Route::Poisson,
+            // With a constant shadow, the likelihood ratio has nothing to do.
+            _ if asked == Method::Auto && problem.closed.is_some() => Route::Poisson,
             None if asked == Method::Auto && self.wakes => Route::Separate,
             _ if asked == Method::Auto => Route::Coupled(Method::Cfd),
             _ => {
@@ -177,14 +167,22 @@ impl Parameter {
         Doubt::Failed { parameter: self.name.clone(), cause: cause.to_string() }
     }
 
+    /// What short replicas' memory of their starts is multiplied by in a derivative: the move of
+    /// the stationary law, and as much again as a change of its shape. Otherwise 0.
+    pub fn leverage(&self, graph: &mut Graph, problem: &Problem, selection: &Selection) -> f64 {
+        selection.starts.as_ref().map_or(0.0, |starts| {
+            starts.leverage(graph, problem, &selection.survey, &self.slopes.laws) + 1.0 / self.scale
+        })
+    }
+
     fn has_no_slope(&self) -> bool {
-        self.law_slopes.is_empty() && self.output_slopes.iter().all(|&slope| slope == Node::ZERO)
+        self.slopes.laws.is_empty() && self.slopes.outputs.iter().all(|&slope| slope == Node::ZERO)
     }
 
     fn measure(&mut self, problem: &Problem, survey: &Survey, graph: &mut Graph) {
         let network = &problem.network;
         let (mut size, mut information, mut opening) = (Node::ZERO, Node::ZERO, Node::ZERO);
-        for &(reaction, slope) in &self.law_slopes {
+        for &(reaction, slope) in &self.slopes.laws {
             let (law, magnitude) =
                 (network.reactions[reaction].law, graph.unary(Unary::Abs, slope));
             let (square, blocked) =
@@ -214,7 +212,7 @@ impl Parameter {
             .map(|profile| profile.mean)
             .collect();
         let finite =
-            sample.first_not_finite(graph, &self.output_slopes).is_none() && means[1].is_finite();
+            sample.first_not_finite(graph, &self.slopes.outputs).is_none() && means[1].is_finite();
         self.singular = highest_opening != 0.0 || !finite;
         if self.value == 0.0 {
             let scale = self.competing_rate(problem, survey, graph) / means[0];
@@ -233,7 +231,7 @@ impl Parameter {
         {
             reaction.changes.iter().for_each(|change| turnover[change.0] += rate.mean / 2.0);
         }
-        let changed = self.law_slopes.iter().flat_map(|slope| &reactions[slope.0].changes);
+        let changed = self.slopes.laws.iter().flat_map(|slope| &reactions[slope.0].changes);
         let slowest = changed.map(|change| turnover[change.0]).fold(f64::INFINITY, f64::min);
         slowest.max(1.0 / (survey.relaxation * survey.step_time))
     }

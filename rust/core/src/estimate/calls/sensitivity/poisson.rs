@@ -34,6 +34,8 @@ pub struct Poisson {
     /// The plain outputs on the samples, and each score over the long window and its older half.
     outputs: Vec<Column>,
     scores: Vec<[Column; 2]>,
+    /// By score.
+    leverages: Vec<f64>,
 }
 
 impl Poisson {
@@ -44,7 +46,7 @@ impl Poisson {
         budget: &mut Budget,
     ) -> Result<(Self, Run<'a>)> {
         let slopes = parameters.iter().enumerate().flat_map(|(score, parameter)| {
-            parameter.law_slopes.iter().map(move |&(reaction, node)| Slope {
+            parameter.slopes.laws.iter().map(move |&(reaction, node)| Slope {
                 reaction,
                 score,
                 node,
@@ -69,7 +71,9 @@ impl Poisson {
         )?;
         let outputs =
             problem.outputs.iter().map(|&output| experiment.sample(graph, output, 0.0)).collect();
-        let mut poisson = Self { averages, pairs: Vec::new(), outputs, scores: Vec::new() };
+        let leverages = parameters.iter().map(|p| p.leverage(graph, problem, selection)).collect();
+        let mut poisson =
+            Self { averages, leverages, pairs: Vec::new(), outputs, scores: Vec::new() };
 
         let mut windows = Vec::new();
         for score in 0..parameters.len() {
@@ -99,7 +103,7 @@ impl Poisson {
             let ([long, older], average) = (windows[score], &poisson.averages.each[output]);
             let mut centred =
                 graph.offset(problem.outputs[output], -poisson.outputs[output].centre);
-            let node = graph.add_product(parameters[score].output_slopes[output], long, centred);
+            let node = graph.add_product(parameters[score].slopes.outputs[output], long, centred);
             let plain = experiment.sample(graph, node, 0.0);
             let shadowed = average.shadowed.as_ref().zip(firsts.as_ref()).map(
                 |((column, solution), firsts)| {
@@ -142,21 +146,12 @@ impl Poisson {
         wanted: &[(usize, usize)],
     ) -> Result<Option<Vec<crate::shadow::Solution>>> {
         let Some(solver) = &selection.solver else { return Ok(None) };
-        let mut move_of = vec![0; problem.network.reactions.len()];
-        for (index, step) in problem.network.moves(graph).iter().enumerate() {
-            step.reactions.iter().for_each(|&reaction| move_of[reaction] = index);
-        }
+        let moves = problem.network.moves_by_reaction(graph);
         let solutions = self.averages.each.iter().filter_map(|average| average.shadowed.as_ref());
         let jumps: Vec<Vec<Node>> =
             solutions.map(|(_, solution)| solver.jumps(graph, solution)).collect();
         let targets = wanted.iter().map(|&(output, score)| {
-            let parameter = parameters[score];
-            parameter.law_slopes.iter().fold(
-                parameter.output_slopes[output],
-                |sum, &(reaction, slope)| {
-                    graph.add_product(sum, slope, jumps[output][move_of[reaction]])
-                },
-            )
+            parameters[score].slopes.first_term(graph, output, &jumps[output], &moves)
         });
         let targets: Vec<Node> = targets.collect();
         solver.solve(graph, &targets, &|| problem.watch.halted()).map(Some)
@@ -183,6 +178,9 @@ impl Poisson {
                         .with_unseen(fringe, run.effective_samples())
                 },
             );
+            let (mean, leverage) = (&means[pair.output], self.leverages[pair.score]);
+            let plain = plain.magnifying(&mean.plain, leverage);
+            let shadowed = shadowed.map(|shadowed| shadowed.magnifying(&mean.best, leverage));
             let answer = Answer {
                 unseen: means[pair.output].unseen,
                 ..Answer::verified(plain, shadowed, self.averages.pace.complete)
@@ -203,6 +201,7 @@ impl Poisson {
             let tail = Self::centred(table, pair.tail, self.scores[pair.score][1], of);
             let found = (pair.output, pair.score, tail.value.abs());
             tail.with_floor(pair.shadowed.map_or(0.0, |shadowed| shadowed.1))
+                .magnifying(&table.mean(of), self.leverages[pair.score])
                 .differs_from_zero(2e-3 / self.pairs.len() as f64)
                 .then_some(found)
         });

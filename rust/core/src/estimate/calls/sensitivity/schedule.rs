@@ -135,6 +135,7 @@ impl Schedule<'_> {
         if problem.options.method == Method::Auto
             && problem.options.time.is_none()
             && !self.selection.hopeless
+            && !run.is_twinned()
         {
             let before = self.differenced().len();
             self.hand_over(graph, (&poisson, &run, &scored), &mut own);
