@@ -3,7 +3,7 @@
 //! The loops here have a fixed length and no branches. Inlined into [`vectorised`], they
 //! compile to the vector instructions of the machine that runs them.
 
-/// Eight AVX2 vectors: enough to hide latency, and few enough to stay in registers.
+/// Four AVX-512 or eight AVX2 vectors: enough to hide latency, and few enough to stay in registers.
 pub const LANES: usize = 32;
 
 #[derive(Clone, Copy, Debug)]
@@ -68,6 +68,8 @@ impl Block for Lanes {
 pub fn instruction_set() -> &'static str {
     match pulp::Arch::new() {
         pulp::Arch::Scalar => "portable",
+        #[cfg(target_arch = "x86_64")]
+        pulp::Arch::V4(_) => "avx512",
         _ if cfg!(target_arch = "aarch64") => "neon",
         _ => "avx2",
     }

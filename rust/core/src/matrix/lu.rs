@@ -1,17 +1,15 @@
 //! LU factors, dense for a small matrix and sparse for a large one.
 
-use faer::linalg::solvers::Solve;
-use faer::sparse::{SparseColMat, Triplet};
 use nalgebra::{DMatrix, DVectorViewMut, Dyn, LU};
 
-use super::Sparse;
+use super::{Sparse, SparseLu};
 
 /// Up to here, ordering a sparse matrix costs more than factorising it as a dense one.
 const LARGEST_DENSE: usize = 64;
 
 pub enum Lu {
     Dense(LU<f64, Dyn, Dyn>),
-    Sparse(Box<faer::sparse::linalg::solvers::Lu<usize, f64>>),
+    Sparse(SparseLu),
 }
 
 impl Sparse {
@@ -25,10 +23,7 @@ impl Sparse {
             self.entries.iter().for_each(|&(row, column, value)| dense[(row, column)] = value);
             return Some(Lu::Dense(dense.lu()));
         }
-        let triplets: Vec<_> =
-            self.entries.iter().map(|&(i, j, value)| Triplet::new(i, j, value)).collect();
-        let matrix = SparseColMat::try_new_from_triplets(size, size, &triplets).ok()?;
-        Some(Lu::Sparse(Box::new(matrix.sp_lu().ok()?)))
+        SparseLu::new(size, &self.entries).map(Lu::Sparse)
     }
 
     /// Rough nanoseconds for [`Sparse::lu`].
@@ -49,9 +44,7 @@ impl Lu {
             Self::Dense(lu) => {
                 lu.solve_mut(&mut DVectorViewMut::from_slice(&mut right, size)).then_some(())?;
             }
-            Self::Sparse(lu) => {
-                right = lu.solve(faer::Col::from_fn(size, |i| right[i])).iter().copied().collect();
-            }
+            Self::Sparse(lu) => right = lu.solve(&right),
         }
         right.iter().all(|x| x.is_finite()).then_some(right)
     }

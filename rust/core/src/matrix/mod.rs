@@ -3,10 +3,12 @@
 mod blocks;
 mod decay;
 mod lu;
+mod multifrontal;
 
 pub use blocks::components;
 pub use decay::Decay;
 pub use lu::Lu;
+pub use multifrontal::{Refusal, SparseLu};
 
 /// Row, column and value.
 pub type Entry = (usize, usize, f64);

@@ -1,43 +1,47 @@
 //! The chain on a finite set of states, solved by sparse LU.
 
-use faer::Mat;
-use faer::linalg::solvers::Solve;
-use faer::sparse::linalg::qr::factorize_symbolic_qr;
-use faer::sparse::linalg::solvers::Lu;
-use faer::sparse::{SparseColMat, Triplet};
+use nalgebra::DMatrix;
 
 use super::Bounds;
 use super::states::StateSet;
+use crate::matrix::{Refusal, SparseLu};
+
+/// Columns are solved for this many at a time, to read the factors less often.
+const AT_ONCE: usize = 4;
 
 pub struct Chain {
     pub set: StateSet,
     /// Of the transposed generator, with the anchor's diagonal lowered to make it regular.
-    factors: Lu<usize, f64>,
-    /// A bound on the entries of the factors.
+    factors: SparseLu,
+    /// The entries of the factors.
     pub fill: f64,
     pub probabilities: Vec<f64>,
 }
 
 impl Chain {
-    /// None if the factors might take more than `most_fill` entries.
+    /// None if the factors would take more than `most_fill` entries.
     pub fn new(set: StateSet, most_fill: f64) -> Option<Self> {
         let size = set.states.len();
         let mut diagonal = vec![0.0; size];
         set.transitions.iter().for_each(|&(from, _, rate)| diagonal[from] -= rate);
         diagonal[0] = if size == 1 { -1.0 } else { 2.0 * diagonal[0] };
-        let moves = set.transitions.iter().map(|&(from, to, rate)| Triplet::new(to, from, rate));
-        let entries: Vec<_> =
-            moves.chain((0..size).map(|i| Triplet::new(i, i, diagonal[i]))).collect();
-        let matrix = SparseColMat::try_new_from_triplets(size, size, &entries).ok()?;
-        // Long jumps fill the factors far more than the box suggests. Those of QR bound those of
-        // LU.
-        let fill =
-            factorize_symbolic_qr(matrix.symbolic(), Default::default()).ok()?.len_val() as f64;
-        let factors = (fill <= most_fill).then(|| matrix.sp_lu().ok())??;
-        let visits = factors.solve(Mat::from_fn(size, 1, |i, _| if i == 0 { -1.0 } else { 0.0 }));
+        let factorise = |stretch: f64| {
+            let moves = set.transitions.iter().map(|&(from, to, rate)| (to, from, rate));
+            let stays = diagonal.iter().enumerate().map(|(i, rate)| (i, i, stretch * rate));
+            SparseLu::within(size, &moves.chain(stays).collect::<Vec<_>>(), most_fill)
+        };
+        // A nearly singular matrix may round to a singular one, which an ulp or two undoes.
+        let factors = match factorise(1.0) {
+            Err(Refusal::Singular) => factorise(1.0 + 4.0 * f64::EPSILON),
+            first => first,
+        };
+        let factors = factors.ok()?;
+        let mut source = vec![0.0; size];
+        source[0] = -1.0;
+        let (visits, fill) = (factors.solve(&source), factors.fill() as f64);
         // With the anchor far from the mass the matrix is nearly singular, and the sign is lost.
-        let total = visits.sum();
-        let probabilities: Vec<f64> = (0..size).map(|i| (visits[(i, 0)] / total).abs()).collect();
+        let total: f64 = visits.iter().sum();
+        let probabilities: Vec<f64> = visits.iter().map(|visits| (visits / total).abs()).collect();
         total.is_finite().then_some(Self { set, factors, fill, probabilities })
     }
 
@@ -50,13 +54,14 @@ impl Chain {
     }
 
     /// Solves for each column of `values`. Gives ĝ, and a bound on the error of the set's mean.
-    pub fn solve(&self, mut values: Mat<f64>) -> Vec<(Vec<f64>, f64)> {
+    pub fn solve(&self, mut values: DMatrix<f64>) -> Vec<(Vec<f64>, f64)> {
         for column in 0..values.ncols() {
             let mean = self.mean(|state| values[(state, column)]);
-            values.col_mut(column).iter_mut().for_each(|value| *value = mean - *value);
+            values.column_mut(column).iter_mut().for_each(|value| *value = mean - *value);
         }
-        let solutions = self.factors.solve_transpose(&values);
-        let solutions = solutions.col_iter().zip(values.col_iter()).map(|(g, right)| {
+        let firsts = (0..values.ncols()).step_by(AT_ONCE);
+        let solutions = firsts.flat_map(|first| self.solve_columns(&values, first));
+        let solutions = solutions.zip(values.column_iter()).map(|(g, right)| {
             let centre = self.mean(|state| g[state]);
             let g: Vec<f64> = g.iter().map(|g| g - centre).collect();
             let typical = self.mean(|state| g[state].abs());
@@ -79,12 +84,21 @@ impl Chain {
         solutions.collect()
     }
 
+    /// Solves for the columns from `first` on. Any past the last are taken as zero.
+    fn solve_columns(&self, values: &DMatrix<f64>, first: usize) -> [Vec<f64>; AT_ONCE] {
+        let row = |state| std::array::from_fn(|k| *values.get((state, first + k)).unwrap_or(&0.0));
+        let rows: Vec<[f64; AT_ONCE]> = (0..values.nrows()).map(row).collect();
+        let rows = self.factors.solve_transposed(&rows);
+        std::array::from_fn(|k| rows.iter().map(|row| row[k]).collect())
+    }
+
     /// What a unit of flow over the edge does to a count's mean, and the error of that mean. Both
     /// are in standard deviations, for the worst species.
     pub fn accuracy(&self, species: &[usize]) -> (f64, f64) {
         let states = &self.set.states;
-        let counts =
-            Mat::from_fn(states.len(), species.len(), |state, i| states.state(state)[species[i]]);
+        let counts = DMatrix::from_fn(states.len(), species.len(), |state, i| {
+            states.state(state)[species[i]]
+        });
         let (mut memory, mut error) = (0.0f64, 0.0f64);
         for (i, (g, bound)) in self.solve(counts.clone()).into_iter().enumerate() {
             let mean = self.mean(|state| counts[(state, i)]);

@@ -3,12 +3,11 @@
 //! It is sparse at any size. Its solution shows which species matter to an output, and is a slow
 //! variable even where every single species looks fast, as in a long cascade.
 
-use faer::linalg::solvers::Solve;
-use faer::sparse::{SparseColMat, Triplet};
 use nalgebra::{DMatrix, DVector};
 
 use super::Sample;
 use crate::expr::{Graph, Node};
+use crate::matrix::SparseLu;
 use crate::network::{Conservation, Network};
 
 #[derive(Clone, Debug, Default)]
@@ -141,21 +140,19 @@ fn solve(
         for (row, slope) in reduce(gradient) {
             let changes =
                 reaction.changes.iter().filter_map(|&(species, by)| Some((place(species)?, by)));
-            entries
-                .extend(changes.map(|(column, by)| Triplet::new(row, column, slope * by as f64)));
+            entries.extend(changes.map(|(column, by)| (row, column, slope * by as f64)));
         }
     }
     // A trace of decay keeps the matrix regular when a species never moved.
     let decay =
-        1e-12 * entries.iter().fold(1e-100, |largest: f64, entry| largest.max(entry.val.abs()));
-    entries.extend((0..size).map(|i| Triplet::new(i, i, -decay)));
-    let matrix = SparseColMat::<usize, f64>::try_new_from_triplets(size, size, &entries).ok();
-    let Some(factors) = matrix.and_then(|matrix| matrix.sp_lu().ok()) else { return Vec::new() };
+        1e-12 * entries.iter().fold(1e-100, |largest: f64, entry| largest.max(entry.2.abs()));
+    entries.extend((0..size).map(|i| (i, i, -decay)));
+    let Some(factors) = SparseLu::new(size, &entries) else { return Vec::new() };
     let solutions = outputs.iter().filter_map(|gradient| {
-        let mut right = faer::Col::zeros(size);
+        let mut right = vec![0.0; size];
         reduce(gradient).into_iter().for_each(|(row, slope)| right[row] -= slope);
         let solution = factors.solve(&right);
-        let largest = solution.norm_max();
+        let largest = solution.iter().fold(0.0, |largest: f64, weight| largest.max(weight.abs()));
         let mut weights = vec![0.0; network.species.len()];
         independent
             .iter()

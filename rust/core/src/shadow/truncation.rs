@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use faer::Mat;
+use nalgebra::DMatrix;
 use rayon::prelude::*;
 
 use super::chain::Chain;
@@ -16,9 +16,9 @@ use crate::expr::{Graph, Node, Table};
 use crate::network::{Conservation, Move, Network};
 
 const MOST_STATES: usize = 1_000_000;
-/// The most entries in the factors, at about 5 bytes each, and the rough nanoseconds of one.
-const MOST_FILL: f64 = 4e8;
-const FILL_COST: f64 = 10.0;
+/// The most entries in the factors, at about 12 bytes each, and the rough nanoseconds of one.
+const MOST_FILL: f64 = 1.5e8;
+const FILL_COST: f64 = 40.0;
 /// The most states times functions to solve for.
 const MOST_ENTRIES: usize = 1 << 26;
 /// The edge is negligible when it can move no count's mean by this many standard deviations.
@@ -162,7 +162,7 @@ impl Solver for Truncated {
             if halt() {
                 return vec![(Vec::new(), 0.0, 0.0); targets.len()];
             }
-            let mut values = Mat::zeros(states.len(), targets.len());
+            let mut values = DMatrix::zeros(states.len(), targets.len());
             // Any finite value will do where a target has none: ĝ need only be a function.
             self.network.tape(graph, targets).for_each(states.states(), |state, row| {
                 values
@@ -172,7 +172,7 @@ impl Solver for Truncated {
                     .for_each(|(to, &x)| *to = if x.is_finite() { x } else { 0.0 });
             });
             let sizes: Vec<f64> = values
-                .col_iter()
+                .column_iter()
                 .map(|column| self.chain.mean(|state| column[state].abs()))
                 .collect();
             self.chain
