@@ -85,6 +85,11 @@ impl Graph {
         }
     }
 
+    /// Whether `node` is `count - 1`, and that is an input.
+    pub fn is_one_less(&self, node: Node, count: Node) -> bool {
+        matches!(self.op(count), Op::Input(input) if self.as_shifted_input(node) == Some((input, -1.0)))
+    }
+
     /// Whether the form of a law shows that no counts can make it negative.
     pub fn is_never_negative(&self, law: &Factored) -> bool {
         if law.factors.iter().all(|&factor| matches!(self.op(factor), Op::Input(_))) {

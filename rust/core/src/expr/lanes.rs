@@ -3,8 +3,12 @@
 //! The loops here have a fixed length and no branches. Inlined into [`vectorised`], they
 //! compile to the vector instructions of the machine that runs them.
 
+use std::ops::{Index, IndexMut};
+
 /// Four AVX-512 or eight AVX2 vectors: enough to hide latency, and few enough to stay in registers.
 pub const LANES: usize = 32;
+/// One AVX-512 vector: the lanes that are computed when there are few replicas.
+pub const NARROW: usize = 8;
 
 #[derive(Clone, Copy, Debug)]
 #[repr(align(64))]
@@ -61,6 +65,41 @@ impl Block for Lanes {
             result.0[lane] = f(self.0[lane], b.0[lane], c.0[lane]);
         }
         result
+    }
+}
+
+impl Block for [f64; NARROW] {
+    #[inline(always)]
+    fn splat(value: f64) -> Self {
+        [value; NARROW]
+    }
+
+    #[inline(always)]
+    fn zip3(&self, b: &Self, c: &Self, f: impl Fn(f64, f64, f64) -> f64) -> Self {
+        let mut result = [0.0; NARROW];
+        for lane in 0..NARROW {
+            result[lane] = f(self[lane], b[lane], c[lane]);
+        }
+        result
+    }
+}
+
+/// Registers of which only the first lanes are read and written.
+pub struct Narrowed<'a>(pub &'a mut [Lanes]);
+
+impl Index<usize> for Narrowed<'_> {
+    type Output = [f64; NARROW];
+
+    #[inline(always)]
+    fn index(&self, register: usize) -> &Self::Output {
+        &self.0[register].0.as_chunks().0[0]
+    }
+}
+
+impl IndexMut<usize> for Narrowed<'_> {
+    #[inline(always)]
+    fn index_mut(&mut self, register: usize) -> &mut Self::Output {
+        &mut self.0[register].0.as_chunks_mut().0[0]
     }
 }
 

@@ -16,7 +16,7 @@ mod tests;
 
 pub use factor::Factored;
 pub use graph::{Graph, Node, Op, Table};
-pub use lanes::{Block, LANES, Lanes, instruction_set, vectorised};
+pub use lanes::{Block, LANES, Lanes, NARROW, instruction_set, vectorised};
 pub use ops::{Binary, Unary, ln};
 pub use parse::{Extend, is_name, names_in, parse, parse_with};
 pub use ranges::Range;

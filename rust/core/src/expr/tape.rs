@@ -2,13 +2,15 @@
 //!
 //! On [`Lanes`], decoding an instruction is paid once for 32 values, so no compiler is needed.
 
+use std::ops::IndexMut;
 use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::lanes::Narrowed;
 use super::ops::{exp, ln};
 use super::ranges::{self, Range};
-use super::{Binary, Block, Graph, LANES, Lanes, Node, Op, Table, Unary, vectorised};
+use super::{Binary, Block, Graph, LANES, Lanes, NARROW, Node, Op, Table, Unary, vectorised};
 
 /// One addend of a fused sum. `R` is a node while compiling, and then a register.
 #[derive(Clone, Copy, Debug)]
@@ -128,6 +130,8 @@ impl Fuser<'_> {
 pub struct Tape {
     constants: Vec<(usize, f64)>,
     code: Vec<(usize, Instruction<usize>)>,
+    /// The code again, if it is nothing but products, such as the powers in laws of Hill.
+    products: Option<Vec<[usize; 3]>>,
     /// The register of each root.
     pub outputs: Vec<usize>,
     pub register_count: usize,
@@ -164,6 +168,7 @@ impl Tape {
         let mut tape = Self {
             constants: Vec::new(),
             code: Vec::new(),
+            products: None,
             outputs: Vec::new(),
             register_count: inputs,
         };
@@ -188,6 +193,11 @@ impl Tape {
             homes.insert(node, register);
         }
         tape.outputs = roots.iter().map(|root| homes[root]).collect();
+        let products = tape.code.iter().map(|&(to, ref instruction)| match *instruction {
+            Instruction::Binary(Binary::Mul, a, b) => Some([to, a, b]),
+            _ => None,
+        });
+        tape.products = products.collect();
         tape
     }
 
@@ -244,14 +254,33 @@ impl Tape {
         }
     }
 
-    #[inline]
+    #[inline(never)]
     pub fn run_lanes(&self, arch: pulp::Arch, registers: &mut [Lanes]) {
-        if !self.code.is_empty() {
-            vectorised(
-                arch,
-                #[inline(always)]
-                || self.run(registers),
-            );
+        vectorised(
+            arch,
+            #[inline(always)]
+            || self.run(registers),
+        );
+    }
+
+    #[inline(never)]
+    fn run_narrow(&self, arch: pulp::Arch, registers: &mut [Lanes]) {
+        vectorised(
+            arch,
+            #[inline(always)]
+            || self.run(&mut Narrowed(registers)),
+        );
+    }
+
+    /// Runs on the first `width` lanes, which is [`NARROW`] or all, from code that is vectorised.
+    /// A few products are not worth a call.
+    #[inline(always)]
+    pub fn run_first(&self, arch: pulp::Arch, width: usize, registers: &mut [Lanes]) {
+        match &self.products {
+            Some(products) if width == NARROW => multiply(products, &mut Narrowed(registers)),
+            Some(products) => multiply(products, registers),
+            None if width == NARROW => self.run_narrow(arch, registers),
+            None => self.run_lanes(arch, registers),
         }
     }
 
@@ -287,7 +316,7 @@ impl Tape {
     }
 
     #[inline(always)]
-    fn run<B: Block>(&self, r: &mut [B]) {
+    fn run<B: Block>(&self, r: &mut (impl IndexMut<usize, Output = B> + ?Sized)) {
         // An arm for each operation keeps the choice out of the loop over lanes.
         macro_rules! binary {
             ($op:ident, $a:ident, $b:ident, $to:ident; $($name:ident)+) => {
@@ -329,5 +358,19 @@ impl Tape {
                 Instruction::Lookup(ref table, key) => r[to] = r[key].map(|key| table.get(key)),
             }
         }
+    }
+}
+
+#[inline(always)]
+fn multiply<B: Block>(
+    products: &[[usize; 3]],
+    r: &mut (impl IndexMut<usize, Output = B> + ?Sized),
+) {
+    for &[to, a, b] in products {
+        r[to] = r[a].zip(
+            &r[b],
+            #[inline(always)]
+            |a, b| a * b,
+        );
     }
 }

@@ -6,7 +6,11 @@
 // The lanes, for each replica.
 
 /// The draw, the holding time and the test for an alarm.
-pub const STEP: f64 = 4.0;
+pub const STEP: f64 = 2.5;
+/// An exponential waiting time.
+pub const LANE_WAIT: f64 = 3.0;
+/// A division within a law.
+pub const DIVISION: f64 = 0.9;
 /// A rate, added to the running sum.
 pub const RATE: f64 = 0.27;
 /// A comparison of the target with a running sum.
@@ -15,6 +19,8 @@ pub const TOGGLE: f64 = 0.14;
 pub const FIELD: f64 = 0.23;
 /// An integrand, a check of a sign, or half of what a slope takes.
 pub const EXTRA: f64 = 0.18;
+/// A step of the narrow lanes over one of all.
+pub const NARROW_STEP: f64 = 0.45;
 
 // Rejection.
 

@@ -4,7 +4,6 @@
 //! [`Observer`] of the state that a replica holds when its clock passes an alarm.
 
 mod cost;
-mod firing;
 mod lanes;
 mod random;
 mod rejection;
@@ -16,7 +15,7 @@ use std::sync::Arc;
 
 pub use random::{Seed, Stream};
 
-use crate::expr::{Graph, LANES, Lanes, Node};
+use crate::expr::{Graph, Lanes, Node};
 use crate::network::Network;
 use crate::{Error, Result};
 
@@ -147,23 +146,23 @@ pub enum Engine {
 }
 
 impl Engine {
-    /// Takes the kernel with the cheaper event. Lanes cost the same however few are in use.
+    /// Takes the kernel with the cheaper event. Groups may be made for any number of replicas,
+    /// but the choice and the cost are for this many.
     pub fn new(graph: &mut Graph, job: Job, replicas: usize) -> Self {
         match std::env::var(FORCED_KERNEL).as_deref() {
-            Ok("lanes") => return Self::lanes(graph, job),
+            Ok("lanes") => return Self::lanes(graph, job, replicas),
             Ok("rejection") => return Self::rejection(graph, job),
             _ => {}
         }
         let rejection = Self::rejection(graph, job);
-        let occupancy = replicas as f64 / replicas.next_multiple_of(LANES) as f64;
-        let worthwhile = occupancy * rejection.event_cost();
-        let lanes = (lanes::Program::least_cost(job.network) <= worthwhile)
-            .then(|| Self::lanes(graph, job));
-        lanes.filter(|lanes| lanes.event_cost() <= worthwhile).unwrap_or(rejection)
+        let cost = rejection.event_cost();
+        let could_win = lanes::Program::least_cost(job.network, replicas) <= cost;
+        let lanes = could_win.then(|| Self::lanes(graph, job, replicas));
+        lanes.filter(|lanes| lanes.event_cost() <= cost).unwrap_or(rejection)
     }
 
-    pub fn lanes(graph: &mut Graph, job: Job) -> Self {
-        Self::Lanes(Arc::new(lanes::Program::new(graph, job)))
+    pub fn lanes(graph: &mut Graph, job: Job, replicas: usize) -> Self {
+        Self::Lanes(Arc::new(lanes::Program::new(graph, job, replicas)))
     }
 
     pub fn rejection(graph: &mut Graph, job: Job) -> Self {
@@ -173,7 +172,7 @@ impl Engine {
     /// The most replicas in a group.
     pub fn width(&self) -> usize {
         match self {
-            Self::Lanes(_) => LANES,
+            Self::Lanes(program) => program.width,
             Self::Rejection(_) => rejection::WIDTH,
         }
     }

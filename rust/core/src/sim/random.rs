@@ -3,7 +3,7 @@
 use rand_xoshiro::rand_core::{RngCore, SeedableRng};
 use rand_xoshiro::{SplitMix64, Xoshiro256Plus};
 
-use crate::expr::{Block, LANES, Lanes, ln, vectorised};
+use crate::expr::{Block, LANES, Lanes, NARROW, ln, vectorised};
 
 /// A node in a tree of independent streams.
 #[derive(Clone, Copy, Debug)]
@@ -57,7 +57,7 @@ pub enum Pattern {
 }
 
 /// Draws are made this many at a time, while the generators are in registers.
-const BATCH: usize = 6;
+const BATCH: usize = 12;
 
 /// The same xoshiro256+ as [`Stream`], laid out for vector instructions.
 #[derive(Clone, Debug)]
@@ -67,22 +67,28 @@ pub struct LaneStreams {
     words: [[u64; LANES]; 4],
     next: usize,
     pattern: Pattern,
+    /// [`NARROW`] if only the first lanes are wanted.
+    width: usize,
 }
 
 impl LaneStreams {
-    pub fn new(seed_of: impl Fn(usize) -> Seed, pattern: Pattern) -> Self {
+    pub fn new(seed_of: impl Fn(usize) -> Seed, pattern: Pattern, width: usize) -> Self {
         let mut words = [[0; LANES]; 4];
         for lane in 0..LANES {
             let mut source = SplitMix64::seed_from_u64(seed_of(lane).0);
             words.iter_mut().for_each(|word| word[lane] = source.next_u64());
         }
-        Self { draws: [Lanes::splat(0.0); BATCH], words, next: BATCH, pattern }
+        Self { draws: [Lanes::splat(0.0); BATCH], words, next: BATCH, pattern, width }
     }
 
     #[inline(always)]
     pub fn draw(&mut self) -> &Lanes {
         if self.next >= BATCH {
-            self.refill();
+            if self.width == NARROW {
+                self.refill::<NARROW>()
+            } else {
+                self.refill::<LANES>()
+            }
             self.next = 0;
         }
         self.next += 1;
@@ -90,13 +96,13 @@ impl LaneStreams {
     }
 
     #[inline(never)]
-    fn refill(&mut self) {
+    fn refill<const WIDTH: usize>(&mut self) {
         vectorised(
             pulp::Arch::new(),
             #[inline(always)]
             || {
                 let [first, second, third, fourth] = &mut self.words;
-                for lane in 0..LANES {
+                for lane in 0..WIDTH {
                     let (mut a, mut b, mut c, mut d) =
                         (first[lane], second[lane], third[lane], fourth[lane]);
                     for draw in &mut self.draws {
@@ -108,10 +114,9 @@ impl LaneStreams {
                 }
                 if self.pattern != Pattern::Uniform {
                     for draw in self.draws.iter_mut().step_by(self.pattern as usize) {
-                        *draw = draw.map(
-                            #[inline(always)]
-                            |uniform| -ln(1.0 - uniform),
-                        );
+                        for value in &mut draw.0[..WIDTH] {
+                            *value = -ln(1.0 - *value);
+                        }
                     }
                 }
             },
@@ -122,7 +127,7 @@ impl LaneStreams {
 #[test]
 fn lanes_give_the_streams_of_the_library() {
     let seed = Seed::new(7);
-    let mut lanes = LaneStreams::new(|lane| seed.child(lane), Pattern::WaitInTwo);
+    let mut lanes = LaneStreams::new(|lane| seed.child(lane), Pattern::WaitInTwo, LANES);
     let mut streams: Vec<Stream> = (0..LANES).map(|lane| seed.child(lane).stream()).collect();
     for draw in [Stream::exponential, Stream::uniform].repeat(50) {
         let mut pairs = lanes.draw().0.into_iter().zip(streams.iter_mut().map(draw));

@@ -1,16 +1,16 @@
-//! All lanes, held in `N` vector registers.
+//! The lanes, held in `N` vector registers.
 //!
 //! Left to itself, the compiler vectorises the tests across lanes poorly, so the instructions are
 //! spelt out.
 
 use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Sub};
 
-use bytemuck::{cast, cast_slice};
+use bytemuck::{cast, cast_slice, pod_read_unaligned};
 use pulp::Simd;
 
 use crate::expr::Lanes;
 
-/// An instruction set whose `N` vectors make up the lanes.
+/// An instruction set whose `N` vectors make up the lanes, or the first of them.
 #[derive(Clone, Copy)]
 pub struct Unit<S, const N: usize>(pub S);
 
@@ -19,9 +19,11 @@ pub struct Unit<S, const N: usize>(pub S);
 pub struct Vectors<S: Simd, const N: usize>(S, [S::f64s; N]);
 
 impl<S: Simd, const N: usize> Unit<S, N> {
+    pub const WIDTH: usize = N * S::F64_LANES;
+
     #[inline(always)]
     pub fn load(self, lanes: &Lanes) -> Vectors<S, N> {
-        Vectors(self.0, cast(lanes.0))
+        Vectors(self.0, pod_read_unaligned(cast_slice(&lanes.0[..Self::WIDTH])))
     }
 
     #[inline(always)]
@@ -97,8 +99,15 @@ pub fn count_at_most<S: Simd>(simd: S, values: &[f64], limit: f64) -> usize {
 
 impl<S: Simd, const N: usize> Vectors<S, N> {
     #[inline(always)]
+    pub fn store(self, lanes: &mut Lanes) {
+        lanes.0[..Unit::<S, N>::WIDTH].copy_from_slice(cast_slice(&self.1));
+    }
+
+    #[inline(always)]
     pub fn lanes(self) -> Lanes {
-        Lanes(cast(self.1))
+        let mut lanes = Lanes([0.0; _]);
+        self.store(&mut lanes);
+        lanes
     }
 
     #[inline(always)]

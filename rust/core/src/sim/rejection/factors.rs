@@ -44,10 +44,9 @@ impl Factors {
 
     /// Splits off one count, unless it is part of a falling factorial.
     pub fn product(&mut self, graph: &mut Graph, mut law: Factored) -> Product {
-        let is_lone = |node: &Node| {
-            let Op::Input(species) = graph.op(*node) else { return false };
-            let falls = |&other: &Node| graph.as_shifted_input(other) == Some((species, -1.0));
-            !law.factors.iter().any(falls)
+        let is_lone = |&node: &Node| {
+            matches!(graph.op(node), Op::Input(_))
+                && !law.factors.iter().any(|&other| graph.is_one_less(other, node))
         };
         let lone = law.factors.iter().position(is_lone).map(|place| law.factors.remove(place));
         let factors = [self.factor(graph, lone.as_slice()), self.factor(graph, &law.factors)];
@@ -62,12 +61,12 @@ impl Factors {
             _ => {}
         }
         *self.known.entry(node).or_insert_with(|| {
-            let shifts: Vec<_> = parts.iter().map(|&part| graph.as_shifted_input(part)).collect();
-            let formula = match shifts[..] {
-                [Some((a, 0.0)), Some((b, -1.0))] if a == b => Formula::Pairs(a),
+            let reads = graph.inputs_of(&[node]);
+            let formula = match *parts {
+                [a, b] if graph.is_one_less(b, a) => Formula::Pairs(reads[0]),
                 _ => Formula::General(Tape::new(graph, self.one + 1, &[node])),
             };
-            self.formulas.push((formula, graph.inputs_of(&[node])));
+            self.formulas.push((formula, reads));
             (self.one + self.formulas.len()) as u32
         })
     }

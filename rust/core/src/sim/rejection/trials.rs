@@ -45,7 +45,7 @@ impl Trials {
             targets: ones,
             picks: ones,
             // Users of a replica's seed take its first few children for themselves.
-            streams: LaneStreams::new(|lane| seed.child(usize::MAX - lane), pattern),
+            streams: LaneStreams::new(|lane| seed.child(usize::MAX - lane), pattern, LANES),
             drawn,
             queue: Default::default(),
             next: LANES,

@@ -18,6 +18,8 @@ impl Observer for Silent {
 }
 
 const REPLICAS: usize = 3;
+/// Wide, narrow, and without vector instructions.
+const LANE_GROUPS: usize = 3;
 const HOLDINGS: [Holding; 2] = [Holding::Mean { idle: 1.0 }, Holding::Drawn];
 
 /// A model with its values put in, and the slopes of its laws by its one parameter.
@@ -65,10 +67,12 @@ impl Case {
         let job = Job { scores: 1, slopes: &self.slopes, ..Job::new(&self.network, holding) };
         let starts: Vec<Start> =
             (0..REPLICAS).map(|i| (&self.start[..], Seed::new(i as u64))).collect();
-        let program = Arc::new(lanes::Program::new(&mut self.graph, job));
+        let [narrow, program] = [REPLICAS, 32]
+            .map(|replicas| Arc::new(lanes::Program::new(&mut self.graph, job, replicas)));
         let trials = Arc::new(super::rejection::Program::new(&mut self.graph, job));
         let mut groups: Vec<Result<Box<dyn Kernel>>> = vec![
             Engine::Lanes(Arc::clone(&program)).group(&starts),
+            Engine::Lanes(narrow).group(&starts),
             Ok(Box::new(lanes::Group::new(program, pulp::Arch::Scalar, &starts))),
             Engine::Rejection(Arc::clone(&trials)).group(&starts),
             super::rejection::Group::new(trials, pulp::Arch::Scalar, &starts)
@@ -113,6 +117,8 @@ fn networks() -> impl Strategy<Value = Vec<(String, String)>> {
         ("2 A -> C", "0.02*A*(A - 1)"),
         ("3 A -> B + C", "0.01*A*(A - 1)*(A - 2)"),
         ("A -> 300 B", "A/(p + C^2.5 + B^2)"),
+        ("A -> B", "p*A*C/(3 + C)"),
+        ("A -> C", "A*B^2/(B^2 + p)/9"),
         ("A -> C", "min(A, 2)*exp(-p*B/50)"),
         ("A -> B", "piecewise(3*p, A > 1, 0)"),
     ];
@@ -147,7 +153,7 @@ proptest! {
         for holding in HOLDINGS {
             let expected: Vec<_> =
                 (0..REPLICAS).map(|i| case.oracle(holding, Seed::new(i as u64), 100)).collect();
-            for group in case.groups(holding).into_iter().take(2) {
+            for group in case.groups(holding).into_iter().take(LANE_GROUPS) {
                 let mut group = group.unwrap();
                 let events = [37, 63].map(|steps| group.advance(steps, &mut Silent).unwrap());
                 prop_assert_eq!(events, [37 * REPLICAS as u64, 63 * REPLICAS as u64]);

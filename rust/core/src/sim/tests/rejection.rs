@@ -11,7 +11,7 @@ const FAR_OUT: f64 = 5.0;
 /// Checks that each event is a reaction that can fire, that the score moves as the oracle's does,
 /// and that each change of state is as frequent as the integral of its rate says.
 fn audit(mut case: Case, holding: Holding, steps: usize) {
-    let mut group = case.groups(holding).swap_remove(2).unwrap();
+    let mut group = case.groups(holding).swap_remove(LANE_GROUPS).unwrap();
     let (species, reactions) = (case.start.len(), &case.network.reactions);
     let slopes = case.slopes.iter().map(|slope| slope.node);
     let nodes: Vec<Node> = case.network.laws().into_iter().chain(slopes).collect();
@@ -102,7 +102,7 @@ fn a_total_that_swings_past_the_range_of_a_tree_passes_the_audit() {
 
 #[test]
 fn a_path_depends_neither_on_the_instructions_nor_on_how_it_is_cut() {
-    let mut groups = hub(30.0, 10.0).groups(Holding::Drawn).into_iter().flatten().skip(2);
+    let mut groups = hub(30.0, 10.0).groups(Holding::Drawn).into_iter().flatten().skip(LANE_GROUPS);
     let (mut whole, mut cut) = (groups.next().unwrap(), groups.next().unwrap());
     whole.advance(5050, &mut Silent).unwrap();
     (1..=100).for_each(|steps| assert!(cut.advance(steps, &mut Silent).is_ok()));

@@ -1,130 +1,20 @@
 //! The direct method with a replica in each vector lane. An event costs O(reactions), but has no
 //! branch that depends on the state.
 
+mod firing;
+mod law;
+mod program;
+
 use std::sync::Arc;
 
+pub use program::Program;
 use pulp::Simd;
 
-use super::firing::Firing;
 use super::random::{LaneStreams, Pattern};
 use super::vectors::{Unit, Vectors};
-use super::{Advance, Holding, Job, Kernel, Observer, Start, State, cost, propensity_fault};
-use crate::expr::{Block, Graph, LANES, Lanes, Node, Tape};
-use crate::network::Network;
+use super::{Advance, Holding, Kernel, Observer, Start, State, propensity_fault};
+use crate::expr::{Block, LANES, Lanes, NARROW};
 use crate::{Error, Result};
-
-/// A number times up to two registers. Mass action needs nothing from the tape.
-#[derive(Clone, Copy)]
-enum Law {
-    Constant(f64),
-    Linear(f64, usize),
-    Bilinear(f64, usize, usize),
-}
-
-impl Law {
-    #[inline(always)]
-    fn value<S: Simd, const N: usize>(self, unit: Unit<S, N>, r: &[Lanes]) -> Vectors<S, N> {
-        match self {
-            Self::Constant(c) => unit.splat(c),
-            Self::Linear(c, a) => unit.splat(c) * unit.load(&r[a]),
-            Self::Bilinear(c, a, b) => unit.splat(c) * unit.load(&r[a]) * unit.load(&r[b]),
-        }
-    }
-}
-
-pub struct Program {
-    network: Network,
-    holding: Holding,
-    /// The number of counts and scores.
-    inputs: usize,
-    tape: Tape,
-    /// One for each reaction, or in a coupled network two for each three.
-    laws: Vec<Law>,
-    /// The registers of laws that might be negative.
-    checked: Vec<usize>,
-    integrands: Vec<usize>,
-    /// For each score, the register of the slope of the total rate.
-    total_slopes: Vec<usize>,
-    /// A reaction, a score's register, and the register of what a firing adds to it.
-    log_slopes: Vec<(usize, usize, usize)>,
-    firing: Firing,
-    pub cost: f64,
-}
-
-impl Program {
-    pub fn new(graph: &mut Graph, job: Job) -> Self {
-        let (network, species) = (job.network, job.network.species.len());
-        // Until the tape is compiled, places in `roots` stand in for registers.
-        let mut roots: Vec<Node> = Vec::new();
-        let mut root = |node: Node| {
-            roots.push(node);
-            roots.len() - 1
-        };
-        let (mut laws, mut checked) = (Vec::new(), Vec::new());
-        for node in job.laws() {
-            let law = graph.factor(node);
-            laws.push(match law.factors[..] {
-                _ if !graph.is_never_negative(&law) => {
-                    checked.push(root(node));
-                    Law::Linear(1.0, root(node))
-                }
-                [] => Law::Constant(law.scale),
-                [a] => Law::Linear(law.scale, root(a)),
-                [a, ref rest @ ..] => Law::Bilinear(law.scale, root(a), root(graph.product(rest))),
-            });
-        }
-        let mut totals = vec![Node::ZERO; job.scores];
-        let mut log_slopes = Vec::new();
-        for slope in job.slopes {
-            totals[slope.score] = graph.add(totals[slope.score], slope.node);
-            let ratio = slope.of_logarithm(graph, network);
-            log_slopes.push((slope.reaction, species + slope.score, root(ratio)));
-        }
-        let total_slopes: Vec<usize> = totals.into_iter().map(&mut root).collect();
-
-        let firing = Firing::new(graph, network);
-        let fixed_cost = firing.cost() + Self::least_cost(network);
-        let integrand_cost =
-            network.tape(graph, job.integrands).cost() + cost::EXTRA * job.integrands.len() as f64;
-        let integrands = if integrand_cost <= fixed_cost / 2.0 { job.integrands } else { &[] };
-        let integrands: Vec<usize> = integrands.iter().copied().map(root).collect();
-
-        let tape = Tape::new(graph, species + job.scores, &roots);
-        let register = |place: usize| tape.outputs[place];
-        let registers = |places: Vec<usize>| places.into_iter().map(register).collect::<Vec<_>>();
-        let extras = checked.len() + integrands.len() + total_slopes.len() + 2 * log_slopes.len();
-        let laws = laws.into_iter().map(|law| match law {
-            Law::Constant(_) => law,
-            Law::Linear(c, a) => Law::Linear(c, register(a)),
-            Law::Bilinear(c, a, b) => Law::Bilinear(c, register(a), register(b)),
-        });
-        Self {
-            network: network.clone(),
-            holding: job.holding,
-            inputs: species + job.scores,
-            laws: laws.collect(),
-            checked: registers(checked),
-            integrands: registers(integrands),
-            total_slopes: registers(total_slopes),
-            log_slopes: log_slopes
-                .into_iter()
-                .map(|(r, score, place)| (r, score, register(place)))
-                .collect(),
-            firing,
-            cost: fixed_cost + tape.cost() + cost::EXTRA * extras as f64,
-            tape,
-        }
-    }
-
-    /// What an event costs at least, known without compiling anything.
-    pub fn least_cost(network: &Network) -> f64 {
-        cost::STEP + cost::RATE * network.reactions.len() as f64
-    }
-
-    pub fn integrates(&self) -> bool {
-        !self.integrands.is_empty()
-    }
-}
 
 pub struct Group {
     program: Arc<Program>,
@@ -163,7 +53,7 @@ impl Group {
             integrals: vec![zeros; program.integrands.len()],
             clocks: zeros,
             alarms: Lanes::splat(f64::INFINITY),
-            streams: LaneStreams::new(|lane| start(lane).1, pattern),
+            streams: LaneStreams::new(|lane| start(lane).1, pattern, program.width),
             program,
         }
     }
@@ -179,18 +69,17 @@ impl Group {
         let drawn = program.holding == Holding::Drawn;
         let mut events = 0;
         for _ in 0..steps {
-            self.accumulate_rates(unit, program)?;
-            let idle = self.hold(unit, program, observer)?;
-            let mut target = unit.load(self.streams.draw()) * unit.load(self.total());
+            let total = self.accumulate_rates(unit, program)?;
+            let idle = self.hold(unit, program, total, observer)?;
+            let mut target = unit.load(self.streams.draw()) * total;
             if drawn && self.stopped != 0 {
                 // An infinite target is past every reaction, so stopped lanes stay as they are.
                 let infinity = unit.splat(f64::INFINITY);
                 target = target + (infinity.at_most(unit.load(&self.alarms)) & infinity);
             }
-            let target = target.lanes();
-            self.score_firings(unit, program, &target);
-            if !program.firing.fire(unit, &self.cumulative[1..], &target, &mut self.registers) {
-                return Err(self.negative_count_fault(target));
+            self.score_firings(unit, program, target);
+            if !program.firing.fire(unit, &self.cumulative[1..], target, &mut self.registers) {
+                return Err(self.negative_count_fault(target.lanes()));
             }
             events += u64::from((self.in_use & !idle & !self.stopped).count_ones());
             if drawn && self.stopped == self.in_use {
@@ -201,17 +90,12 @@ impl Group {
     }
 
     #[inline(always)]
-    fn total(&self) -> &Lanes {
-        &self.cumulative[self.cumulative.len() - 1]
-    }
-
-    #[inline(always)]
     fn accumulate_rates<S: Simd, const N: usize>(
         &mut self,
         unit: Unit<S, N>,
         program: &Program,
-    ) -> Result<()> {
-        program.tape.run_lanes(self.arch, &mut self.registers);
+    ) -> Result<Vectors<S, N>> {
+        program.tape.run_first(self.arch, Unit::<S, N>::WIDTH, &mut self.registers);
         let (registers, zero) = (&self.registers[..], unit.splat(0.0));
         if !program.checked.is_empty() {
             let mut negative = zero;
@@ -226,23 +110,23 @@ impl Group {
         if program.network.sides.is_empty() {
             for (law, cumulative) in program.laws.iter().zip(&mut self.cumulative[1..]) {
                 total = total + law.value(unit, registers);
-                *cumulative = total.lanes();
+                total.store(cumulative);
             }
-            return Ok(());
+            return Ok(total);
         }
         let triples = self.cumulative[1..].as_chunks_mut().0;
         for ([own, twin], [shared, own_alone, twin_alone]) in
             program.laws.as_chunks().0.iter().zip(triples)
         {
             // Rounding keeps order, so the smaller of the sums is the sum with the smaller.
-            *own_alone = (total + own.value(unit, registers)).lanes();
+            (total + own.value(unit, registers)).store(own_alone);
             let with_twin = total + twin.value(unit, registers);
             let both = with_twin.min(unit.load(own_alone));
-            *shared = both.lanes();
+            both.store(shared);
             total = unit.load(own_alone) + (with_twin - both);
-            *twin_alone = total.lanes();
+            total.store(twin_alone);
         }
-        Ok(())
+        Ok(total)
     }
 
     /// Lets time pass in the present states. Returns a bit for each lane in which nothing can fire.
@@ -251,21 +135,19 @@ impl Group {
         &mut self,
         unit: Unit<S, N>,
         program: &Program,
+        total: Vectors<S, N>,
         observer: &mut dyn Observer,
     ) -> Result<u32> {
         let (zero, infinity) = (unit.splat(0.0), unit.splat(f64::INFINITY));
         let (mut holds, wait) = match program.holding {
-            Holding::Drawn => {
-                (unit.load(self.streams.draw()) / unit.load(self.total()), f64::INFINITY)
-            }
-            Holding::Mean { idle } => (unit.splat(1.0) / unit.load(self.total()), idle),
+            Holding::Drawn => (unit.load(self.streams.draw()) / total, f64::INFINITY),
+            Holding::Mean { idle } => (unit.splat(1.0) / total, idle),
         };
         // One test covers all that is rare: an alarm, and a total that is zero, infinite or NaN.
         let quiet = (unit.load(&self.clocks) + holds).below(unit.load(&self.alarms));
-        let quiet = (quiet & unit.load(self.total()).below(infinity)).all();
+        let quiet = (quiet & total.below(infinity)).all();
         let mut idle = 0;
         if !quiet {
-            let total = unit.load(self.total());
             if !(zero.below(total) & total.below(infinity)).all() {
                 if !total.below(infinity).all() {
                     return Err(self.propensity_fault());
@@ -276,14 +158,14 @@ impl Group {
         }
         let registers = &mut self.registers[..];
         for (integral, &register) in self.integrals.iter_mut().zip(&program.integrands) {
-            *integral = (unit.load(integral) + unit.load(&registers[register]) * holds).lanes();
+            (unit.load(integral) + unit.load(&registers[register]) * holds).store(integral);
         }
         for (score, &slope) in (program.network.species.len()..).zip(&program.total_slopes) {
-            registers[score] =
-                (unit.load(&registers[score]) - unit.load(&registers[slope]) * holds).lanes();
+            (unit.load(&registers[score]) - unit.load(&registers[slope]) * holds)
+                .store(&mut registers[score]);
         }
         let clocks = unit.load(&self.clocks) + holds;
-        self.clocks = clocks.lanes();
+        clocks.store(&mut self.clocks);
         if !quiet {
             self.ring(unit.load(&self.alarms).below(clocks).which(), observer);
         }
@@ -307,14 +189,13 @@ impl Group {
         &mut self,
         unit: Unit<S, N>,
         program: &Program,
-        target: &Lanes,
+        target: Vectors<S, N>,
     ) {
         let (r, bounds) = (&mut self.registers[..], &self.cumulative[..]);
         for &(reaction, score, log_slope) in &program.log_slopes {
-            let target = unit.load(target);
             let fires = unit.load(&bounds[reaction]).at_most(target)
                 & target.below(unit.load(&bounds[reaction + 1]));
-            r[score] = (unit.load(&r[score]) + (fires & unit.load(&r[log_slope]))).lanes();
+            (unit.load(&r[score]) + (fires & unit.load(&r[log_slope]))).store(&mut r[score]);
         }
     }
 
@@ -352,12 +233,17 @@ impl pulp::WithSimd for Advance<'_, Group> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
         let Self(group, steps, observer) = self;
-        match S::F64_LANES {
-            8 => group.run(Unit::<S, { LANES / 8 }>(simd), steps, observer),
-            4 => group.run(Unit::<S, { LANES / 4 }>(simd), steps, observer),
-            2 => group.run(Unit::<S, { LANES / 2 }>(simd), steps, observer),
-            _ => group.run(Unit::<S, LANES>(simd), steps, observer),
+        macro_rules! run {
+            ($width:ident) => {
+                match S::F64_LANES {
+                    8 => group.run(Unit::<S, { $width / 8 }>(simd), steps, observer),
+                    4 => group.run(Unit::<S, { $width / 4 }>(simd), steps, observer),
+                    2 => group.run(Unit::<S, { $width / 2 }>(simd), steps, observer),
+                    _ => group.run(Unit::<S, $width>(simd), steps, observer),
+                }
+            };
         }
+        if group.program.width == NARROW { run!(NARROW) } else { run!(LANES) }
     }
 }
 

@@ -5,10 +5,10 @@
 
 use pulp::Simd;
 
-use super::cost;
-use super::vectors::Unit;
 use crate::expr::{Graph, Lanes};
 use crate::network::Network;
+use crate::sim::cost;
+use crate::sim::vectors::{Unit, Vectors};
 
 /// Fields lie within the mantissa, where setting an exponent turns them into numbers.
 const MANTISSA_BITS: u32 = 52;
@@ -94,27 +94,30 @@ impl Firing {
         &self,
         unit: Unit<S, N>,
         cumulative: &[Lanes],
-        target: &Lanes,
+        target: Vectors<S, N>,
         counts: &mut [Lanes],
     ) -> bool {
         for word in &self.words {
             let mut packed = unit.bits(word.first);
             for &(reaction, toggle) in &word.toggles {
-                let past = unit.load(&cumulative[reaction]).at_most(unit.load(target));
+                let past = unit.load(&cumulative[reaction]).at_most(target);
                 packed = packed ^ (past & unit.bits(toggle));
             }
             for field in &word.fields {
                 let change = ((packed & unit.bits(field.mask)) | unit.bits(field.exponent))
                     - unit.splat(field.bias);
                 let count = &mut counts[field.species];
-                *count = (unit.load(count) + change).lanes();
+                (unit.load(count) + change).store(count);
             }
+        }
+        if self.at_risk.is_empty() {
+            return true;
         }
         let mut bits = unit.bits(0);
         for &species in &self.at_risk {
             bits = bits | unit.load(&counts[species]);
         }
-        self.at_risk.is_empty() || bits.union() >> 63 == 0
+        bits.union() >> 63 == 0
     }
 }
 
