@@ -147,14 +147,12 @@ impl Group {
         let quiet = (unit.load(&self.clocks) + holds).below(unit.load(&self.alarms));
         let quiet = (quiet & total.below(infinity)).all();
         let mut idle = 0;
-        if !quiet {
-            if !(zero.below(total) & total.below(infinity)).all() {
-                if !total.below(infinity).all() {
-                    return Err(self.propensity_fault());
-                }
-                holds = (zero.below(total) & holds) | (total.at_most(zero) & unit.splat(wait));
-                idle = total.at_most(zero).which();
+        if !quiet && !(zero.below(total) & total.below(infinity)).all() {
+            if !total.below(infinity).all() {
+                return Err(self.propensity_fault());
             }
+            holds = (zero.below(total) & holds) | (total.at_most(zero) & unit.splat(wait));
+            idle = total.at_most(zero).which();
         }
         let registers = &mut self.registers[..];
         for (integral, &register) in self.integrals.iter_mut().zip(&program.integrands) {

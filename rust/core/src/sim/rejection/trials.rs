@@ -77,9 +77,12 @@ impl Trials {
         let (outer, hubs) = (bounds.tree(OUTER), &terms.hubs[..]);
         let (total, outer) = (outer.total, outer.selector());
         let (queue, mut nested) = (&mut self.queue, 0u32);
-        for index in self.next..self.end.min(LANES) {
-            let (term, level) = outer.select(simd, self.targets.0[index] * total);
-            queue[index] = Trial { term, level };
+        let due = self.next..self.end;
+        for ((index, trial), target) in
+            due.clone().zip(&mut queue[due.clone()]).zip(&self.targets.0[due])
+        {
+            let (term, level) = outer.select(simd, target * total);
+            *trial = Trial { term, level };
             nested |= u32::from(term < hubs.len()) << index;
         }
         while nested != 0 {
