@@ -19,6 +19,10 @@ pub const TOGGLE: f64 = 0.14;
 pub const FIELD: f64 = 0.23;
 /// An integrand, a check of a sign, or half of what a slope takes.
 pub const EXTRA: f64 = 0.18;
+/// A row for each count and each rate outgrows the fastest cache. At this many rows and beyond,
+/// all work takes `CROWDING` more.
+pub const CROWDED_ROWS: f64 = 256.0;
+pub const CROWDING: f64 = 0.3;
 /// A step of the narrow lanes over one of all.
 pub const NARROW_STEP: f64 = 0.45;
 

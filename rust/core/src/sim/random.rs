@@ -102,7 +102,8 @@ impl LaneStreams {
             #[inline(always)]
             || {
                 let [first, second, third, fourth] = &mut self.words;
-                for lane in 0..WIDTH {
+                // A short loop of known length would be unrolled instead of vectorised.
+                for lane in 0..self.width.min(LANES) {
                     let (mut a, mut b, mut c, mut d) =
                         (first[lane], second[lane], third[lane], fourth[lane]);
                     for draw in &mut self.draws {

@@ -61,7 +61,8 @@ impl Program {
         let extras = checked.len() + integrands.len() + total_slopes.len() + 2 * log_slopes.len();
         let wait = if job.holding == Holding::Drawn { cost::LANE_WAIT } else { 0.0 };
         let work = fixed_cost + wait + tape.cost() + cost::EXTRA * extras as f64;
-        let (width, cost) = Self::layout(work, replicas);
+        let fullness = ((species + network.reactions.len()) as f64 / cost::CROWDED_ROWS).min(1.0);
+        let (width, cost) = Self::layout(work * (1.0 + cost::CROWDING * fullness), replicas);
         Self {
             network: network.clone(),
             holding: job.holding,
