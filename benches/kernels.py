@@ -5,6 +5,7 @@ the models in ../shared. MODELS, a regular expression, picks some of them. The s
 needs BASELINE, a folder from which another build of shadowssa can be imported.
 """
 
+import contextlib
 import json
 import os
 import re
@@ -60,25 +61,27 @@ def event_cost(model, replicas, seconds):
 
 
 def bngsim_event_cost(path, seconds):
-    """One path, continued over doubling spans until one of them takes long enough."""
+    """One path, over doubling spans until one takes long enough. A rare event in BCR can raise
+    its rates a thousandfold, and then the last span that ended stands."""
     import bngsim
 
-    simulator = bngsim.Simulator(bngsim.Model.from_net(path), method="ssa")
+    # It compiles C for any network, which takes minutes for these, and uses that for small ones.
+    simulator = bngsim.Simulator(bngsim.Model.from_net(path), method="ssa", codegen=False)
 
     def run(span):
-        return simulator.run(t_span=(0, span), n_points=2, seed=1, start="live")
+        return simulator.run((0, span), 2, seed=1, start="initial", timeout=10)
 
     set_up, _ = best_of(2, run, 1e-12)
-    span = 1e-5
-    while True:
-        taken, result = timed(run, span)
-        if taken - set_up > max(seconds, 2 * set_up):
-            return (taken - set_up) / result.solver_stats["n_steps"] * 1e9
-        span *= 2
+    span, taken, events = 1e-4, 0.0, 0
+    with contextlib.suppress(bngsim.SimulationTimeout):
+        while taken < set_up + seconds:
+            taken, result = timed(run, span)
+            span, events = 2 * span, result.solver_stats["n_steps"]
+    return (taken - set_up) / events * 1e9
 
 
 def networks(quick):
-    seconds, rows = 0.1 if quick else 0.6, []
+    seconds, rows = 0.1 if quick else 0.4, []
     for name in filter(picked, NETWORKS):
         path = SHARED / "published" / f"{name}.net"
         model = load(path)
