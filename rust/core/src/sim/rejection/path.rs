@@ -6,7 +6,7 @@ use super::Program;
 use super::bounds::Bounds;
 use super::changes::BLOCK;
 use super::scores::Scores;
-use super::trials::{Trial, Trials};
+use super::trials::Trials;
 use crate::expr::LANES;
 use crate::sim::{Holding, Observer, Start, State, Stream, propensity_fault};
 use crate::{Error, Result};
@@ -148,11 +148,9 @@ impl Path {
             if later > alarm {
                 break Pause::Alarm;
             }
-            let (Trial { term, level }, pick) = (trials.queue[next], trials.picks.0[next]);
+            let (place, mut reaction) = (trials.places[next], trials.laws[next] as usize);
             (clock, next) = (later, next + 1);
-            let term = &terms[term];
-            let mut reaction = program.terms.pick(term, pick);
-            if level >= program.factors.evaluate(term.product, registers) {
+            if place.level >= program.factors.evaluate(terms[place.index].product, registers) {
                 continue;
             }
             if is_coupled {

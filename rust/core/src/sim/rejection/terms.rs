@@ -94,13 +94,14 @@ impl Terms {
 
     /// One of a term's laws, each by its share of the rate.
     #[inline(always)]
-    pub fn pick(&self, term: &Term, uniform: f64) -> usize {
+    pub fn pick(&self, term: usize, uniform: f64) -> u32 {
         // Adding this leaves the nearest whole number in the low bits, faster than a cast.
         const ROUNDER: f64 = (3u64 << 51) as f64;
+        let term = &self.sums.items()[term];
         let place = uniform * f64::from(term.laws);
         let slot = (place - 0.5 + ROUNDER).to_bits() as u32;
         let slot = &self.slots[(term.first + slot) as usize];
-        slot.laws[usize::from(place >= slot.cut)] as usize
+        slot.laws[usize::from(place >= slot.cut)]
     }
 }
 

@@ -36,6 +36,13 @@ pub fn depth(leaves: usize) -> usize {
     (leaves.max(2) - 1).ilog(FAN) as usize + 1
 }
 
+/// A node or a leaf, and a point within its weight.
+#[derive(Clone, Copy, Default)]
+pub struct Place {
+    pub index: usize,
+    pub level: f64,
+}
+
 pub struct Tree {
     pub total: f64,
     weights: Vec<f64>,
@@ -91,29 +98,40 @@ impl Tree {
         }
     }
 
-    #[inline(always)]
-    pub fn selector(&self) -> Selector<'_> {
-        Selector(&self.nodes)
-    }
-}
-
-/// The nodes of a tree, held in registers over many selections.
-#[derive(Clone, Copy)]
-pub struct Selector<'a>(&'a [Sums]);
-
-impl Selector<'_> {
     /// The leaf at which the running sum passes `target`, which must be below the total, and how
     /// far into that leaf's weight the target lies.
     #[inline(always)]
-    pub fn select<S: Simd>(self, simd: S, mut target: f64) -> (usize, f64) {
-        let mut index = 0;
-        while let Some(Sums(node)) = self.0.get(index) {
-            let passed = count_at_most(simd, node, target);
-            target -= node[passed.wrapping_sub(1) % FAN];
-            index = FAN * index + passed;
+    pub fn select<S: Simd>(&self, simd: S, target: f64) -> Place {
+        let mut place = Place { index: 0, level: target };
+        while place.index < self.nodes.len() {
+            place = descend(simd, &self.nodes, place);
         }
-        (index - self.0.len(), target)
+        Place { index: place.index - self.nodes.len(), ..place }
     }
+
+    /// Selects for these fractions of the total. Going level by level, no step waits for the last.
+    #[inline(always)]
+    pub fn select_all<S: Simd>(&self, simd: S, fractions: &[f64], places: &mut [Place]) {
+        let (nodes, total) = (&self.nodes[..], self.total);
+        for (place, fraction) in places.iter_mut().zip(fractions) {
+            *place = descend(simd, nodes, Place { index: 0, level: fraction * total });
+        }
+        let mut first_of_level = 1;
+        while first_of_level < nodes.len() {
+            for place in places.iter_mut() {
+                *place = descend(simd, nodes, *place);
+            }
+            first_of_level = FAN * first_of_level + 1;
+        }
+        places.iter_mut().for_each(|place| place.index -= nodes.len());
+    }
+}
+
+#[inline(always)]
+fn descend<S: Simd>(simd: S, nodes: &[Sums], Place { index, level }: Place) -> Place {
+    let node = &nodes[index].0;
+    let passed = count_at_most(simd, node, level);
+    Place { index: FAN * index + passed, level: level - node[passed.wrapping_sub(1) % FAN] }
 }
 
 /// Zero stays zero.
@@ -137,7 +155,7 @@ fn sums_stay_exact_over_many_updates() {
         assert_eq!(tree.total, tree.weights.iter().sum::<f64>());
         for _ in 0..1000 {
             let target = stream.uniform() * tree.total;
-            let (leaf, rest) = tree.selector().select(pulp::Scalar, target);
+            let Place { index: leaf, level: rest } = tree.select(pulp::Scalar, target);
             assert_eq!(tree.weights[..leaf].iter().sum::<f64>() + rest, target);
             assert!((0.0..tree.weights[leaf]).contains(&rest));
         }

@@ -7,27 +7,23 @@ use pulp::Simd;
 
 use super::bounds::Bounds;
 use super::terms::{OUTER, Terms};
+use super::tree::Place;
 use crate::expr::{Block, LANES, Lanes};
 use crate::sim::Seed;
 use crate::sim::random::{LaneStreams, Pattern};
-
-/// Succeeds if `level`, which is uniform up to the term's bound, is below its true rate.
-#[derive(Clone, Copy, Default)]
-pub struct Trial {
-    /// Counted through all sums.
-    pub term: usize,
-    pub level: f64,
-}
 
 pub struct Trials {
     /// Before each trial, in units of the mean holding time.
     pub waits: Lanes,
     /// The uniform draws that pick each trial's term, and the law within it.
     targets: Lanes,
-    pub picks: Lanes,
+    picks: Lanes,
     streams: LaneStreams,
     drawn: bool,
-    pub queue: [Trial; LANES],
+    /// Each trial's term, counted through all sums. It succeeds if its level, which is uniform up
+    /// to the term's bound, is below the true rate.
+    pub places: [Place; LANES],
+    pub laws: [u32; LANES],
     /// The trials from `next` to `end` stand.
     pub next: usize,
     pub end: usize,
@@ -47,7 +43,8 @@ impl Trials {
             // Users of a replica's seed take its first few children for themselves.
             streams: LaneStreams::new(|lane| seed.child(usize::MAX - lane), pattern, LANES),
             drawn,
-            queue: Default::default(),
+            places: Default::default(),
+            laws: [0; LANES],
             next: LANES,
             end: LANES,
             age: 0,
@@ -74,30 +71,32 @@ impl Trials {
         self.end = (self.next + 1 + self.age.max(self.lifetime) / 2).min(LANES);
         self.age += self.end - self.next;
 
-        let (outer, hubs) = (bounds.tree(OUTER), &terms.hubs[..]);
-        let (total, outer) = (outer.total, outer.selector());
-        let (queue, mut nested) = (&mut self.queue, 0u32);
         let due = self.next..self.end;
-        for ((index, trial), target) in
-            due.clone().zip(&mut queue[due.clone()]).zip(&self.targets.0[due])
-        {
-            let (term, level) = outer.select(simd, target * total);
-            *trial = Trial { term, level };
-            nested |= u32::from(term < hubs.len()) << index;
+        let (places, hubs) = (&mut self.places[due.clone()], &terms.hubs[..]);
+        bounds.tree(OUTER).select_all(simd, &self.targets.0[due.clone()], places);
+        let mut nested = 0u32;
+        if !hubs.is_empty() {
+            for place in places.iter().rev() {
+                nested = 2 * nested + u32::from(place.index < hubs.len());
+            }
         }
         while nested != 0 {
-            let trial = &mut queue[nested.trailing_zeros() as usize];
+            let place = &mut places[nested.trailing_zeros() as usize];
             nested &= nested - 1;
-            let (hub, first_term) = hubs[trial.term];
-            let (inner, top) = (bounds.tree(trial.term + 1), bounds.top(hub));
-            let target = trial.level / top;
+            let (hub, first_term) = hubs[place.index];
+            let (sum, top) = (bounds.tree(place.index + 1), bounds.top(hub));
+            let target = place.level / top;
             // Past the total lies only what rounding up has added, which must fail.
-            let (term, level) = if target < inner.total {
-                inner.selector().select(simd, target)
+            let inner = if target < sum.total {
+                sum.select(simd, target)
             } else {
-                (0, f64::INFINITY)
+                Place { index: 0, level: f64::INFINITY }
             };
-            *trial = Trial { term: first_term + term, level: level * top };
+            *place = Place { index: first_term + inner.index, level: inner.level * top };
+        }
+        let draws = places.iter().zip(&self.picks.0[due.clone()]);
+        for (law, (place, &pick)) in self.laws[due].iter_mut().zip(draws) {
+            *law = terms.pick(place.index, pick);
         }
     }
 }

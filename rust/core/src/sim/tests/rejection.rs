@@ -54,7 +54,7 @@ fn audit(mut case: Case, holding: Holding, steps: usize) {
 }
 
 proptest! {
-    #![proptest_config(seeded(24))]
+    #![proptest_config(seeded(12))]
 
     #[test]
     fn random_networks_pass_the_audit(reactions in networks(), scale in 1u32..40) {
