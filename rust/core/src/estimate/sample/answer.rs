@@ -6,6 +6,8 @@ use crate::stats::Statistic;
 
 /// With fewer degrees of freedom, the variance rests on a handful of excursions.
 const FEWEST_DEGREES: f64 = 6.0;
+/// A spread under this share of the allowances beside it may be far off, and still not matter.
+const MINOR_SPREAD: f64 = 0.25;
 
 #[derive(Clone, Debug)]
 pub struct Answer {
@@ -64,7 +66,9 @@ impl Answer {
         } else {
             // A good shadow function leaves only its errors in the tails, however well the run
             // has mixed. The fewer degrees of freedom already widen the interval for those.
-            let rare = is_heavy_tailed(&self.best) && is_heavy_tailed(&self.plain);
+            let rare = is_heavy_tailed(&self.best)
+                && is_heavy_tailed(&self.plain)
+                && self.best.spread(0.95) > MINOR_SPREAD * self.best.floor;
             rare.then(|| Doubt::HeavyTail { name: name() })
         }
     }
