@@ -91,7 +91,7 @@ impl Parameter {
                 let reaches = upstream.iter().zip(&direct).map(|(upstream, direct)| {
                     direct.contains(&index) || reactions.iter().any(|&reaction| upstream[reaction])
                 });
-                let reaches: Vec<bool> = reaches.collect();
+                let mut reaches: Vec<bool> = reaches.collect();
                 let whole = in_amounts
                     .contains(&index)
                     .then(|| Whole::of_totals(problem, graph, index))
@@ -106,6 +106,9 @@ impl Parameter {
                 } else {
                     (jumps && whole.is_none()).then(|| Doubt::Threshold { parameter: name.clone() })
                 };
+                if !jumps && is_inert(graph, &slopes, &frozen, survey.sample.state(0)) {
+                    reaches.fill(false);
+                }
                 let mut changed = slopes
                     .laws
                     .iter()
@@ -235,6 +238,16 @@ impl Parameter {
         let slowest = changed.map(|change| turnover[change.0]).fold(f64::INFINITY, f64::min);
         slowest.max(1.0 / (survey.relaxation * survey.step_time))
     }
+}
+
+/// Whether all the slopes are 0 for as long as the `frozen` species keep their counts in `state`.
+fn is_inert(graph: &mut Graph, slopes: &Slopes, frozen: &[usize], state: &[f64]) -> bool {
+    // In full, since the parameter is not inert if it has a slope of any kind.
+    let Slopes { laws, outputs } = slopes;
+    let all: Vec<Node> = laws.iter().map(|law| &law.1).chain(outputs).copied().collect();
+    let held =
+        graph.substitute(&all, |graph, i| frozen.contains(&i).then(|| graph.constant(state[i])));
+    held.into_iter().all(|slope| graph.factor(slope).scale == 0.0)
 }
 
 /// For each output and each reaction, whether the reaction can affect the output.
