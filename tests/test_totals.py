@@ -1,6 +1,7 @@
 """Sensitivities in whole molecules, and parameters that spoil no others."""
 
 import math
+from pathlib import Path
 
 import pytest
 import truths
@@ -11,7 +12,8 @@ import shadowssa as ssa
 
 pytestmark = pytest.mark.filterwarnings("error::shadowssa.ReliabilityWarning")
 
-COPIES = "=> G; a*(N-G); G => ; b*G; => M; r*G; M => ; M; a=0.5; b=2; N=2; r=10; G=0; M=0"
+COPIES = ssa.load(Path(__file__).parent / "faults" / "copy_number.ant")
+GPCR = Path(__file__).resolve().parents[2] / "shared" / "published" / "BIOMD0000000637_gpcr.xml"
 BINDING = "A + B => C; 0.2*A*B\nC => A + B; C\nC = 0\n"
 
 
@@ -22,7 +24,7 @@ def difference(model, output, name, low, high):
 
 @pytest.mark.parametrize("shadow", ["auto", None], ids=str)
 def test_a_copy_number_moves_in_whole_steps(shadow):
-    found = ssa.sensitivity(ssa.loads(COPIES), "M", shadow=shadow, rtol=0.03, seed=1)
+    found = ssa.sensitivity(COPIES, "M", shadow=shadow, rtol=0.03, seed=1)
     for name, true in {"a": 6.4, "b": -1.6, "r": 0.4, "N": 2}.items():
         assert_holds(found["M", name], true)
     assert found.methods["N"] == "whole"
@@ -30,7 +32,7 @@ def test_a_copy_number_moves_in_whole_steps(shadow):
 
 
 def test_a_single_copy_is_compared_with_two():
-    found = ssa.sensitivity(ssa.loads(COPIES).with_values({"N": 1}), ["M", "cv(G)"], "N", seed=1)
+    found = ssa.sensitivity(COPIES.with_values({"N": 1}), ["M", "cv(G)"], "N", seed=1)
     assert_holds(found["M", "N"], 2)
     assert_holds(found["cv(G)", "N"], math.sqrt(2) - 2)
     assert any("forward" in note for note in found.notes)
@@ -72,6 +74,7 @@ def test_a_species_that_never_changes_has_a_derivative():
     assert (found["X", "X"].value, found["X", "X"].half_width) == (0, 0)
 
 
+@pytest.mark.filterwarnings("ignore::shadowssa.ModelWarning")
 def test_totals_that_cannot_move_together_spoil_no_others():
     model = ssa.loads(BINDING.replace("0.2", "k") + "A = T; B = T/pi^4; T = 300; k = 0.01")
     found, messages = doubted(ssa.sensitivity, model, "C", ["T", "k"])
@@ -90,10 +93,11 @@ def test_a_parameter_whose_run_fails_loses_no_others():
     assert_holds(found["X", "k"], 1)
 
 
-def test_a_slow_parameter_leaves_the_others_reliable():
+@pytest.mark.parametrize("budget", [{"max_events": 5e6}, {"timeout": 1.5}], ids=str)
+def test_a_slow_parameter_leaves_the_others_reliable(budget):
     model = ssa.loads("=> X; k\nX => ; X\n=> X; 2*(w - 1)*200 + 1\nX = 0; k = 4; w = 1")
     call = (ssa.sensitivity, model, "X", ["w", "k"])
-    found, messages = doubted(*call, method="poisson", shadow=None, rtol=0.05, max_events=5e6)
+    found, messages = doubted(*call, method="poisson", shadow=None, rtol=0.05, **budget)
     assert "'w'" in messages["budget_spent"]
     assert (found["X", "w"].reliable, found["X", "k"].reliable) == (False, True)
 
@@ -107,3 +111,16 @@ def test_a_parameter_at_zero_may_wake_a_slow_species(shadow):
     assert_holds(found["X", "p"], true)
     assert found["X", "p"].half_width < 0.2 * abs(true)
     assert found.method == "separate"
+
+
+@pytest.mark.skipif(not GPCR.exists(), reason="needs the published models")
+def test_a_published_receptor_has_every_sensitivity():
+    model = ssa.load(GPCR)
+    found = ssa.sensitivity(model, "Gbg", seed=1)
+    assert [found.methods[name] for name in ("L", "Rtot", "Gtot")] == ["separate", "whole", "whole"]
+    assert (found["Gbg", "k_Ef_LRG"].value, found["Gbg", "k_Ef_LRG"].half_width) == (0, 0)
+    # More molecules in as much more room are the same system, but for its noise. So the two totals
+    # and the constants of second order, which K_d_R_G and k_Af_Gd with K_d_Gd_Gbg set, add up to 1.
+    signs = {"Rtot": 1, "Gtot": 1, "K_d_R_G": 1, "k_Af_Gd": -1, "K_d_Gd_Gbg": 1}
+    total = sum(sign * found.elasticity("Gbg", name).value for name, sign in signs.items())
+    assert total == pytest.approx(1, abs=0.02)

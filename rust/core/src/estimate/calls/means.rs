@@ -75,7 +75,8 @@ pub(super) fn measure(
         Averages::start(problem, &selection, graph, &problem.outputs, budget)?;
     run.finish(budget, |run| {
         let answers = sample::outputs(problem, &averages.of(run));
-        worst_shortfall(problem, &answers).max(patience(problem, run, &answers))
+        let wanted = worst_shortfall(problem, &answers).max(patience(problem, run, &answers));
+        problem.watch.in_time(wanted, 0.0)
     })?;
 
     let doubts = diagnose::of_means(problem, &selection, graph, &run, &averages)?;

@@ -85,6 +85,15 @@ impl<'a> Watch<'a> {
         self.timeout.map(|seconds| seconds - self.started.elapsed().as_secs_f64())
     }
 
+    /// The `factor` by which a run is to grow, cut to what should end `reserve` seconds before the
+    /// timeout. A run that ends of itself can be judged, and one that is halted cannot.
+    pub fn in_time(&self, factor: f64, reserve: f64) -> f64 {
+        /// A run grows by somewhat more than it is asked to.
+        const MARGIN: f64 = 0.8;
+        let spent = self.started.elapsed().as_secs_f64();
+        self.timeout.map_or(factor, |seconds| factor.min(MARGIN * (seconds - reserve) / spent))
+    }
+
     /// Counts the events of another watch on the same monitor.
     pub fn include(&self, other: &Watch) {
         self.events.fetch_add(other.events(), Relaxed);

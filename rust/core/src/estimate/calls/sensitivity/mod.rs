@@ -1,6 +1,7 @@
 //! Derivatives of stationary means by parameters.
 
 mod differences;
+mod own_runs;
 mod parameter;
 mod poisson;
 mod schedule;

@@ -1,12 +1,14 @@
 //! Shares the parameters and the budget between the one-run estimator and differences. A parameter
-//! with runs of its own has its own share, and its errors and doubts stay in its column.
+//! with runs of its own has its own share.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rayon::prelude::*;
 
 use super::differences::Differences;
+use super::own_runs::FIRST_STEP;
 use super::parameter::{Parameter, Route};
 use super::poisson::Poisson;
-use super::separate::Separate;
 use super::table::assemble;
 use crate::error::Result;
 use crate::estimate::cost::SECOND;
@@ -20,9 +22,6 @@ use crate::expr::Graph;
 
 /// The most times that the score window is doubled.
 const MOST_DOUBLINGS: usize = 5;
-/// Unless the step is given, it starts here, and shrinks while its bias is past the tolerance.
-const FIRST_STEP: f64 = 0.01;
-const LEAST_STEP: f64 = 1e-4;
 
 pub struct Schedule<'a> {
     pub problem: &'a Problem<'a>,
@@ -34,9 +33,9 @@ pub struct Schedule<'a> {
 }
 
 /// The answers at the parameters' own values.
-struct Centre {
-    functions: Vec<Answer>,
-    outputs: Vec<Answer>,
+pub(super) struct Centre {
+    pub functions: Vec<Answer>,
+    pub outputs: Vec<Answer>,
 }
 
 impl Schedule<'_> {
@@ -54,12 +53,17 @@ impl Schedule<'_> {
         indices
     }
 
+    /// The seconds of a timeout that are left to others by whoever has this share.
+    fn reserve(&self, share: f64) -> f64 {
+        self.problem.watch.seconds_left().map_or(0.0, |left| (1.0 - share) * left)
+    }
+
     fn centre(&self, poisson: &Poisson, run: &Run) -> Centre {
         let functions = poisson.averages.of(run);
         Centre { outputs: sample::outputs(self.problem, &functions), functions }
     }
 
-    fn allowed_errors(&self, centre: &Centre) -> Vec<f64> {
+    pub(super) fn allowed_errors(&self, centre: &Centre) -> Vec<f64> {
         let means: Vec<f64> = centre.functions.iter().map(|mean| mean.best.value).collect();
         self.problem.asked.allowed_errors(self.problem.tolerance, &means)
     }
@@ -83,7 +87,13 @@ impl Schedule<'_> {
     }
 
     /// The shortfall, or a while longer for an answer that is in doubt.
-    fn wanted(&self, index: usize, derivatives: &[Answer], centre: &Centre, run: &Run) -> f64 {
+    pub(super) fn wanted(
+        &self,
+        index: usize,
+        derivatives: &[Answer],
+        centre: &Centre,
+        run: &Run,
+    ) -> f64 {
         let (answers, shortfalls): (Vec<_>, Vec<_>) =
             self.column(index, derivatives, centre).into_iter().unzip();
         let hopeful = self.parameters[index].doubt.is_none();
@@ -91,7 +101,12 @@ impl Schedule<'_> {
         shortfalls.into_iter().fold(lingering, f64::max)
     }
 
-    fn findings(&self, index: usize, derivatives: &[Answer], centre: &Centre) -> Vec<Finding> {
+    pub(super) fn findings(
+        &self,
+        index: usize,
+        derivatives: &[Answer],
+        centre: &Centre,
+    ) -> Vec<Finding> {
         let (problem, parameter) = (self.problem, &self.parameters[index]);
         let cells = self.column(index, derivatives, centre).into_iter().enumerate();
         let findings = cells.map(|(output, (answer, shortfall))| {
@@ -109,7 +124,7 @@ impl Schedule<'_> {
     }
 
     /// Adds a doubt about one function's derivative to the outputs that it is part of.
-    fn mark(
+    pub(super) fn mark(
         &self,
         (index, function): (usize, usize),
         column: &mut [Finding],
@@ -142,7 +157,7 @@ impl Schedule<'_> {
             let handed = (self.differenced().len() - before) as f64;
             budget.take_back(own.split_off(handed / (scored.len() + 1) as f64));
         }
-        self.finish_scores((&poisson, &mut run, &scored), &mut own)?;
+        self.finish_scores((&poisson, &mut run, &scored), &mut own, self.reserve(runs))?;
         budget.take_back(own);
         let doubts = diagnose::of_means(problem, self.selection, graph, &run, &poisson.averages)?;
         let mut verdict = Verdict::new(problem, self.selection, graph, &run, doubts);
@@ -174,8 +189,12 @@ impl Schedule<'_> {
         }
         let differenced = self.differenced();
         let share = budget.split_off(1.0 / differenced.len().max(1) as f64);
+        let waiting = AtomicUsize::new(differenced.len());
         let results = differenced.par_iter().with_max_len(1).map(|&index| {
-            self.own_runs(graph, index, (&centre, poisson.averages.pace.complete), share)
+            let turns =
+                waiting.fetch_sub(1, Ordering::Relaxed).div_ceil(rayon::current_num_threads());
+            let limits = (share, self.reserve(1.0 / turns as f64));
+            self.own_runs(graph, index, (&centre, poisson.averages.pace.complete), limits)
         });
         for (&index, (column, note)) in differenced.iter().zip(results.collect::<Vec<_>>()) {
             columns[index] = column;
@@ -218,6 +237,7 @@ impl Schedule<'_> {
         &self,
         (poisson, run, scored): (&Poisson, &mut Run, &[usize]),
         budget: &mut Budget,
+        reserve: f64,
     ) -> Result<()> {
         let wanted = |run: &Run| {
             let (problem, centre) = (self.problem, self.centre(poisson, run));
@@ -227,8 +247,9 @@ impl Schedule<'_> {
                 &centre.outputs,
             ));
             let each = self.still_scored(poisson, run, scored).into_iter();
-            each.map(|(index, derivatives)| self.wanted(index, &derivatives, &centre, run))
-                .fold(for_means, f64::max)
+            let each =
+                each.map(|(index, derivatives)| self.wanted(index, &derivatives, &centre, run));
+            problem.watch.in_time(each.fold(for_means, f64::max), reserve)
         };
         let is_long_enough = |run: &Run| self.short_windows(poisson, run, scored).is_empty();
         for _ in 0..MOST_DOUBLINGS {
@@ -295,89 +316,6 @@ impl Schedule<'_> {
         }
         for &(index, _) in &costs[..best.0] {
             self.routes[index] = Route::Coupled(Method::Cfd);
-        }
-    }
-
-    /// The functions for which the step is too large.
-    fn large_steps(
-        &self,
-        index: usize,
-        differences: &Differences,
-        derivatives: &[Answer],
-        centre: &Centre,
-    ) -> Vec<usize> {
-        let allowed = self.allowed_errors(centre);
-        let too_coarse = |&function: &usize| {
-            let derivative = &derivatives[function].best;
-            let bias = differences.step_bias(function, derivative);
-            let error = bias * derivative.value.abs() * self.parameters[index].scale;
-            let is_timed = self.problem.options.time.is_some();
-            if is_timed { bias > 0.02 } else { error > allowed[function] / 2.0 }
-        };
-        (0..allowed.len()).filter(too_coarse).collect()
-    }
-
-    /// The column of a parameter with runs of its own, and a note on it.
-    fn own_runs(
-        &self,
-        graph: &Graph,
-        index: usize,
-        (centre, exact): (&Centre, bool),
-        mut budget: Budget,
-    ) -> (Vec<Finding>, Option<String>) {
-        let (problem, parameter) = (self.problem, &self.parameters[index]);
-        let missing = |doubt| (vec![Finding::missing(doubt); centre.outputs.len()], None);
-        let result = match self.routes[index] {
-            _ if problem.watch.halted() => return missing(problem.watch.why_halted()),
-            Route::Coupled(method) => {
-                self.coupled(graph, (index, method), centre, &mut budget).map(|all| (all, None))
-            }
-            _ if self.selection.hopeless => {
-                return missing(parameter.failure("the model itself has not settled"));
-            }
-            _ => Separate { problem, texts: self.texts, parameter, centre: &centre.outputs, exact }
-                .run(graph, &mut budget),
-        };
-        result.unwrap_or_else(|error| missing(parameter.failure(error)))
-    }
-
-    fn coupled(
-        &self,
-        graph: &Graph,
-        (index, method): (usize, Method),
-        centre: &Centre,
-        budget: &mut Budget,
-    ) -> Result<Vec<Finding>> {
-        let place = |error: crate::Error| error.within("one step away");
-        let (context, given) = ((self.problem, self.selection), self.problem.options.step);
-        let mut step = given.unwrap_or(FIRST_STEP);
-        loop {
-            let (differences, mut run) =
-                Differences::start(context, graph, &self.parameters[index], (method, step), budget)
-                    .map_err(place)?;
-            let large_steps =
-                |derivatives: &[Answer]| self.large_steps(index, &differences, derivatives, centre);
-            let may_shrink = given.is_none() && step > LEAST_STEP && !self.selection.hopeless;
-            let wanted = |run: &Run| {
-                let derivatives = differences.derivatives(self.problem, run, &centre.functions);
-                let will_shrink = may_shrink && !large_steps(&derivatives).is_empty();
-                if will_shrink { 0.0 } else { self.wanted(index, &derivatives, centre, run) }
-            };
-            run.finish(budget, wanted).map_err(place)?;
-            let derivatives = differences.derivatives(self.problem, &run, &centre.functions);
-            let too_large = large_steps(&derivatives);
-            let may_go_on = !run.out_of_budget && !self.problem.watch.halted();
-            if may_shrink && may_go_on && !too_large.is_empty() {
-                step /= 3.0;
-                continue;
-            }
-            let mut column = self.findings(index, &derivatives, centre);
-            let of_run = diagnose::of_run(self.problem, self.selection, &run);
-            column.iter_mut().for_each(|finding| finding.doubts.extend(of_run.iter().cloned()));
-            for function in too_large {
-                self.mark((index, function), &mut column, |name| Doubt::LargeStep { name });
-            }
-            return Ok(column);
         }
     }
 }

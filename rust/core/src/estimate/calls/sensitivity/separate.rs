@@ -24,7 +24,7 @@ const FOR_NOISE: f64 = 0.5;
 const FOR_BIAS: f64 = 0.5;
 /// At 0 a parameter has no size of its own. Its runs get this share of the tolerance, and its step
 /// starts at this share of its scale, and grows until its effect is this many half-widths.
-const TOLERANCE_AT_ZERO: f64 = 0.1;
+const TOLERANCE_AT_ZERO: f64 = 0.3;
 const STEP_AT_ZERO: f64 = 0.01;
 const RESOLVED: f64 = 10.0;
 const MOST_ROUNDS: usize = 5;
@@ -36,6 +36,8 @@ pub struct Separate<'a> {
     /// The outputs at the parameter's own value, and whether they were had exactly.
     pub centre: &'a [Answer],
     pub exact: bool,
+    /// The seconds of a timeout that are kept for other parameters.
+    pub reserve: f64,
 }
 
 /// The outputs at some steps from the parameter's value.
@@ -198,7 +200,7 @@ impl Separate<'_> {
             parent.seed(Purpose::Sides).child(index).child((shift as f32).to_bits() as usize);
         let options = Options {
             seed: seed.stream().uniform().to_bits(),
-            timeout: parent.watch.seconds_left(),
+            timeout: parent.watch.seconds_left().map(|left| left - self.reserve),
             ..parent.options.clone()
         };
         let Tolerance { relative, absolute } = parent.tolerance;

@@ -1,0 +1,110 @@
+//! The column of a parameter that has runs of its own. Its errors and its doubts stay there.
+
+use super::differences::Differences;
+use super::parameter::Route;
+use super::schedule::{Centre, Schedule};
+use super::separate::Separate;
+use crate::error::Result;
+use crate::estimate::diagnose::{self, Finding};
+use crate::estimate::doubt::Doubt;
+use crate::estimate::problem::{Budget, Method};
+use crate::estimate::sample::{Answer, Run};
+use crate::expr::Graph;
+
+/// Unless the step is given, it starts here, and shrinks while its bias is past the tolerance.
+pub const FIRST_STEP: f64 = 0.01;
+const LEAST_STEP: f64 = 1e-4;
+
+impl Schedule<'_> {
+    /// The functions for which the step is too large.
+    pub(super) fn large_steps(
+        &self,
+        index: usize,
+        differences: &Differences,
+        derivatives: &[Answer],
+        centre: &Centre,
+    ) -> Vec<usize> {
+        let allowed = self.allowed_errors(centre);
+        let too_coarse = |&function: &usize| {
+            let derivative = &derivatives[function].best;
+            let bias = differences.step_bias(function, derivative);
+            let error = bias * derivative.value.abs() * self.parameters[index].scale;
+            let is_timed = self.problem.options.time.is_some();
+            if is_timed { bias > 0.02 } else { error > allowed[function] / 2.0 }
+        };
+        (0..allowed.len()).filter(too_coarse).collect()
+    }
+
+    /// The column of a parameter with runs of its own, and a note on it.
+    pub(super) fn own_runs(
+        &self,
+        graph: &Graph,
+        index: usize,
+        (centre, exact): (&Centre, bool),
+        (mut budget, reserve): (Budget, f64),
+    ) -> (Vec<Finding>, Option<String>) {
+        let (problem, parameter) = (self.problem, &self.parameters[index]);
+        let missing = |doubt| (vec![Finding::missing(doubt); centre.outputs.len()], None);
+        let result = match self.routes[index] {
+            _ if problem.watch.halted() => return missing(problem.watch.why_halted()),
+            Route::Coupled(method) => self
+                .coupled(graph, (index, method), centre, (&mut budget, reserve))
+                .map(|all| (all, None)),
+            _ if self.selection.hopeless => {
+                return missing(parameter.failure("the model itself has not settled"));
+            }
+            _ => Separate {
+                problem,
+                texts: self.texts,
+                parameter,
+                centre: &centre.outputs,
+                exact,
+                reserve,
+            }
+            .run(graph, &mut budget),
+        };
+        result.unwrap_or_else(|error| missing(parameter.failure(error)))
+    }
+
+    fn coupled(
+        &self,
+        graph: &Graph,
+        (index, method): (usize, Method),
+        centre: &Centre,
+        (budget, reserve): (&mut Budget, f64),
+    ) -> Result<Vec<Finding>> {
+        let place = |error: crate::Error| error.within("one step away");
+        let (context, given) = ((self.problem, self.selection), self.problem.options.step);
+        let mut step = given.unwrap_or(FIRST_STEP);
+        loop {
+            let (differences, mut run) =
+                Differences::start(context, graph, &self.parameters[index], (method, step), budget)
+                    .map_err(place)?;
+            let large_steps =
+                |derivatives: &[Answer]| self.large_steps(index, &differences, derivatives, centre);
+            let may_shrink = given.is_none() && step > LEAST_STEP && !self.selection.hopeless;
+            let wanted = |run: &Run| {
+                let derivatives = differences.derivatives(self.problem, run, &centre.functions);
+                let will_shrink = may_shrink && !large_steps(&derivatives).is_empty();
+                let wanted =
+                    if will_shrink { 0.0 } else { self.wanted(index, &derivatives, centre, run) };
+                self.problem.watch.in_time(wanted, reserve)
+            };
+            run.finish(budget, wanted).map_err(place)?;
+            let derivatives = differences.derivatives(self.problem, &run, &centre.functions);
+            let too_large = large_steps(&derivatives);
+            let may_go_on = !run.out_of_budget && !self.problem.watch.halted();
+            if may_shrink && may_go_on && !too_large.is_empty() {
+                step /= 3.0;
+                continue;
+            }
+            let mut column = self.findings(index, &derivatives, centre);
+            let of_run = diagnose::of_run(self.problem, self.selection, &run);
+            column.iter_mut().for_each(|finding| finding.doubts.extend(of_run.iter().cloned()));
+            for function in too_large {
+                self.mark((index, function), &mut column, |name| Doubt::LargeStep { name });
+            }
+            return Ok(column);
+        }
+    }
+}
