@@ -62,11 +62,10 @@ class Estimate:
 
 def record_of(found: _core.Estimate) -> dict[str, Any]:
     """The saved form of an estimate from the core."""
-    record = {**found["best"], "variance_reduction": found["variance_reduction"]}
-    record |= {"reliable": found["reliable"]}
-    if (deterministic := found.get("deterministic")) is not None:
-        record["deterministic"] = deterministic
-    return {**record, "plain": found["plain"]}
+    extras = {"variance_reduction": found["variance_reduction"], "reliable": found["reliable"]}
+    if found["deterministic"] is not None:
+        extras["deterministic"] = found["deterministic"]
+    return {**found["best"], **extras, "plain": found["plain"]}
 
 
 def estimate_from(record: Mapping[str, Any], all_reliable: bool) -> Estimate:
@@ -107,6 +106,8 @@ def rounded(estimate: Estimate) -> tuple[str, str]:
     if -9 <= place <= 5 and size >= -5:
         value, half_width = round(value, -place) + 0.0, round(half_width, -place)  # Never "-0".
         return f"{value:.{max(-place, 0)}f}", f"{half_width:.{max(-place, 0)}f}"
+    if round(value, -place) == 0:
+        return "0", f"{half_width:.1e}"
     if place < 0 and size >= -4:
         return f"{value:.{-place}f}", f"{half_width:.1e}"
     return f"{value:.{max(size - place, 0)}e}", f"{half_width:.1e}"
