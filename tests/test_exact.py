@@ -43,7 +43,9 @@ def test_a_published_gene_with_two_modes_is_exact():
     "extra", ["", "=> P; 9*B\nP => ; P\nP = 0", "=> P; 9*B\nP => ; P\nB => A; 0.1*B*P\nP = 0"]
 )
 def test_an_impossible_event_is_exactly_zero(extra):
-    model = ssa.loads(f"A => B; A; B => A; B; A=5; B=0\n{extra}")
+    model = ssa.loads(
+        (Path(__file__).parent / "faults" / "impossible_event.ant").read_text() + extra
+    )
     found = ssa.steady_state(model, ["B > 5", *model.species], seed=1)["B > 5"]
     assert (found.value, found.half_width) == (0, 0)
 

@@ -72,6 +72,24 @@ def test_a_variance_keeps_its_digits_beside_a_huge_mean(shadow):
     assert found["var(X + 1e9)"].half_width < (0.05 if shadow is None else 1e-5)
 
 
+def test_noise_keeps_its_digits_at_counts_of_ten_million():
+    values = {"k": 100, "b": 100, "g": 0.001}
+    true, outputs = gene_statistics(**values), ["fano(P)", "cv(P)", "corr(M, P)"]
+    found = ssa.sensitivity(ssa.loads(GENE).with_values(values), outputs, "k", seed=1)
+    for output, elasticity in zip(outputs, (0, -0.5, 0), strict=True):
+        assert found.mean(output).value == pytest.approx(true[output], rel=1e-9)
+        assert found.elasticity(output, "k").value == pytest.approx(elasticity, abs=1e-6)
+
+
+def test_the_deterministic_value_is_beside_what_has_one(tmp_path):
+    outputs = ["P*M", "mean(P)/mean(M)", "fano(P)"]
+    ssa.steady_state(ssa.loads(GENE), outputs, seed=1).save(tmp_path / "found.json")
+    found = ssa.load_result(tmp_path / "found.json")
+    assert [found[output].deterministic for output in outputs] == pytest.approx([96, 6, None])
+    assert list(found.to_pandas()["deterministic"].isna()) == [False, False, True]
+    assert str(found).splitlines()[2].split()[:3] == ["output", "value", "deterministic"]
+
+
 @pytest.mark.parametrize("shadow", ["auto", None], ids=str)
 @pytest.mark.parametrize("output", ["cv(Z)", "fano(X - Y)", "corr(X, A + B)", "log(-mean(X))"])
 def test_an_undefined_statistic_says_so_and_spares_the_others(output, shadow):

@@ -100,6 +100,7 @@ class Estimate(TypedDict):
     plain: Interval
     variance_reduction: float
     reliable: bool  # no warning touches this number
+    deterministic: float | None
 
 class Diagnostic(TypedDict):
     code: str

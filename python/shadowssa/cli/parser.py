@@ -99,7 +99,7 @@ def _sensitivity(parser: argparse.ArgumentParser) -> None:
         action="append",
         dest="parameters",
         metavar="NAME",
-        help="a parameter, or a species for its initial amount; repeatable. Default: all parameters",
+        help="a parameter, or a species for its initial amount; default: every parameter",
     )
     add("--method", choices=get_args(Method), help="default: auto")
     add("--step", type=number, metavar="X", help="relative, for cfd and crn; default: up to 0.01")
