@@ -81,12 +81,17 @@ def bngsim_event_cost(path, seconds):
 
 
 def networks(quick):
-    seconds, rows = 0.1 if quick else 0.4, []
+    seconds, rows = 0.1 if quick else 0.25, []
     for name in filter(picked, NETWORKS):
         path = SHARED / "published" / f"{name}.net"
         model = load(path)
-        theirs = bngsim_event_cost(path, seconds)
-        (kernel, one), (others, many) = (event_cost(model, n, seconds) for n in (1, ENSEMBLE))
+        turns = [
+            [bngsim_event_cost(path, seconds)]
+            + [event_cost(model, paths, seconds)[1] for paths in (1, ENSEMBLE)]
+            for _ in range(1 if quick else 3)
+        ]
+        theirs, one, many = map(min, zip(*turns, strict=True))
+        kernel, others = (course(model, paths, 1).kernel for paths in (1, ENSEMBLE))
         rows.append(
             {
                 "Model": name,
@@ -99,7 +104,10 @@ def networks(quick):
                 "Set-up, ms": 1e3 * best_of(2, course, model, 1, 1)[0],
             }
         )
-    method = "Million events per CPU second in time courses from the initial state, less set-up."
+    method = (
+        "Million events per CPU second in time courses from the initial state, less set-up. "
+        "The simulators take turns, and the best of each counts."
+    )
     table("Rule-based networks", method, rows)
 
 
@@ -162,7 +170,7 @@ def small_costs():
     for species, mean in [(2, 10), (2, 100), (3, 2)] if picked("truncation") else []:
         model, shadow = _crowded(species, mean), ssa.Truncation()
         taken, _ = timed(one_thread, ssa.steady_state, model, "X0", shadow=shadow, max_events=1e5)
-        costs[f"truncation of {species} species, ms"] = taken * 1e3
+        costs[f"truncation of {species} species near {mean}, ms"] = taken * 1e3
     print(json.dumps(costs))
 
 
