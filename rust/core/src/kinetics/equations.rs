@@ -32,7 +32,7 @@ impl Equations {
         /// Rough nanoseconds to evaluate, sort and add up one term of the Jacobian.
         const TERM_COST: f64 = 50.0;
         let changes: Vec<Changes> = network.reactions.iter().map(|r| r.changes.clone()).collect();
-        let laws: Vec<Node> = network.laws().into_iter().map(|law| in_bulk(graph, law)).collect();
+        let laws = network.laws();
         let reads = laws.iter().enumerate().flat_map(|(reaction, &law)| {
             graph.inputs_of(&[law]).into_iter().map(move |species| (reaction, species))
         });
@@ -66,6 +66,7 @@ impl Equations {
         })
     }
 
+    /// The laws as they are simulated. One such as `X*(X - 1)` is 0 where it would be negative.
     pub fn rates(&self, state: &[f64]) -> Vec<f64> {
         let rates = evaluate(&self.laws, state).into_iter();
         rates.map(|rate| if rate < 0.0 { 0.0 } else { rate }).collect()
@@ -80,10 +81,10 @@ impl Equations {
     }
 
     pub fn jacobian(&self, state: &[f64]) -> Sparse {
-        let mut entries = Vec::new();
+        let (mut entries, laws) = (Vec::new(), evaluate(&self.laws, state));
         for (&(reaction, species), slope) in self.pairs.iter().zip(evaluate(&self.slopes, state)) {
             // A root has no slope at zero. The step's error control copes without it.
-            let slope = if slope.is_finite() { slope } else { 0.0 };
+            let slope = if slope.is_finite() && laws[reaction] >= 0.0 { slope } else { 0.0 };
             let changes = self.changes[reaction].iter();
             entries.extend(changes.map(|&(row, by)| (row, species, slope * by as f64)));
         }
@@ -124,20 +125,4 @@ fn evaluate(tape: &Tape, state: &[f64]) -> Vec<f64> {
     registers.iter_mut().zip(state).for_each(|(register, count)| *register = count.max(0.0));
     tape.run_scalar(&mut registers);
     tape.outputs.iter().map(|&output| registers[output]).collect()
-}
-
-/// The law as rate equations write it: `X*(X - 1)` becomes `X^2`.
-fn in_bulk(graph: &mut Graph, law: Node) -> Node {
-    let factored = graph.factor(law);
-    let shifts: Vec<_> =
-        factored.factors.iter().map(|&node| graph.as_shifted_input(node)).collect();
-    let factors = factored.factors.iter().zip(&shifts).map(|(&factor, shift)| match *shift {
-        Some((species, by)) if by < 0.0 && shifts.contains(&Some((species, by + 1.0))) => {
-            graph.input(species)
-        }
-        _ => factor,
-    });
-    let factors: Vec<Node> = factors.collect();
-    let product = graph.product(&factors);
-    graph.scale(factored.scale, product)
 }
