@@ -42,6 +42,7 @@ mod network;
 mod shadow;
 mod sim;
 mod stats;
+mod tasks;
 
 pub use error::{Error, Result};
 pub use estimate::{

@@ -1,7 +1,6 @@
 //! Weighted states, and averages over them.
 
 use nalgebra::DMatrix;
-use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::Halt;
@@ -9,6 +8,7 @@ use crate::expr::{Graph, Node, Tape};
 use crate::network::{Conservation, Move, Network, apply};
 use crate::sim::{State, Stream};
 use crate::stats::{Column, Profile, Table, Ties};
+use crate::tasks;
 
 /// The measure under which a basis is fitted.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -267,8 +267,8 @@ impl Sample {
         tape.for_each(self.states().take(1), |_, values| centres = values.to_vec());
         let blocks: Vec<usize> = (0..self.len()).step_by(BLOCK).collect();
         // The split follows the size of the work alone, so the sum is the same on any threads.
-        let shares = ((1 << 22) / (rows * columns)).clamp(2, 32);
-        let sums = blocks.par_chunks(blocks.len().div_ceil(shares).max(1)).map(|blocks| {
+        let shares = ((1 << 24) / (rows * columns)).clamp(2, 32);
+        let sums = tasks::each(blocks.chunks(blocks.len().div_ceil(shares).max(1)), |blocks| {
             let mut sum = DMatrix::zeros(rows, columns);
             let (mut a, mut b) = (DMatrix::zeros(rows, BLOCK), DMatrix::zeros(columns, BLOCK));
             for &first in blocks.iter().take_while(|&&first| first == 0 || !halt()) {
@@ -290,8 +290,7 @@ impl Sample {
             }
             sum
         });
-        let sum =
-            sums.collect::<Vec<_>>().into_iter().fold(DMatrix::zeros(rows, columns), |a, b| a + b);
+        let sum = sums.into_iter().fold(DMatrix::zeros(rows, columns), |a, b| a + b);
         let moment = |i: usize, j: usize| sum[(i, j)] / sum[(rows - 1, columns - 1)];
         DMatrix::from_fn(rows - 1, columns - 1, |i, j| {
             moment(i, j) - moment(i, columns - 1) * moment(rows - 1, j)

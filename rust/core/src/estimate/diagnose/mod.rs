@@ -73,7 +73,8 @@ impl Verdict {
         finding.answer.estimate(self.confidence, reliable)
     }
 
-    pub fn into_report(self) -> Report {
+    pub fn into_report(mut self) -> Report {
+        self.report.notes.extend(crate::tasks::projection());
         Report { warnings: warnings(&[self.shared, self.particular].concat()), ..self.report }
     }
 }

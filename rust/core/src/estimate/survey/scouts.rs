@@ -4,8 +4,6 @@
 //! through states that the network can really reach. Then it follows the true laws. One that
 //! neither comes back nor is on its way has found another mode, a slow switch or an explosion.
 
-use rayon::prelude::*;
-
 use super::Survey;
 use super::group::Group;
 use crate::Result;
@@ -13,6 +11,7 @@ use crate::estimate::problem::{Budget, Problem, Purpose, Watch};
 use crate::expr::{Binary, Graph, Node};
 use crate::network::Network;
 use crate::sim::{Engine, Job};
+use crate::tasks;
 
 pub struct Scouts {
     /// Empty if a scout met an invalid law: the model need not be valid where the run never goes.
@@ -53,7 +52,7 @@ impl Scouts {
             });
             outside.sum::<f64>()
         };
-        let strays = self.groups.par_iter_mut().map(|group| {
+        let strays = tasks::each(&mut self.groups, |group| {
             group.skip(watch, steps / 2)?;
             let before: Vec<f64> =
                 group.states(ranges.len()).map(|state| distance(&state)).collect();
@@ -62,7 +61,7 @@ impl Scouts {
                 |(state, before): &(Vec<f64>, f64)| *before > 0.0 && distance(state) > 0.9 * before;
             Ok(group.states(ranges.len()).zip(before).filter(lingers).map(|pair| pair.0).collect())
         });
-        let strays: Result<Vec<Vec<_>>> = strays.collect();
+        let strays: Result<Vec<Vec<_>>> = strays.into_iter().collect();
         if strays.is_err() || watch.halted() {
             self.groups.clear();
             return Vec::new();

@@ -1,12 +1,11 @@
 //! Whole states for replicas to start from, near where the mass is thought to be.
 
-use rayon::prelude::*;
-
 use super::Survey;
 use crate::estimate::problem::Problem;
 use crate::expr::Graph;
 use crate::kinetics::Lattice;
 use crate::sim::Seed;
+use crate::tasks;
 
 /// Starts are wider than the linear noise approximation, so that they cover a law that is a little
 /// wider or elsewhere.
@@ -15,12 +14,12 @@ const WIDENING: f64 = 1.4;
 /// Around the rate equations' attractor.
 pub fn warm(problem: &Problem, graph: &Graph, count: usize, seed: Seed) -> Option<Vec<Vec<f64>>> {
     let kinetics = problem.kinetics.as_ref()?;
-    let draws = (0..count).into_par_iter().map(|replica| {
+    let draws = tasks::each(0..count, |replica| {
         kinetics
             .draw(WIDENING, &mut seed.child(0).child(replica).stream())
             .filter(|_| !problem.watch.halted())
     });
-    rounded(problem, graph, &draws.collect::<Option<Vec<_>>>()?, seed.child(1))
+    rounded(problem, graph, &draws.into_iter().collect::<Option<Vec<_>>>()?, seed.child(1))
 }
 
 /// The survey's states, with some independent species shifted and their spread stretched.
@@ -56,7 +55,7 @@ fn rounded(
 ) -> Option<Vec<Vec<f64>>> {
     let centre = mean(targets);
     let lattice = Lattice::new(graph, &problem.network, &problem.initial_state, &centre)?;
-    let states = targets.par_iter().enumerate().map(|(replica, target)| {
+    let states = tasks::each(targets.iter().enumerate(), |(replica, target)| {
         let mut stream = seed.child(replica).stream();
         [1.0, 0.7, 0.4, 0.0].into_iter().find_map(|share| {
             let nearer: Vec<f64> =
@@ -64,5 +63,5 @@ fn rounded(
             lattice.round(&nearer, &mut stream)
         })
     });
-    states.collect()
+    states.into_iter().collect()
 }
