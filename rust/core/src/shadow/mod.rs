@@ -4,6 +4,7 @@
 mod basis;
 mod chain;
 mod closed;
+mod edge;
 mod fit;
 mod generator;
 mod linear;
@@ -19,6 +20,7 @@ use std::time::Duration;
 
 pub use basis::{Functions, MOST_FUNCTIONS};
 pub use closed::Closed;
+pub use edge::{Edge, ORDINARY};
 pub use fit::{Fit, Regression};
 pub use linear::Linearisation;
 pub use local::local_functions;

@@ -20,8 +20,8 @@ pub struct SlowCoordinates {
     pub nodes: Vec<Node>,
     /// The species that vary on the sample, with those that matter most to the outputs first.
     pub species: Vec<usize>,
-    /// The longest time in which noise alone would carry a coordinate across its spread.
-    pub diffusion_time: f64,
+    /// For each coordinate, the time in which noise alone would carry it across its spread.
+    pub diffusion_times: Vec<f64>,
     /// The species that are independent on the sample, and the coordinates' weights of them.
     kept: Vec<usize>,
     weights: Vec<DVector<f64>>,
@@ -83,19 +83,23 @@ impl SlowCoordinates {
         let mut found = Self {
             nodes: nodes.collect(),
             species: ranked.into_iter().map(|i| kept[i]).collect(),
-            diffusion_time: 0.0,
+            diffusion_times: Vec::new(),
             kept,
             weights,
             covariance,
             factors: flow.transpose().lu(),
         };
-        found.diffusion_time = found.slowest_diffusion(graph, network, sample);
+        found.diffusion_times = found.measure_diffusion(graph, network, sample);
         (!found.nodes.is_empty()).then_some(found)
     }
 
-    fn slowest_diffusion(&self, graph: &Graph, network: &Network, sample: &Sample) -> f64 {
+    pub fn longest_time(&self) -> f64 {
+        self.diffusion_times.iter().copied().fold(0.0, f64::max)
+    }
+
+    fn measure_diffusion(&self, graph: &Graph, network: &Network, sample: &Sample) -> Vec<f64> {
         let rates = sample.thinned(2048).profiles(graph, &network.laws());
-        let times = self.nodes.iter().filter_map(|&node| {
+        let times = self.nodes.iter().map(|&node| {
             let slopes = graph.affine(node)?;
             let diffusion = network.reactions.iter().zip(&rates).map(|(reaction, rate)| {
                 let jumps = reaction.changes.iter();
@@ -105,7 +109,7 @@ impl SlowCoordinates {
             });
             Some(1.0 / diffusion.sum::<f64>()).filter(|time| time.is_finite())
         });
-        times.fold(0.0, f64::max)
+        times.map(|time| time.unwrap_or(0.0)).collect()
     }
 
     /// How far a steady `push` on each species' drift moves the stationary state.

@@ -3,5 +3,5 @@
 mod statistic;
 mod table;
 
-pub use statistic::{Interval, Statistic, Ties};
+pub use statistic::{Interval, RULE_OF_THREE, Statistic, Ties};
 pub use table::{Column, Profile, Table};

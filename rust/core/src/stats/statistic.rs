@@ -8,6 +8,9 @@ use statrs::distribution::{ContinuousCDF, StudentsT};
 /// The relative error that sums and ratios of doubles are allowed.
 const ROUNDING: f64 = 64.0 * f64::EPSILON;
 
+/// With 95% confidence, what was never met is expected at most this often.
+pub const RULE_OF_THREE: f64 = 3.0;
+
 /// A value and its confidence interval, `value ± half_width`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize))]
@@ -61,7 +64,7 @@ impl Statistic {
     /// Allows for a state that is off by `size`, and that `samples` looks did not meet. By the rule
     /// of three, its probability is under 3 / `samples`.
     pub fn with_unseen(mut self, size: f64, samples: f64) -> Self {
-        let error = size * (3.0 / samples).min(1.0);
+        let error = size * (RULE_OF_THREE / samples).min(1.0);
         self.shrinking += error;
         self.with_floor(error)
     }

@@ -9,7 +9,7 @@ use crate::estimate::problem::{Budget, Problem, Purpose};
 use crate::estimate::select::Selection;
 use crate::estimate::survey::Survey;
 use crate::expr::{Graph, Node};
-use crate::shadow::{Sample, Solution, Solver};
+use crate::shadow::{Edge, ORDINARY, Sample, Solution, Solver};
 use crate::sim::Job;
 use crate::stats::{Column, Profile, Statistic, Table};
 
@@ -193,8 +193,6 @@ fn tails(
     sample: &Sample,
     (shadowed, profiles): (&[Node], &[Profile]),
 ) -> Vec<f64> {
-    /// The standard deviations that any function reaches, and that the batches do show.
-    const ORDINARY: f64 = 6.0;
     let moves = problem.network.moves(graph);
     let mut states = survey.sample.outermost().neighbours(graph, &moves);
     states.append(sample.clone());
@@ -205,7 +203,11 @@ fn tails(
             (reach - ORDINARY * profile.variance.sqrt()).max(0.0) * duration
         },
     );
-    tails.collect()
+    // A scarce species can stay out for far longer than the shadow's usual persistence.
+    let edge = Edge::of(graph, &problem.network, &survey.sample);
+    let excursions = edge.excursions(graph, &problem.network, shadowed, profiles);
+    let look = 2.0 * survey.look() * survey.step_time;
+    tails.zip(excursions).map(|(tail, excursion)| tail.max(excursion / look)).collect()
 }
 
 /// A factor above 1 while some answer is in doubt, until the run has cost a few seconds.

@@ -1,0 +1,66 @@
+//! The states just past those that were seen, where a fitted shadow function may be far off.
+
+use super::Sample;
+use crate::expr::{Graph, Node};
+use crate::network::{Network, apply};
+use crate::sim::State;
+use crate::stats::Profile;
+
+/// A run is longer than its pilot, so it is the second step out that it may just fail to take.
+const STEPS_OUT: usize = 2;
+/// The standard deviations that any function reaches, and that the batches do show.
+pub const ORDINARY: f64 = 6.0;
+
+/// Each state is weighted by the time that its count takes to step back.
+pub struct Edge(Sample);
+
+impl Edge {
+    /// From each species' lowest and highest count, by the likeliest reaction that leads further.
+    pub fn of(graph: &Graph, network: &Network, sample: &Sample) -> Self {
+        let tape = network.tape(graph, &network.laws());
+        let mut registers = tape.registers::<f64>();
+        let mut changers = vec![Vec::new(); network.species.len()];
+        for (index, reaction) in network.reactions.iter().enumerate() {
+            reaction.changes.iter().for_each(|&(i, by)| changers[i].push((index, by.signum())));
+        }
+        let mut rates_of = |state: &[f64], species: usize, sign: i64| {
+            registers[..state.len()].copy_from_slice(state);
+            tape.run_scalar(&mut registers);
+            let onward = changers[species].iter().filter(|changer| changer.1 == sign);
+            let rates = onward.map(|&(index, _)| (index, registers[tape.outputs[index]]));
+            rates.filter(|pair| pair.1 > 0.0).collect::<Vec<_>>()
+        };
+        let mut edge = Sample::new(network.species.len());
+        for (index, origin) in sample.outermost().states().enumerate() {
+            let (species, sign, mut state) = (index / 2, [-1, 1][index % 2], origin.to_vec());
+            for _ in 0..STEPS_OUT {
+                let outward = rates_of(&state, species, sign).into_iter();
+                let Some((reaction, _)) = outward.max_by(|a, b| a.1.total_cmp(&b.1)) else { break };
+                apply(&network.reactions[reaction].changes, 1.0, &mut state);
+                let back: f64 = rates_of(&state, species, -sign).iter().map(|pair| pair.1).sum();
+                if back > 0.0 && state.iter().all(|&count| count >= 0.0) {
+                    edge.push(State::Row(&state), 1.0 / back, 0);
+                }
+            }
+        }
+        Self(edge)
+    }
+
+    /// For each function, the most that one visit adds to its integral over time, past the ordinary.
+    pub fn excursions(
+        &self,
+        graph: &Graph,
+        network: &Network,
+        nodes: &[Node],
+        profiles: &[Profile],
+    ) -> Vec<f64> {
+        let mut sizes = vec![0.0f64; nodes.len()];
+        network.tape(graph, nodes).for_each(self.0.states(), |index, values| {
+            for ((size, value), profile) in sizes.iter_mut().zip(values).zip(profiles) {
+                let height = (value - profile.mean).abs() - ORDINARY * profile.variance.sqrt();
+                *size = size.max(height * self.0.weights[index]);
+            }
+        });
+        sizes
+    }
+}
