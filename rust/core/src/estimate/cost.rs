@@ -18,7 +18,7 @@ pub const STATE: f64 = 2000.0;
 /// To fit a basis of this size, for each state: its functions, their products, and the flows of
 /// a few parts through every reaction.
 pub fn fit_point(functions: f64, reactions: usize) -> f64 {
-    functions * (12.0 + 0.2 * functions) + reactions as f64 * functions.sqrt()
+    functions * (24.0 + 0.2 * functions) + 3.0 * reactions as f64 * functions.sqrt()
 }
 
 /// What local functions add to that: an exponential of each after each move, in three passes.

@@ -7,25 +7,30 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use super::family::{Family, Fitted, Trials, is_held_out};
-use super::ladder::{FEWEST_POINTS, POINTS_PER_FUNCTION};
+use super::ladder::POINTS_PER_FUNCTION;
 use super::targets::{MOST_LINEAR, Rung, SCALING_STATES, Targets};
 use crate::estimate::cost::{self, SECOND};
 use crate::estimate::problem::{Budget, Problem, Question};
 use crate::estimate::survey::{PARTS, Survey};
 use crate::expr::{Graph, Node};
 use crate::shadow::{Fit, Sample, SlowCoordinates, Solver};
+use crate::tasks;
 
-const RUNGS: [(usize, usize); 4] = [(1, 16), (2, 96), (3, 256), (4, 600)];
+const RUNGS: [(usize, usize); 4] = [(1, 16), (2, 96), (3, 256), (5, 600)];
 /// The fits on a round may cost this much, and this share of what the pilot has spent.
 const FREE: f64 = 0.05 * SECOND;
 const FIT_SHARE: f64 = 0.3;
+/// That is shared by about this many fits.
+const FITS: f64 = 4.0;
+const MOST_STATES: f64 = 262_144.0;
 /// The stationary mean of any count or slow coordinate may be this many of the replicas' standard
 /// deviations from theirs, and its mean square about theirs this many times their variance.
 const FARTHEST_MEAN: f64 = 0.6;
 const WIDEST: f64 = 1.5;
+
+/// The share of the tolerance that memory may take before the run must outlast it.
+const ROOM_FOR_MEMORY: f64 = 0.7;
 
 /// Where a run of short replicas starts.
 pub struct Starts {
@@ -36,6 +41,8 @@ pub struct Starts {
     /// The slowest relaxation time, in steps.
     pub relaxation: f64,
     pub slow: SlowCoordinates,
+    /// The rough nanoseconds past which the run should give way to a pilot that mixes.
+    pub limit: f64,
 }
 
 impl Starts {
@@ -76,70 +83,84 @@ pub struct EarlyFit<'a> {
 }
 
 impl EarlyFit<'_> {
-    /// `spent` is what the pilot has cost so far, and `enough` a run that is not worth shortening.
+    /// Climbs from the `rung` that was best last time, while a run would cost more than the pilot
+    /// has `spent`. Also gives the number of states that a round twice as dear should sample.
     pub fn attempt(
         &self,
         graph: &mut Graph,
         budget: &mut Budget,
         spent: f64,
-        enough: f64,
-    ) -> Option<Attempt> {
+        rung: &mut usize,
+    ) -> (Option<Attempt>, usize) {
         let (problem, survey) = (self.problem, self.survey);
+        let species = survey.varying_species(problem, MOST_LINEAR).len();
+        // Few species have fewer products than a rung has room for.
+        let size = |(degree, most): (usize, usize)| {
+            (species + most.min((species + 2) * degree.pow(2))) as f64
+        };
+        let point_cost = |rung| cost::fit_point(size(rung), problem.network.reactions.len());
+        let allowance = FREE + FIT_SHARE * spent;
+        // The noise of a fit is a slow error that no short path averages away, so more states help.
+        let ample = allowance / (FITS * point_cost(RUNGS[*rung]));
+        let available = survey.sample.len() as f64 / 2.0;
+        let least = |rung| (POINTS_PER_FUNCTION * size(rung)).min(available);
+        let affordable = RUNGS[*rung..].iter().enumerate().take_while(|&(above, &rung)| {
+            above == 0 && least(rung) * point_cost(rung) <= 2.0 * allowance
+                || 2.0 * least(rung) * point_cost(rung) <= allowance
+        });
+        let rungs: Vec<_> = affordable.map(|pair| *pair.1).collect();
+        let wanted = (4.0 * ample)
+            .max(2.0 * POINTS_PER_FUNCTION * size(RUNGS[(*rung + 1).min(RUNGS.len() - 1)]));
+        let wanted = wanted.min(MOST_STATES) as usize;
+
         let targets = Targets::new(graph, &problem.outputs);
         let compared = targets.compared(&targets.nodes);
-        let species = survey.varying_species(problem, MOST_LINEAR).len();
-        let points = |size: usize| {
-            (POINTS_PER_FUNCTION * size as f64)
-                .max(FEWEST_POINTS)
-                .min(survey.sample.len() as f64 / 2.0)
-        };
-        let price = |size: usize| {
-            points(size) * cost::fit_point(size as f64, problem.network.reactions.len())
-        };
-        let mut allowance = FREE + FIT_SHARE * spent;
-        let mut best: Option<(f64, Fitted, Starts)> = None;
+        let (mut best, first): (Option<(f64, Fitted, Starts)>, _) = (None, *rung);
         let mut fits = vec![Fit::Galerkin, Fit::LeastSquares];
-        for (degree, most) in RUNGS {
-            // Few species have fewer products than the rung has room for.
-            let size = species + most.min((species + degree) * degree.pow(2) + 8);
-            let price = fits.len() as f64 * price(size) + price(species);
-            allowance -= price;
-            if allowance < 0.0 {
+        for (place, (degree, most)) in rungs.into_iter().enumerate() {
+            let this = (degree, most);
+            let points = (allowance / (FITS * point_cost(this))).min(available).max(least(this));
+            budget.spend_time((fits.len() as f64 + 0.5) * points * point_cost(this));
+            let Some(mut trials) = Trials::new(graph, problem, survey, points as usize) else {
                 break;
-            }
-            budget.spend_time(price);
-            let mut trials = Trials::new(problem, survey, points(size) as usize)?;
+            };
             trials.find_slow(graph, &compared);
-            let (relaxation, weight) = self.memory(trials.slow.as_ref()?);
-            let tried = fits.par_iter().filter_map(|&fit| {
-                let mut own = graph.clone();
-                let fitted = trials.fit(
-                    &mut own,
-                    (&targets, &compared),
-                    (Family::Slow, fit),
-                    Rung { degree, most },
-                )?;
-                let cost =
-                    self.cost(&own, &trials, &targets, &fitted.shadowed, (relaxation, weight));
+            let Some(memory) = trials.slow.as_ref().map(|slow| self.memory(slow)) else { break };
+            let tried = tasks::each(&fits, |&fit| {
+                let (mut own, rung) = (graph.clone(), Rung { degree, most });
+                let fitted =
+                    trials.fit(&mut own, (&targets, &compared), (Family::Slow, fit), rung)?;
+                let cost = self.cost(&own, &trials, &targets, &fitted.shadowed, memory);
                 Some((cost, fit, fitted, own))
             });
-            let (cost, fit, fitted, own) = tried.min_by(|a, b| a.0.total_cmp(&b.0))?;
-            if degree > 1 {
-                fits = vec![fit];
-            }
-            if best.as_ref().is_none_or(|best| cost < best.0) {
-                let held_out = survey.states.iter().enumerate().filter(|pair| is_held_out(pair.0));
-                let states = held_out.map(|pair| pair.1.clone()).collect();
-                *graph = own;
-                best =
-                    Some((cost, fitted, Starts { states, weight, relaxation, slow: trials.slow? }));
-            }
-            if cost < enough {
+            let Some((cost, fit, fitted, own)) =
+                tried.into_iter().flatten().min_by(|a, b| a.0.total_cmp(&b.0))
+            else {
+                break;
+            };
+            let is_better = best.as_ref().is_none_or(|best| cost < best.0);
+            let Some(slow) = trials.slow.filter(|_| is_better) else { break };
+            let held_out = survey.states.iter().enumerate().filter(|pair| is_held_out(pair.0));
+            let (states, (relaxation, weight)) =
+                (held_out.map(|pair| pair.1.clone()).collect(), memory);
+            (*graph, *rung, fits) = (own, first + place, vec![fit]);
+            best = Some((
+                cost,
+                fitted,
+                Starts { states, weight, relaxation, slow, limit: f64::INFINITY },
+            ));
+            if cost < spent {
                 break;
             }
         }
-        let (cost, fitted, starts) = best?;
-        self.check_cover(graph, fitted.solver, starts, cost)
+        // The next attempt starts one lower, in case this rung won by chance.
+        *rung = rung.saturating_sub(1).max(first.min(1));
+        (
+            best.and_then(|(cost, fitted, starts)| {
+                self.check_cover(graph, fitted.solver, starts, cost)
+            }),
+            wanted,
+        )
     }
 
     /// The slowest relaxation time in steps, and the weight of the spread between starts. That is
@@ -150,7 +171,7 @@ impl EarlyFit<'_> {
         let time =
             self.problem.kinetics.as_ref().map_or(0.0, |kinetics| kinetics.relaxation_time());
         let relaxation =
-            (time.max(slow.diffusion_time) / self.survey.step_time).max(self.survey.relaxation);
+            (time.max(slow.longest_time()) / self.survey.step_time).max(self.survey.relaxation);
         let relaxed = self.survey.steps as f64 / relaxation;
         (relaxation, (2.0 * (-relaxed / 2.0).exp()).clamp(LEAST_WEIGHT, 1.0))
     }
@@ -168,9 +189,11 @@ impl EarlyFit<'_> {
         let plains = survey.sample.thinned(SCALING_STATES).profiles(graph, &targets.nodes);
         let allowed = targets.compared(&self.problem.allowed_errors(&plains));
         let (table, columns) = trials.held_out.table(graph, shadowed, PARTS);
+        let profiles: Vec<_> = columns.iter().map(|&column| table.profile(column)).collect();
+        let edges = trials.steps_past_edge(graph, shadowed, &profiles);
         let even = targets.sample_cost(graph, self.problem, shadowed) / survey.event_cost;
-        let costs = columns.into_iter().zip(targets.compared(&plains)).zip(allowed).map(
-            |((column, plain), allowed)| {
+        let costs = columns.into_iter().zip(edges).zip(targets.compared(&plains)).zip(allowed).map(
+            |(((column, edge), plain), allowed)| {
                 // A parameter can move the law by about as many standard deviations as the mean has.
                 let leverage = if self.problem.question == Question::Derivatives {
                     3.0 * (plain.mean.abs() / plain.variance.sqrt()).max(1.0)
@@ -188,9 +211,14 @@ impl EarlyFit<'_> {
                     * (persistence + gap)
                     / allowed.powi(2);
                 let memory = weight * table.lasting_variance(column).sqrt() / allowed;
-                let forgetting =
-                    if memory > 0.5 { replicas * relaxation * 2.0 * memory } else { 0.0 };
-                let cost = noisy.max(forgetting) * survey.event_cost * (1.0 + even / gap);
+                let forgetting = if memory > ROOM_FOR_MEMORY {
+                    replicas * relaxation * 2.0 * memory
+                } else {
+                    0.0
+                };
+                let cost = (noisy + edge / (allowed * leverage)).max(forgetting)
+                    * survey.event_cost
+                    * (1.0 + even / gap);
                 // An output that never changed says nothing of where its mass is.
                 if cost.is_nan() || plain.variance == 0.0 { f64::INFINITY } else { cost }
             },

@@ -7,6 +7,7 @@ use crate::estimate::cost::SECOND;
 use crate::estimate::problem::{Budget, Problem, Purpose};
 use crate::estimate::survey::absorption;
 use crate::expr::Graph;
+use crate::tasks;
 
 /// A truncation is first tried after this much pilot, and again each time that has grown so.
 const FIRST_TRUNCATION: f64 = 0.02 * SECOND;
@@ -20,20 +21,36 @@ const CHEAP: f64 = 0.3 * SECOND;
 /// An early fit is taken if its run should cost at most this many times the pilot so far, since
 /// waiting for a better one costs at least as much again.
 const RUN_OVER_PILOT: f64 = 3.0;
+/// A settled pilot gives a better fit, and a surer one. So it is waited for if it takes at most this
+/// share of the budget and this many times the early answer, unless the early run is a trifle.
+const SETTLING_SHARE: f64 = 0.5;
+const NEARLY_SETTLED: f64 = 5.0;
+const TRIFLE: f64 = 0.25;
+/// An early run gives way to such a pilot once it looks this many times dearer than was thought.
+const OVERRUN: f64 = 4.0;
+/// After a fit whose run would cost this many times too much, the next round is passed over.
+const FAR_OFF: f64 = 30.0;
 /// Replicas are moved to where a fit puts the mass if their paths are this many times too short to
 /// get there, and at most so often.
 const TOO_SHORT: f64 = 4.0;
 const MOST_RELOCATIONS: usize = 6;
 
 /// How far the search for an early fit has come.
-#[derive(Clone, Copy, PartialEq)]
-enum Stage {
-    Cold,
-    Fitting {
-        relocations: usize,
-    },
-    /// Only a pilot that settles will do.
-    Waiting,
+struct Search {
+    rung: usize,
+    relocations: usize,
+    /// The rate equations have a second attractor, so only a pilot that settles will do.
+    barred: bool,
+    /// The pilot's cost past which the next attempt is made.
+    next: f64,
+}
+
+/// What the pilot does after an attempt.
+enum Next {
+    Stop,
+    /// Judge the round that a relocation has just run.
+    Look,
+    Double,
 }
 
 impl Selector {
@@ -44,16 +61,21 @@ impl Selector {
         budget: &mut Budget,
         targets: usize,
     ) -> Result<()> {
-        let (mut stage, mut next_truncation) = (Stage::Cold, FIRST_TRUNCATION);
+        let (mut cold, mut search, mut next_truncation) = (true, None, FIRST_TRUNCATION);
         loop {
             let (survey, spent) = (self.pilot.survey(), self.pilot.spent);
             let unsettled = survey.unsettled.is_some();
             let last = survey.is_settled() || !self.pilot.may_go_on(problem, budget);
-            if stage == Stage::Cold && unsettled && !last && self.is_slow(problem) {
+            if cold && unsettled && !last && self.is_slow(problem) {
                 let early = problem.allows_early_fit() && self.solver.is_none();
                 let warm = self.pilot.warm_up(problem, graph, budget, early)?;
-                stage =
-                    if warm && early { Stage::Fitting { relocations: 0 } } else { Stage::Waiting };
+                cold = false;
+                search = (warm && early).then_some(Search {
+                    rung: 0,
+                    relocations: 0,
+                    barred: false,
+                    next: FIRST_TRUNCATION,
+                });
                 continue;
             }
             if last || spent > next_truncation {
@@ -71,16 +93,14 @@ impl Selector {
                     return Ok(());
                 }
             }
-            if let Stage::Fitting { relocations } = stage
-                && unsettled
-                && spent > FIRST_TRUNCATION
+            if let Some(search) = search
+                .as_mut()
+                .filter(|search| unsettled && !search.barred && (last || spent > search.next))
             {
-                stage = self.fit_early(problem, graph, budget, relocations, last)?;
-                if self.starts.is_some() {
-                    return Ok(());
-                }
-                if stage == (Stage::Fitting { relocations: relocations + 1 }) {
-                    continue;
+                match self.fit_early(problem, graph, budget, search, last)? {
+                    Next::Stop => return Ok(()),
+                    Next::Look => continue,
+                    Next::Double => {}
                 }
             }
             if last {
@@ -92,7 +112,7 @@ impl Selector {
 
     fn is_slow(&self, problem: &Problem) -> bool {
         let expected = problem.kinetics.as_ref().map_or(0.0, |kinetics| {
-            self.survey().cost_of((RELAXATIONS_TO_SETTLE * kinetics.relaxation_events()) as u64)
+            self.pilot.cost_to_run(RELAXATIONS_TO_SETTLE * kinetics.relaxation_events())
         });
         expected.max(self.pilot.spent) > CHEAP
     }
@@ -103,45 +123,67 @@ impl Selector {
         problem: &Problem,
         graph: &mut Graph,
         budget: &mut Budget,
-        relocations: usize,
+        search: &mut Search,
         last: bool,
-    ) -> Result<Stage> {
+    ) -> Result<Next> {
         let (survey, spent) = (self.pilot.survey(), self.pilot.spent);
         let worth = if last { f64::MAX } else { RUN_OVER_PILOT * spent.max(BRIEF / 2.0) };
+        let left = budget.time(survey.event_cost);
         let (mut own, steps) = (graph.clone(), survey.steps as f64);
-        match (EarlyFit { problem, survey }).attempt(&mut own, budget, spent, spent) {
-            Some(Attempt::Covers(solver, starts, cost)) if cost <= worth => {
+        let (attempt, states) =
+            EarlyFit { problem, survey }.attempt(&mut own, budget, spent, &mut search.rung);
+        self.pilot.ask_for(states);
+        search.next = spent;
+        match attempt {
+            Some(Attempt::Covers(solver, mut starts, cost)) if cost <= worth => {
+                let to_settle = self.pilot.cost_to_run(RELAXATIONS_TO_SETTLE * starts.relaxation);
+                let can_settle = !last && to_settle < SETTLING_SHARE * left;
+                if can_settle
+                    && cost > TRIFLE * spent
+                    && to_settle < NEARLY_SETTLED * (spent + cost)
+                {
+                    return Ok(Next::Double);
+                }
+                if can_settle {
+                    starts.limit = to_settle + OVERRUN * (spent + cost);
+                }
                 if has_another_attractor(problem, budget) {
-                    return Ok(Stage::Waiting);
+                    search.barred = true;
+                    return Ok(Next::Double);
                 }
                 if !self.pilot.finds_hidden_switch(problem, &mut own, budget) {
                     (*graph, self.solver, self.starts) = (own, Some(solver), Some(starts));
+                    return Ok(Next::Stop);
                 }
             }
             Some(Attempt::Misses { shifts, stretch, relaxation })
-                if !last && relocations < MOST_RELOCATIONS && TOO_SHORT * steps < relaxation =>
+                if !last
+                    && search.relocations < MOST_RELOCATIONS
+                    && TOO_SHORT * steps < relaxation =>
             {
                 if self.pilot.relocate(problem, graph, budget, (&shifts, stretch))? {
-                    return Ok(Stage::Fitting { relocations: relocations + 1 });
+                    search.relocations += 1;
+                    return Ok(Next::Look);
                 }
             }
+            Some(Attempt::Covers(.., cost)) if cost > FAR_OFF * worth => search.next = 3.0 * spent,
             _ => {}
         }
-        Ok(Stage::Fitting { relocations })
+        Ok(Next::Double)
     }
 }
 
 /// Scouts on short paths cannot get far, or back. The rate equations can, at any counts.
 fn has_another_attractor(problem: &Problem, budget: &mut Budget) -> bool {
-    use rayon::prelude::*;
     const ALLOWANCE: f64 = 0.5 * SECOND;
     problem.kinetics.as_ref().is_none_or(|kinetics| {
         let scouts = (ALLOWANCE / kinetics.cost).clamp(2.0, 32.0) as usize;
         budget.spend_time(scouts as f64 * kinetics.cost);
-        (0..scouts).into_par_iter().any(|scout| {
+        tasks::each(0..scouts, |scout| {
             let mut stream = problem.seed(Purpose::Scouts).child(2).child(scout).stream();
             let found = kinetics.scout(&mut stream, &|| problem.watch.halted());
             found.is_some()
         })
+        .contains(&true)
     })
 }

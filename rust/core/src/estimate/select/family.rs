@@ -6,7 +6,10 @@ use super::targets::{MOST_LINEAR, Rung, SCALING_STATES, Targets};
 use crate::estimate::problem::Problem;
 use crate::estimate::survey::{PARTS, Survey};
 use crate::expr::{Graph, Node};
-use crate::shadow::{Fit, Functions, Regression, Sample, SlowCoordinates, Solver, local_functions};
+use crate::shadow::{
+    Edge, Fit, Functions, Regression, Sample, SlowCoordinates, Solver, local_functions,
+};
+use crate::stats::{Profile, RULE_OF_THREE};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Family {
@@ -24,6 +27,7 @@ pub struct Trials<'a> {
     survey: &'a Survey,
     training: Arc<Sample>,
     pub held_out: Sample,
+    edge: Edge,
     pub slow: Option<SlowCoordinates>,
 }
 
@@ -39,7 +43,12 @@ pub fn is_held_out(replica: usize) -> bool {
 
 impl<'a> Trials<'a> {
     /// Fits will be on at most `points` states. None if either half has none.
-    pub fn new(problem: &'a Problem, survey: &'a Survey, points: usize) -> Option<Self> {
+    pub fn new(
+        graph: &Graph,
+        problem: &'a Problem,
+        survey: &'a Survey,
+        points: usize,
+    ) -> Option<Self> {
         let sample = &survey.sample;
         let half = |held_out: bool| {
             sample.select(
@@ -52,6 +61,7 @@ impl<'a> Trials<'a> {
             survey,
             training,
             held_out,
+            edge: Edge::of(graph, &problem.network, sample),
             slow: None,
         })
     }
@@ -103,6 +113,21 @@ impl<'a> Trials<'a> {
         Some(Fitted { solver: Arc::new(solver), shadowed })
     }
 
+    /// For each shadow, the steps until the allowance for states that a run has missed is a half.
+    /// That allowance falls in proportion to the steps.
+    pub fn steps_past_edge(
+        &self,
+        graph: &Graph,
+        shadowed: &[Node],
+        profiles: &[Profile],
+    ) -> Vec<f64> {
+        let excursions = self.edge.excursions(graph, &self.problem.network, shadowed, profiles);
+        excursions
+            .into_iter()
+            .map(|size| 2.0 * RULE_OF_THREE * size / self.survey.step_time)
+            .collect()
+    }
+
     fn linear_terms(
         &self,
         graph: &mut Graph,
@@ -123,13 +148,23 @@ impl<'a> Trials<'a> {
     ) -> Option<Functions> {
         /// Each coordinate counts for this much more of a degree than the slower one before it.
         const SURCHARGE: f64 = 0.3;
+        /// One that is this many times faster than the slowest goes no higher than squares. It may
+        /// be a count that is nearly always 0, whose high powers no sample can pin down.
+        const FAST: f64 = 30.0;
         let (slow, mut functions) = (self.slow.as_ref()?, Functions::default());
         let coordinates =
             functions.add_variables(graph, &self.training.thinned(SCALING_STATES), &slow.nodes);
+        let (truly_slow, fast): (Vec<usize>, Vec<usize>) = coordinates
+            .iter()
+            .partition(|&&rank| slow.diffusion_times[rank] * FAST >= slow.longest_time());
         let priced =
-            coordinates.iter().map(|&rank| (rank, 1.0 + SURCHARGE * rank as f64, usize::MAX));
+            truly_slow.iter().map(|&rank| (rank, 1.0 + SURCHARGE * rank as f64, usize::MAX));
         functions.add_monomials(&priced.collect::<Vec<_>>(), degree + 1, most / 2);
-        let powers = functions.terms_below(degree);
+        let powers =
+            functions.terms_below(degree + usize::from(truly_slow.len() == 1 && degree > 1));
+        for (place, &one) in fast.iter().enumerate().filter(|_| degree > 1) {
+            fast[place..].iter().for_each(|&other| functions.add_term(vec![one, other]));
+        }
         let species = self.linear_terms(graph, &mut functions, &slow.species);
         let products = powers
             .iter()

@@ -3,8 +3,6 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use super::family::{Family, Trials};
 use super::targets::{Rung, SCALING_STATES, Targets};
 use crate::Result;
@@ -12,12 +10,13 @@ use crate::estimate::cost::{self, SECOND};
 use crate::estimate::problem::{Budget, Problem};
 use crate::estimate::survey::{Pilot, Survey};
 use crate::expr::{Graph, Node};
-use crate::shadow::{Fit, Sample, Solver};
+use crate::shadow::{Fit, Solver};
+use crate::tasks;
 
 const RUNGS: [(usize, usize); 6] = [(1, 32), (2, 36), (3, 96), (4, 224), (6, 500), (8, 1000)];
 /// Up to this degree, a rung of at most this price is always tried.
 const LOW_DEGREE: usize = 2;
-const FREE: f64 = 0.02 * SECOND;
+const FREE: f64 = 0.04 * SECOND;
 /// A rung may cost this share of the run that remains, and all rungs this share of a plain run.
 const RUNG_SHARE: f64 = 0.5;
 const LADDER_SHARE: f64 = 0.25;
@@ -34,7 +33,9 @@ const MOST_FOR_LOCAL: usize = 24;
 /// A fit takes this many states and independent samples for each function, or a multiple of them.
 pub const POINTS_PER_FUNCTION: f64 = 40.0;
 const SAMPLES_PER_FUNCTION: f64 = 4.0;
-pub const FEWEST_POINTS: f64 = 4096.0;
+/// A cycle goes through all its states many times before it forgets its phase.
+const SAMPLES_ON_A_CYCLE: f64 = 0.25;
+const FEWEST_POINTS: f64 = 4096.0;
 
 struct Candidate {
     solver: Option<Arc<dyn Solver>>,
@@ -82,7 +83,7 @@ impl<'a> Ladder<'a> {
         budget: &mut Budget,
     ) -> Result<(Option<Arc<dyn Solver>>, f64)> {
         let (problem, event_cost) = (self.problem, pilot.survey().event_cost);
-        let plain = self.cost(graph, pilot.survey(), &pilot.survey().sample, &self.compared, true);
+        let plain = self.cost(graph, pilot.survey(), None, &self.compared);
         let mut best = Candidate { solver: None, cost: plain };
         let (mut spent, mut size, mut setbacks) = (0.0, 0, 0);
         for (degree, most) in RUNGS {
@@ -146,17 +147,17 @@ impl<'a> Ladder<'a> {
         rung: Rung,
         points: usize,
     ) -> Option<(Candidate, Graph)> {
-        let mut trials = Trials::new(self.problem, survey, points)?;
+        let mut trials = Trials::new(graph, self.problem, survey, points)?;
         if self.has(Family::Slow) {
             trials.find_slow(graph, &self.compared);
         }
-        let tried = self.variants.par_iter().filter_map(|&variant| {
+        let tried = tasks::each(&self.variants, |&variant| {
             let mut own = graph.clone();
             let fitted = trials.fit(&mut own, (self.targets, &self.compared), variant, rung)?;
-            let cost = self.cost(&own, survey, &trials.held_out, &fitted.shadowed, false);
+            let cost = self.cost(&own, survey, Some(&trials), &fitted.shadowed);
             Some((variant, Candidate { solver: Some(fitted.solver), cost }, own))
         });
-        let mut tried: Vec<_> = tried.collect();
+        let mut tried: Vec<_> = tried.into_iter().flatten().collect();
         tried.sort_by(|a, b| a.1.cost.total_cmp(&b.1.cost));
         // Linear terms say little about a variant, and nor do local functions while they are few.
         if rung.degree > 1 || self.problem.conservation.independent.len() > 64 {
@@ -193,7 +194,9 @@ impl<'a> Ladder<'a> {
         let least = POINTS_PER_FUNCTION * size;
         let plenty = (spare / (least * point_cost).max(round)).clamp(1.0, most);
         let points = (plenty * least.max(FEWEST_POINTS)).floor();
-        let independent = if degree == 1 { 0.0 } else { SAMPLES_PER_FUNCTION * plenty * size };
+        let each =
+            if self.problem.oscillates() { SAMPLES_ON_A_CYCLE } else { SAMPLES_PER_FUNCTION };
+        let independent = if degree == 1 { 0.0 } else { each * plenty * size };
         let growth =
             (independent / survey.independent_samples()).max(points / pilot.quota() as f64);
         let (enlarges, fits) = (growth > 1.0, points * point_cost);
@@ -209,29 +212,23 @@ impl<'a> Ladder<'a> {
             .map_or(to_tolerance, |cost| cost.max((32.0 * cost).min(SECOND)))
     }
 
-    /// Rough nanoseconds until the averages of `nodes` meet the tolerance of the targets.
-    fn cost(
-        &self,
-        graph: &Graph,
-        survey: &Survey,
-        sample: &Sample,
-        nodes: &[Node],
-        plain: bool,
-    ) -> f64 {
+    /// Rough nanoseconds until the averages of `nodes` meet the tolerance of the targets. Without
+    /// `trials`, they are the plain targets.
+    fn cost(&self, graph: &Graph, survey: &Survey, trials: Option<&Trials>, nodes: &[Node]) -> f64 {
         let (event_cost, sample_cost) =
             (survey.event_cost, self.targets.sample_cost(graph, self.problem, nodes));
         let plains = survey.sample.thinned(SCALING_STATES).profiles(graph, &self.targets.nodes);
         let allowed = self.targets.compared(&self.problem.allowed_errors(&plains));
-        let each = sample
-            .profiles(graph, nodes)
-            .into_iter()
-            .zip(self.targets.compared(&plains))
-            .zip(allowed);
-        let costs = each.map(|((profile, target), allowed)| {
+        let plain = trials.is_none();
+        let profiles =
+            trials.map_or(&survey.sample, |trials| &trials.held_out).profiles(graph, nodes);
+        let edges = trials.map(|trials| trials.steps_past_edge(graph, nodes, &profiles));
+        let each = profiles.iter().zip(self.targets.compared(&plains)).zip(allowed).enumerate();
+        let costs = each.map(|(index, ((profile, target), allowed))| {
             if profile.variance <= 1e-20 * target.variance || target.variance == 0.0 {
                 return 0.0;
             }
-            let persistence = survey.persistence(&profile);
+            let persistence = survey.persistence(profile);
             let even = sample_cost / event_cost;
             let gap =
                 if plain { 0.0 } else { survey.best_gap(self.problem, Some(persistence), even) };
@@ -240,6 +237,7 @@ impl<'a> Ladder<'a> {
                 * profile.variance
                 * (persistence + gap)
                 / allowed.powi(2);
+            let steps = steps + edges.as_ref().map_or(0.0, |edges| edges[index] / allowed);
             let cost = steps * (event_cost + if plain { 0.0 } else { sample_cost / gap });
             if cost.is_nan() { f64::INFINITY } else { cost }
         });

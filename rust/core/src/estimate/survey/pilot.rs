@@ -3,8 +3,6 @@
 //! Its earlier rounds are the burn-in. Its last gives the relaxation time, the states to fit a
 //! shadow function on, and the states that the run starts from.
 
-use rayon::prelude::*;
-
 use super::group::Group;
 use super::round::Round;
 use super::scouts::{Scouts, hidden_switch};
@@ -15,6 +13,7 @@ use crate::estimate::problem::{Budget, Problem, Purpose};
 use crate::expr::{Graph, LANES};
 use crate::shadow::Sample;
 use crate::sim::{Engine, Job, Seed};
+use crate::tasks;
 
 /// The first round has this many steps, or as many for each reaction.
 const FIRST_STEPS: u64 = 512;
@@ -22,14 +21,19 @@ const STEPS_PER_REACTION: u64 = 4;
 /// The states that a round samples, unless more are asked for, and the most numbers in them.
 const QUOTA: usize = 1 << 14;
 const MOST_NUMBERS: usize = 1 << 23;
+/// A dear round samples more, in case a fit wants them: a state for this much work.
+const WORK_PER_STATE: f64 = 2e4;
+const LARGEST_QUOTA: f64 = 262_144.0;
 /// In relaxation times: so long that a copy of a replica is independent for nearly all of it.
 const LONG_ROUND: f64 = 30.0;
 const MOST_GROUPS: usize = 64;
 /// Many replicas give an early fit many slow positions. They are halved, down to the fewest that a
-/// fit can be judged on, while a round would cost more than this.
+/// fit can be judged on, while a round would cost more than this, and this share of what it takes
+/// those few to relax.
 const WIDE: usize = 512;
 const NARROW: usize = 64;
 const WIDE_ROUND: f64 = 0.15 * SECOND;
+const WIDE_SHARE: f64 = 0.1;
 /// The share of what is left that a round may take: if it may well settle; if it only adds data;
 /// and if nothing says that the model has a steady state at all.
 const HOPEFUL_SHARE: f64 = 0.45;
@@ -144,16 +148,25 @@ impl Pilot {
     }
 
     /// The replicas in a round twice as long as the last.
-    fn next_replicas(&self) -> usize {
-        let dear = self.survey.cost_of(2 * self.survey.length) > WIDE_ROUND;
+    fn next_replicas(&self, problem: &Problem) -> usize {
+        let relaxation = problem.kinetics.as_ref().map_or(0.0, |found| found.relaxation_events());
+        let to_relax = NARROW as f64 * relaxation * self.survey.event_cost;
+        let dear =
+            self.survey.cost_of(2 * self.survey.length) > WIDE_ROUND.max(WIDE_SHARE * to_relax);
         let narrows = dear && self.survey.unsettled.is_some() && self.replicas() > NARROW;
         self.replicas() / if narrows { 2 } else { 1 }
+    }
+
+    /// Rough nanoseconds for the fewest replicas to take this many steps each.
+    pub fn cost_to_run(&self, steps: f64) -> f64 {
+        steps * self.replicas().min(NARROW) as f64 * self.survey.event_cost
     }
 
     /// Whether another round is worth its price.
     pub fn may_go_on(&self, problem: &Problem, budget: &Budget) -> bool {
         let survey = &self.survey;
-        let cost = (2 * survey.length) as f64 * self.next_replicas() as f64 * survey.event_cost;
+        let cost =
+            (2 * survey.length) as f64 * self.next_replicas(problem) as f64 * survey.event_cost;
         let left = budget.time(survey.event_cost);
         let share = match survey.unsettled {
             Some(_) if survey.unmixed < UNMIXED || problem.kinetics.is_some() => HOPEFUL_SHARE,
@@ -174,7 +187,7 @@ impl Pilot {
         graph: &mut Graph,
         budget: &mut Budget,
     ) -> Result<()> {
-        let kept = self.next_replicas();
+        let kept = self.next_replicas(problem);
         self.groups.retain(|group| group.first < kept);
         self.round(problem, graph, budget, 2 * self.survey.length)
     }
@@ -241,6 +254,7 @@ impl Pilot {
         watch.expect(events);
         budget.spend(events, self.survey.event_cost);
         self.spent += events * self.survey.event_cost;
+        self.ask_for((events * self.survey.event_cost / WORK_PER_STATE).min(LARGEST_QUOTA) as usize);
         let round = Round {
             length,
             gap: events / self.quota.min(MOST_NUMBERS / species).max(1024) as f64,
@@ -248,8 +262,10 @@ impl Pilot {
             first: self.survey.length == 0,
         };
         let parts =
-            self.groups.par_iter_mut().map(|group| watch.heed(round.run(watch, group, species)));
-        let Some(parts) = parts.collect::<Result<Option<Vec<_>>>>()? else { return Ok(()) };
+            tasks::each(&mut self.groups, |group| watch.heed(round.run(watch, group, species)));
+        let Some(parts) = parts.into_iter().collect::<Result<Option<Vec<_>>>>()? else {
+            return Ok(());
+        };
         let (mut sample, mut snapshots, mut time) =
             (Sample::new(species), Sample::new(species), 0.0);
         for part in parts {
