@@ -1,5 +1,6 @@
 //! Stationary means, and the statistics that are made of them.
 
+use super::with_second_try;
 use crate::Result;
 use crate::estimate::diagnose::{self, Finding, Verdict};
 use crate::estimate::problem::{Budget, Options, Problem, Tolerance};
@@ -65,6 +66,14 @@ pub(super) fn measure(
     budget: &mut Budget,
 ) -> Result<Measured> {
     problem.ask_for_means(graph, &[]);
+    with_second_try(problem, |problem| stages(problem, graph, budget))
+}
+
+fn stages(
+    problem: &mut Problem,
+    graph: &mut Graph,
+    budget: &mut Budget,
+) -> Result<Option<Measured>> {
     let selector = Selector::explore(problem, graph, budget, problem.outputs.len())?;
     problem.recentre(graph, &selector.survey().sample);
     let problem = &*problem;
@@ -78,6 +87,9 @@ pub(super) fn measure(
         let wanted = worst_shortfall(problem, &answers).max(patience(problem, run, &answers));
         problem.watch.in_time(wanted, 0.0)
     })?;
+    if run.abandoned {
+        return Ok(None);
+    }
 
     let doubts = diagnose::of_means(problem, &selection, graph, &run, &averages)?;
     let verdict = Verdict::new(problem, &selection, graph, &run, doubts);
@@ -99,5 +111,5 @@ pub(super) fn measure(
     };
     let mut history: Vec<_> = sizes.map(|rows| checkpoint(table.first_rows(rows))).collect();
     history.reverse();
-    Ok(Measured { findings, history, verdict })
+    Ok(Some(Measured { findings, history, verdict }))
 }

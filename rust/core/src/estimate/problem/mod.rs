@@ -62,6 +62,8 @@ pub enum Question {
 
 pub struct Problem<'a> {
     pub question: Question,
+    /// An early fit was tried, and given up.
+    pub must_mix: bool,
     pub options: &'a Options,
     pub watch: Watch<'a>,
     pub tolerance: Tolerance,
@@ -116,6 +118,7 @@ impl<'a> Problem<'a> {
         let (conservation, initial_state) = (Conservation::of(&network), reduced.initial_state());
         let mut problem = Self {
             question: Question::Distribution,
+            must_mix: false,
             options,
             watch: Watch::new(options),
             tolerance,
@@ -190,6 +193,7 @@ impl<'a> Problem<'a> {
     pub fn allows_early_fit(&self) -> bool {
         let Options { shadow, time, burn_in, replicas, batches, method, .. } = self.options;
         self.question != Question::Distribution
+            && !self.must_mix
             && self.fixed_point().is_some()
             && *shadow == Shadow::Auto
             && matches!(method, Method::Auto | Method::Poisson)

@@ -7,8 +7,10 @@ use crate::estimate::cost::SECOND;
 use crate::estimate::problem::Budget;
 use crate::estimate::survey::Group;
 
-/// The burn-in of a replica that starts as a copy, or under other laws, in relaxation times.
+/// The burn-in of a replica that starts under other laws, in relaxation times.
 const COPY_BURN_IN: f64 = 8.0;
+/// A copy under the same laws is stationary already, and need only part from its original.
+const PARTING: f64 = 3.0;
 /// A replica is added only if it records this many times its burn-in, and this many steps.
 const LENGTH_OVER_BURN_IN: f64 = 8.0;
 const FEWEST_STEPS: f64 = 2e4;
@@ -19,9 +21,8 @@ const MOST_GROUPS: usize = 128;
 impl Run<'_> {
     pub(super) fn burn_in_steps(&self, first_replica: usize) -> f64 {
         let survey = &self.selection.survey;
-        let fresh = first_replica < survey.replicas()
-            && self.recordings.len() == 1
-            && self.recordings[0].experiment.copies == 1;
+        let alone = self.recordings.len() == 1 && self.recordings[0].experiment.copies == 1;
+        let fresh = alone && first_replica < survey.replicas();
         match self.problem.options.burn_in {
             Some(time) => time / survey.step_time,
             None if self.is_twinned() => self.discarded as f64,
@@ -30,6 +31,7 @@ impl Run<'_> {
             }
             // The pilot's own replicas need only forget the states that the fit saw.
             None if fresh => self.relaxation,
+            None if alone => PARTING * self.relaxation,
             None => {
                 (COPY_BURN_IN * self.relaxation).min(2.0 * survey.steps.max(self.length) as f64)
             }

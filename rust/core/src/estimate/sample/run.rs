@@ -3,8 +3,6 @@
 //! Lengths are in steps, which all replicas take together. Replicas are added as the work grows,
 //! and never according to the number of threads.
 
-use rayon::prelude::*;
-
 use super::experiment::{Experiment, TIME};
 use super::recorder::{Layout, Recorder};
 use crate::error::{Result, require};
@@ -14,6 +12,7 @@ use crate::estimate::select::Selection;
 use crate::expr::{Graph, Tape};
 use crate::sim::Seed;
 use crate::stats::{Table, Ties};
+use crate::tasks;
 
 /// The fewest batches, and the shortest, in relaxation times, that a replica is cut into.
 const FEWEST_BATCHES: usize = 32;
@@ -59,6 +58,8 @@ pub struct Run<'a> {
     promised: f64,
     taken: f64,
     pub out_of_budget: bool,
+    /// An early fit proved so poor that a pilot which mixes is the quicker way.
+    pub abandoned: bool,
 }
 
 impl<'a> Run<'a> {
@@ -119,6 +120,7 @@ impl<'a> Run<'a> {
             promised: 0.0,
             taken: 0.0,
             out_of_budget: false,
+            abandoned: false,
         };
         let length = match options.time {
             Some(time) => time / survey.step_time / fewest as f64 / 2.0,
@@ -215,10 +217,11 @@ impl<'a> Run<'a> {
             jobs.extend(chosen.map(|recorder| (&*experiment, &*tape, recorder)));
         }
         let watch = &self.problem.watch;
-        jobs.into_par_iter()
-            .with_max_len(1)
-            .map(|(experiment, tape, recorder)| watch.heed(work(experiment, tape, recorder)))
-            .collect()
+        tasks::each(jobs, |(experiment, tape, recorder)| {
+            watch.heed(work(experiment, tape, recorder))
+        })
+        .into_iter()
+        .collect()
     }
 
     /// Drops what was recorded, and records `factor` times as much, if the budget allows.
@@ -237,7 +240,10 @@ impl<'a> Run<'a> {
 
     /// Starts over with score windows twice as long, if the budget allows.
     pub fn double_window(&mut self, budget: &mut Budget) -> Result<bool> {
-        if self.problem.watch.halted() || 3.0 * self.steps() > budget.events(self.cost) {
+        if self.abandoned
+            || self.problem.watch.halted()
+            || 3.0 * self.steps() > budget.events(self.cost)
+        {
             return Ok(false);
         }
         self.layout.chunk *= 2;
@@ -272,6 +278,11 @@ impl<'a> Run<'a> {
             }
             let factor = shortfall(self).max(if mixing.doubt.is_some() { 2.0 } else { 0.0 });
             if factor <= 1.0 {
+                break;
+            }
+            let limit = self.selection.starts.as_ref().map_or(f64::INFINITY, |starts| starts.limit);
+            self.abandoned = self.cost_at(factor) > limit;
+            if self.abandoned {
                 break;
             }
             self.promise((factor * steps).min(steps + budget.events(self.cost)));

@@ -14,11 +14,13 @@ use std::borrow::Cow;
 use self::parameter::{Named, Parameter};
 use self::schedule::Schedule;
 use super::means::add_deterministic;
+use super::with_second_try;
 use crate::error::{Result, quoted, require};
 use crate::estimate::problem::{Budget, Options, Problem, Tolerance};
 use crate::estimate::results::Sensitivities;
 use crate::estimate::sample::WINDOW_CHUNKS;
 use crate::estimate::select::{Selector, Targets};
+use crate::expr::Graph;
 use crate::network::Model;
 
 const MOST_PAIRS: usize = 20_000;
@@ -50,31 +52,40 @@ pub fn sensitivity(
         let (model, named) = resolve(model, parameters)?;
         let (mut problem, mut graph) = Problem::new(&model, outputs, options, tolerance)?;
         problem.ask_for_means(&mut graph, &named.iter().map(|one| one.index).collect::<Vec<_>>());
-        let functions = problem.outputs.len() * (1 + parameters.len());
         let mut budget = Budget::new(options);
-        let selector = Selector::explore(&problem, &mut graph, &mut budget, functions)?;
-        problem.recentre(&mut graph, &selector.survey().sample);
-
-        let parameters = Parameter::analyse(&problem, selector.survey(), &mut graph, named);
-        let routes = parameters.iter().map(|parameter| parameter.route(&problem));
-        let routes = routes.collect::<Result<_>>()?;
-        let information =
-            parameters.iter().map(|parameter| parameter.information).fold(0.0, f64::max);
-        let window =
-            WINDOW_CHUNKS as f64 * selector.survey().relaxation * selector.survey().step_time;
-        let targets = Targets {
-            functions,
-            if_complete: functions,
-            amplification: 1.0 + information * window,
-            ..Targets::new(&mut graph, &problem.outputs)
-        };
-        let selection = selector.select(&problem, &mut graph, &mut budget, &targets)?;
-        let (problem, selection, parameters) = (&problem, &selection, &parameters);
-        let mut found = Schedule { problem, selection, texts: outputs, parameters, routes }
-            .carry_out(&mut graph, &mut budget)?;
-        add_deterministic(problem, &mut found.means);
+        let mut found = with_second_try(&mut problem, |problem| {
+            stages(problem, &mut graph, &mut budget, outputs, named.clone())
+        })?;
+        add_deterministic(&problem, &mut found.means);
         Ok(found)
     })
+}
+
+fn stages(
+    problem: &mut Problem,
+    graph: &mut Graph,
+    budget: &mut Budget,
+    texts: &[&str],
+    named: Vec<Named>,
+) -> Result<Option<Sensitivities>> {
+    let functions = problem.outputs.len() * (1 + named.len());
+    let selector = Selector::explore(problem, graph, budget, functions)?;
+    problem.recentre(graph, &selector.survey().sample);
+
+    let parameters = Parameter::analyse(problem, selector.survey(), graph, named);
+    let routes = parameters.iter().map(|parameter| parameter.route(problem));
+    let routes = routes.collect::<Result<_>>()?;
+    let information = parameters.iter().map(|parameter| parameter.information).fold(0.0, f64::max);
+    let window = WINDOW_CHUNKS as f64 * selector.survey().relaxation * selector.survey().step_time;
+    let targets = Targets {
+        functions,
+        if_complete: functions,
+        amplification: 1.0 + information * window,
+        ..Targets::new(graph, &problem.outputs)
+    };
+    let selection = selector.select(problem, graph, budget, &targets)?;
+    let (selection, parameters) = (&selection, &parameters);
+    Schedule { problem, selection, texts, parameters, routes }.carry_out(graph, budget)
 }
 
 /// Finds each name in the model, which gains a parameter for each species among them.

@@ -34,6 +34,7 @@ impl Route {
 }
 
 /// A name that was asked for. For a species, `index` is a parameter that is added to its amount.
+#[derive(Clone)]
 pub struct Named {
     pub index: usize,
     /// Quoted.

@@ -3,8 +3,6 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use rayon::prelude::*;
-
 use super::differences::Differences;
 use super::own_runs::FIRST_STEP;
 use super::parameter::{Parameter, Route};
@@ -19,6 +17,7 @@ use crate::estimate::results::Sensitivities;
 use crate::estimate::sample::{self, Answer, Run, patience, worst_shortfall};
 use crate::estimate::select::Selection;
 use crate::expr::Graph;
+use crate::tasks;
 
 /// The most times that the score window is doubled.
 const MOST_DOUBLINGS: usize = 5;
@@ -137,7 +136,12 @@ impl Schedule<'_> {
         }
     }
 
-    pub fn carry_out(mut self, graph: &mut Graph, budget: &mut Budget) -> Result<Sensitivities> {
+    /// None if the run was abandoned.
+    pub fn carry_out(
+        mut self,
+        graph: &mut Graph,
+        budget: &mut Budget,
+    ) -> Result<Option<Sensitivities>> {
         let (problem, context) = (self.problem, (self.problem, self.selection));
         // The run with the scores also gives the means, so it takes place even with no score.
         let scored = self.served_by(|route| route == Route::Poisson);
@@ -159,6 +163,9 @@ impl Schedule<'_> {
         }
         self.finish_scores((&poisson, &mut run, &scored), &mut own, self.reserve(runs))?;
         budget.take_back(own);
+        if run.abandoned {
+            return Ok(None);
+        }
         let doubts = diagnose::of_means(problem, self.selection, graph, &run, &poisson.averages)?;
         let mut verdict = Verdict::new(problem, self.selection, graph, &run, doubts);
 
@@ -190,13 +197,13 @@ impl Schedule<'_> {
         let differenced = self.differenced();
         let share = budget.split_off(1.0 / differenced.len().max(1) as f64);
         let waiting = AtomicUsize::new(differenced.len());
-        let results = differenced.par_iter().with_max_len(1).map(|&index| {
+        let results = tasks::each(&differenced, |&index| {
             let turns =
                 waiting.fetch_sub(1, Ordering::Relaxed).div_ceil(rayon::current_num_threads());
             let limits = (share, self.reserve(1.0 / turns as f64));
             self.own_runs(graph, index, (&centre, poisson.averages.pace.complete), limits)
         });
-        for (&index, (column, note)) in differenced.iter().zip(results.collect::<Vec<_>>()) {
+        for (&index, (column, note)) in differenced.iter().zip(results) {
             columns[index] = column;
             verdict.report.notes.extend(note);
         }
@@ -206,7 +213,7 @@ impl Schedule<'_> {
             .map(|(output, answer)| diagnose::of_output(context, output, answer))
             .collect();
         let methods = self.routes.iter().zip(self.parameters).map(|(route, p)| route.name(p));
-        Ok(assemble(self.parameters, methods.collect(), (&means, &columns), verdict))
+        Ok(Some(assemble(self.parameters, methods.collect(), (&means, &columns), verdict)))
     }
 
     /// Each parameter that was not handed over, with the derivatives of the functions.
