@@ -66,6 +66,15 @@ def test_totals_that_no_truncation_holds_meet_the_tolerance():
         assert found.elasticity("E", name).half_width < 0.015
 
 
+@pytest.mark.parametrize("total", [500, 900, 940, 980, 1000, 1030, 1500])
+def test_a_step_of_many_molecules_allows_for_the_knee_of_a_titration(total):
+    model = ssa.loads(BINDING.replace("0.2", "5") + f"A = T; B = 1000; T = {total}")
+    exact = ssa.sensitivity(model, ["C", "B"], "T", seed=1)
+    for output in "C", "B":
+        found = ssa.sensitivity(model, output, "T", shadow=ssa.Basis(degree=3), seed=1)
+        assert_holds(found[output, "T"], exact[output, "T"].value)
+
+
 def test_a_species_that_never_changes_has_a_derivative():
     model = ssa.loads("E => E + X; k*E^2\nX => ; X\nX = 7; E = 2.5; k = 2", literal=True)
     found = ssa.sensitivity(model, "X", ["E", "X"], seed=1)

@@ -16,6 +16,9 @@ use crate::stats::Statistic;
 /// The steps from the parameter's value at which outputs are measured, each with its weight.
 type Stencil = &'static [(f64, f64)];
 const CENTRAL: Stencil = &[(-1.0, -0.5), (1.0, 0.5)];
+/// The same, with further points that show its bias.
+const WITH_CENTRE: Stencil = &[(-1.0, -0.5), (1.0, 0.5), (0.0, 0.0)];
+const WITH_OUTER: Stencil = &[(-1.0, -0.5), (1.0, 0.5), (0.0, 0.0), (-2.0, 0.0), (2.0, 0.0)];
 const FORWARD: Stencil = &[(1.0, 1.0), (0.0, -1.0)];
 const TWICE_FORWARD: Stencil = &[(1.0, 2.0), (2.0, -0.5), (0.0, -1.5)];
 
@@ -44,6 +47,8 @@ pub struct Separate<'a> {
 struct Sides {
     step: f64,
     stencil: Stencil,
+    /// Of the tolerance, for each run.
+    share: f64,
     /// In the order of the stencil.
     findings: Vec<Vec<Finding>>,
 }
@@ -72,13 +77,26 @@ impl Separate<'_> {
             let step = molecules * whole.unit;
             let biased = least > 1.0 && options.difference == Difference::Central;
             let sides = self.in_whole_steps(step, biased, budget)?;
-            let (findings, too_coarse) = self.derivatives(&sides, biased);
+            let (mut findings, mut too_coarse) = self.derivatives(&sides, biased);
+            // Two more points cost less than a smaller step, and may show that the bend is smooth.
+            if too_coarse
+                && sides.stencil == WITH_CENTRE
+                && self.may_go_on(&sides)
+                && let Ok(wider) =
+                    self.complete(step, (WITH_OUTER, sides.share), sides.findings.clone(), budget)
+                && self.may_go_on(&wider)
+            {
+                (findings, too_coarse) = self.derivatives(&wider, biased);
+            }
             if too_coarse && options.step.is_none() && self.may_go_on(&sides) {
                 least = (least / 3.0).ceil();
                 continue;
             }
-            let (kind, sign) =
-                if sides.stencil == CENTRAL { ("central", "±") } else { ("forward", "+") };
+            let (kind, sign) = if sides.stencil.starts_with(CENTRAL) {
+                ("central", "±")
+            } else {
+                ("forward", "+")
+            };
             let note = format!(
                 "The sensitivity to {} is a {kind} difference in whole molecules: {sign}{molecules} \
                  of {}.",
@@ -97,7 +115,8 @@ impl Separate<'_> {
         if self.problem.options.difference == Difference::Central {
             let lower = self.side(-step, share(CENTRAL), (budget, 2));
             if let Some(lower) = lower.ok().filter(|lower| self.has_steady_state(lower)) {
-                return self.complete(step, (CENTRAL, share(CENTRAL)), vec![lower], budget);
+                let stencil = if biased { WITH_CENTRE } else { CENTRAL };
+                return self.complete(step, (stencil, share(CENTRAL)), vec![lower], budget);
             }
         }
         let stencil = if biased { TWICE_FORWARD } else { FORWARD };
@@ -178,7 +197,7 @@ impl Separate<'_> {
                 self.side(steps * step, share, (budget, stencil.len() - done))?
             });
         }
-        Ok(Sides { step, stencil, findings })
+        Ok(Sides { step, stencil, share, findings })
     }
 
     /// The outputs with the parameter moved, to a `share` of the tolerance. The budget is for this
@@ -230,7 +249,8 @@ impl Separate<'_> {
                 })
             };
             let (best, plain) = (difference(|one| &one.best), difference(|one| &one.plain));
-            let bias = if biased { self.bias(sides, &points, &centre.best, &best) } else { 0.0 };
+            let bias =
+                if biased { self.bias(sides, &points, centre.best.value, &best) } else { 0.0 };
             let half_width = best.interval(problem.options.confidence).half_width;
             let allowed = problem.tolerance.at(centre.best.value) / parameter.scale;
             // The tolerance is on the parameter times the derivative, so at 0 it always holds.
@@ -252,30 +272,35 @@ impl Separate<'_> {
         (findings.collect(), too_coarse)
     }
 
-    /// A guess at how far the difference is from that over the smallest step: twice what it is if
-    /// each derivative stands to the last as the second does to the first, or as in a power law.
-    fn bias(
-        &self,
-        sides: &Sides,
-        points: &[&Finding],
-        centre: &Statistic,
-        slope: &Statistic,
-    ) -> f64 {
-        let at = |point: usize| &points[point].answer.best;
-        let (bend, order) = if sides.stencil == CENTRAL {
-            (at(0).plus(-2.0, centre).plus(1.0, at(1)), 6.0)
-        } else {
-            (at(2).plus(-2.0, at(0)).plus(1.0, at(1)), 3.0)
+    /// How far the `slope` may be from the difference over the smallest step.
+    fn bias(&self, sides: &Sides, points: &[&Finding], centre: f64, slope: &Statistic) -> f64 {
+        // The size of a sum over the points, less so many standard errors, for a unit step.
+        let sum = |weights: &[f64], errors: f64| {
+            let terms = weights.iter().zip(points);
+            let sum = terms.fold(Statistic::exact(0.0), |sum, (&weight, point)| {
+                sum.plus(weight, &point.answer.best)
+            });
+            (sum.value.abs() - errors * sum.interval(0.95).stderr).max(0.0) / sides.step
         };
-        let beyond_noise =
-            |of: &Statistic| (of.value.abs() - of.interval(0.95).half_width).max(0.0);
-        let (bend, rise) = (beyond_noise(&bend), slope.value.abs() * sides.step);
-        let by_bend = 2.0 * (bend * bend / rise).min(bend) / order / sides.step;
-        if self.parameter.whole.is_none() || centre.value == 0.0 {
-            return by_bend;
+        let is_central = sides.stencil.starts_with(CENTRAL);
+        let bend = sum(if is_central { &[1.0, 1.0, -2.0] } else { &[-2.0, 1.0, 1.0] }, 1.0);
+        if self.parameter.whole.is_none() {
+            // Twice the bias if the third derivative is to the second as that is to the first.
+            return 2.0 * (bend * bend / slope.value.abs()).min(bend) / 3.0;
         }
-        let power = beyond_noise(slope) * self.parameter.scale / centre.value.abs();
-        let share = power_law_bias(sides.step / self.parameter.scale, power) * 6.0 / order;
-        by_bend.max(share * slope.value.abs())
+        // A curve that bends one way has its slope between those of the two chords, even at the
+        // sharp knee of a titration.
+        let mut bias = bend / 2.0;
+        if sides.stencil == WITH_OUTER {
+            // The third difference is six times a smooth curve's bias, and the fourth shows a knee.
+            let third = sum(&[1.0, -1.0, 0.0, -0.5, 0.5], 0.0);
+            bias = bias.min(third / 3.0 + sum(&[-4.0, -4.0, 6.0, 1.0, 1.0], 2.0) / 3.0);
+        }
+        // At an inflection there is no bend to see, but the slope is steep.
+        let steepness = (slope.value.abs() - slope.interval(0.95).half_width).max(0.0);
+        let power =
+            if centre == 0.0 { 0.0 } else { steepness * self.parameter.scale / centre.abs() };
+        let share = power_law_bias(sides.step / self.parameter.scale, power);
+        bias.max(share * slope.value.abs() * if is_central { 1.0 } else { 2.0 })
     }
 }
