@@ -99,7 +99,9 @@ impl Graph {
         for node in self.reachable(&law.factors) {
             let is_safe = match self.op(node) {
                 Op::Constant(bits) => f64::from_bits(bits) >= 0.0,
-                Op::Input(_) | Op::Unary(Unary::Abs | Unary::Sqrt | Unary::Exp, _) => true,
+                Op::Input(_)
+                | Op::Draw(_)
+                | Op::Unary(Unary::Abs | Unary::Sqrt | Unary::Exp, _) => true,
                 Op::Binary(Binary::Sub, ..) => false,
                 Op::Binary(_, a, b) | Op::Select(_, a, b) => safe.contains(&a) && safe.contains(&b),
                 _ => false,

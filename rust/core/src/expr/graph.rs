@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Binary, Unary};
+use super::{Binary, Draw, Unary};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Node(u32);
@@ -24,6 +24,8 @@ pub enum Op {
     /// A count, or another value that a tape is given.
     Input(usize),
     Parameter(usize),
+    Time,
+    Draw(Draw),
     Unary(Unary, Node),
     Binary(Binary, Node, Node),
     /// The second operand where the first is not zero, else the third.
@@ -34,9 +36,11 @@ pub enum Op {
 impl Op {
     pub fn operands(self) -> impl Iterator<Item = Node> {
         let operands = match self {
-            Self::Constant(_) | Self::Input(_) | Self::Parameter(_) => [None; 3],
+            Self::Constant(_) | Self::Input(_) | Self::Parameter(_) | Self::Time => [None; 3],
             Self::Unary(_, a) | Self::Lookup(_, a) => [Some(a), None, None],
-            Self::Binary(_, a, b) => [Some(a), Some(b), None],
+            Self::Binary(_, a, b) | Self::Draw(Draw { size: a, theta: b, .. }) => {
+                [Some(a), Some(b), None]
+            }
             Self::Select(a, b, c) => [Some(a), Some(b), Some(c)],
         };
         operands.into_iter().flatten()
@@ -66,11 +70,14 @@ pub struct Graph {
     ops: Vec<Op>,
     known: FxHashMap<Op, Node>,
     pub(super) tables: Vec<Arc<Table>>,
+    /// The number of draws that were parsed.
+    pub(super) draws: u32,
 }
 
 impl Default for Graph {
     fn default() -> Self {
-        let mut graph = Self { ops: Vec::new(), known: FxHashMap::default(), tables: Vec::new() };
+        let mut graph =
+            Self { ops: Vec::new(), known: FxHashMap::default(), tables: Vec::new(), draws: 0 };
         graph.constant(0.0);
         graph.constant(1.0);
         graph
@@ -110,9 +117,27 @@ impl Graph {
         self.intern(Op::Parameter(index))
     }
 
+    pub fn time(&mut self) -> Node {
+        self.intern(Op::Time)
+    }
+
+    /// Whether any expression so far has read the time.
+    pub fn has_time(&self) -> bool {
+        self.known.contains_key(&Op::Time)
+    }
+
+    pub fn draw(&mut self, draw: Draw) -> Node {
+        let is_nil = draw.size == Node::ZERO || draw.theta == Node::ZERO;
+        if is_nil { Node::ZERO } else { self.intern(Op::Draw(draw)) }
+    }
+
     pub fn add_table(&mut self, table: Table) -> usize {
         self.tables.push(Arc::new(table));
         self.tables.len() - 1
+    }
+
+    pub fn table(&self, table: usize) -> &Table {
+        &self.tables[table]
     }
 
     pub fn lookup(&mut self, table: usize, key: Node) -> Node {
@@ -180,6 +205,14 @@ impl Graph {
             Some(_) => then,
             None if then == otherwise => then,
             None => self.intern(Op::Select(condition, then, otherwise)),
+        }
+    }
+
+    /// 1 where the node is not zero, else 0.
+    pub fn truth(&mut self, node: Node) -> Node {
+        match self.op(node) {
+            Op::Binary(op, ..) if op.is_comparison() => node,
+            _ => self.select(node, Node::ONE, Node::ZERO),
         }
     }
 
@@ -261,13 +294,33 @@ impl Graph {
     pub fn rewrite(
         &mut self,
         roots: &[Node],
+        replace: impl FnMut(&mut Self, Op) -> Option<Node>,
+    ) -> Vec<Node> {
+        self.copy(roots, 0, replace)
+    }
+
+    /// Copies of parsed roots, with draws that are independent of those of any other `instance`.
+    pub fn redrawn(&mut self, roots: &[Node], instance: u32) -> Vec<Node> {
+        self.copy(roots, instance.wrapping_mul(self.draws), |_, _| None)
+    }
+
+    fn copy(
+        &mut self,
+        roots: &[Node],
+        renumbering: u32,
         mut replace: impl FnMut(&mut Self, Op) -> Option<Node>,
     ) -> Vec<Node> {
         let mut copies: FxHashMap<Node, Node> = FxHashMap::default();
         for node in self.reachable(roots) {
             let op = self.op(node);
             let copy = replace(self, op).unwrap_or_else(|| match op {
-                Op::Constant(_) | Op::Input(_) | Op::Parameter(_) => node,
+                Op::Constant(_) | Op::Input(_) | Op::Parameter(_) | Op::Time => node,
+                Op::Draw(Draw { family, id, size, theta }) => self.draw(Draw {
+                    family,
+                    id: id.wrapping_add(renumbering),
+                    size: copies[&size],
+                    theta: copies[&theta],
+                }),
                 Op::Unary(op, a) => self.unary(op, copies[&a]),
                 Op::Binary(op, a, b) => self.binary(op, copies[&a], copies[&b]),
                 Op::Select(a, b, c) => self.select(copies[&a], copies[&b], copies[&c]),
@@ -290,11 +343,12 @@ impl Graph {
         })
     }
 
-    /// The values of the roots, by folding. Tapes are the fast way.
+    /// The values of the roots at time 0, by folding. Tapes are the fast way.
     pub fn evaluate(&mut self, roots: &[Node], inputs: &[f64], parameters: &[f64]) -> Vec<f64> {
         let folded = self.rewrite(roots, |graph, op| match op {
             Op::Input(index) => Some(graph.constant(inputs[index])),
             Op::Parameter(index) => Some(graph.constant(parameters[index])),
+            Op::Time => Some(Node::ZERO),
             _ => None,
         });
         folded.iter().map(|&node| self.value(node).unwrap_or(f64::NAN)).collect()

@@ -4,7 +4,9 @@
 
 mod affine;
 mod derive;
+mod draws;
 mod factor;
+mod forms;
 mod graph;
 mod lanes;
 mod ops;
@@ -13,7 +15,9 @@ mod ranges;
 mod tape;
 #[cfg(test)]
 mod tests;
+mod time;
 
+pub use draws::{Draw, Family};
 pub use factor::Factored;
 pub use graph::{Graph, Node, Op, Table};
 pub use lanes::{Block, LANES, Lanes, NARROW, instruction_set, vectorised};
@@ -21,3 +25,4 @@ pub use ops::{Binary, Unary, ln};
 pub use parse::{Extend, is_name, names_in, parse, parse_with};
 pub use ranges::Range;
 pub use tape::Tape;
+pub use time::{Timetable, Vigil};

@@ -1,6 +1,6 @@
 //! Text to graph, by precedence climbing.
 
-use super::{Binary, Graph, Node, Unary};
+use super::{Binary, Family, Graph, Node, Unary};
 use crate::error::{Error, Result, quoted, require, unknown};
 
 const DEEPEST: usize = 200;
@@ -160,12 +160,12 @@ impl Parser<'_, '_> {
         }
         while level <= Level::And && self.take(&["&&", "and"]).is_some() {
             let right = self.expression(Level::Comparison)?;
-            let right = self.truth(right);
+            let right = self.graph.truth(right);
             left = self.graph.select(left, right, Node::ZERO);
         }
         while level <= Level::Or && self.take(&["||", "or"]).is_some() {
             let right = self.expression(Level::And)?;
-            let right = self.truth(right);
+            let right = self.graph.truth(right);
             left = self.graph.select(left, Node::ONE, right);
         }
         Ok(left)
@@ -188,10 +188,6 @@ impl Parser<'_, '_> {
             left = right;
         }
         Ok(all.unwrap_or(left))
-    }
-
-    fn truth(&mut self, node: Node) -> Node {
-        self.graph.select(node, Node::ONE, Node::ZERO)
     }
 
     fn not(&mut self, node: Node) -> Node {
@@ -230,6 +226,8 @@ impl Parser<'_, '_> {
             return (self.resolve)(name).or_else(|error| match name {
                 "pi" => Ok(self.graph.constant(std::f64::consts::PI)),
                 "inf" => Ok(self.graph.constant(f64::INFINITY)),
+                // The second is for a model that has a `time` of its own.
+                "time" | "model.time" => Ok(self.graph.time()),
                 "true" => Ok(Node::ONE),
                 "false" => Ok(Node::ZERO),
                 _ => Err(error),
@@ -243,14 +241,19 @@ impl Parser<'_, '_> {
     }
 
     fn call(&mut self, name: &str, arguments: &[Node]) -> Result<Node> {
-        const OTHERS: [&str; 6] = ["pow", "rem", "xor", "min", "max", "piecewise"];
+        const OTHERS: [&str; 7] = ["pow", "rem", "xor", "min", "max", "piecewise", "binomial"];
+        const DRAWS: [&str; 3] = ["geometric", "poisson", "bernoulli"];
         let unary = Unary::NAMED.iter().find(|(known, _)| *known == name);
         Ok(match (name, arguments, unary) {
             (_, &[a], Some(&(_, op))) => self.graph.unary(op, a),
             ("pow", &[a, b], _) => self.graph.binary(Binary::Pow, a, b),
             ("rem", &[a, b], _) => self.graph.binary(Binary::Rem, a, b),
+            ("geometric", &[mean], _) => self.graph.new_draw(Family::Geometric, Node::ONE, mean),
+            ("poisson", &[mean], _) => self.graph.new_draw(Family::Poisson, Node::ONE, mean),
+            ("bernoulli", &[p], _) => self.graph.new_draw(Family::Binomial, Node::ONE, p),
+            ("binomial", &[trials, p], _) => self.graph.new_draw(Family::Binomial, trials, p),
             ("xor", &[a, b], _) => {
-                let (not_b, b) = (self.not(b), self.truth(b));
+                let (not_b, b) = (self.not(b), self.graph.truth(b));
                 self.graph.select(a, not_b, b)
             }
             ("min" | "max", [first, rest @ ..], _) => {
@@ -266,15 +269,15 @@ impl Parser<'_, '_> {
                 };
                 pieces.iter().rev().fold(otherwise, choose)
             }
-            _ if unary.is_some() || OTHERS.contains(&name) => {
-                let wanted = if unary.is_some() { "one argument" } else { "two arguments" };
+            _ if unary.is_some() || OTHERS.contains(&name) || DRAWS.contains(&name) => {
+                let wanted = if OTHERS.contains(&name) { "two arguments" } else { "one argument" };
                 return Err(Error::Model(format!(
                     "{name} takes {wanted} in {}",
                     quoted(self.text)
                 )));
             }
             _ => {
-                let known = Unary::NAMED.iter().map(|(name, _)| *name).chain(OTHERS);
+                let known = Unary::NAMED.iter().map(|(name, _)| *name).chain(OTHERS).chain(DRAWS);
                 return Err(unknown("function", name, known));
             }
         })

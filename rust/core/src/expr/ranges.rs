@@ -3,6 +3,8 @@
 //! Rounding keeps order, so the ends need no rounding outwards. Where a result could be NaN, or
 //! no rule is known, the range is [`UNKNOWN`].
 
+use std::f64::consts::{FRAC_PI_2, PI, TAU};
+
 use super::{Binary, Unary};
 
 /// The least value and the greatest.
@@ -34,7 +36,15 @@ pub fn unary(op: Unary, a: Range) -> Range {
     match op {
         _ if is_point(a) => ends,
         Unary::Abs | Unary::Cosh if a[0] < 0.0 && a[1] > 0.0 => union(ends, [op.apply(0.0); 2]),
-        Unary::Factorial | Unary::Sin | Unary::Cos | Unary::Tan => UNKNOWN,
+        Unary::Sin | Unary::Cos if !ends[0].is_nan() => {
+            let peak = if op == Unary::Sin { FRAC_PI_2 } else { 0.0 };
+            let passes = |phase: f64| ((a[0] - phase) / TAU).ceil() <= (a[1] - phase) / TAU;
+            [
+                if passes(peak + PI) { -1.0 } else { ends[0] },
+                if passes(peak) { 1.0 } else { ends[1] },
+            ]
+        }
+        Unary::Factorial | Unary::Tan => UNKNOWN,
         _ => ends,
     }
 }
@@ -51,6 +61,10 @@ pub fn binary(op: Binary, a: Range, b: Range) -> Range {
         Binary::Equal => [0.0, f64::from(u8::from(a[0] <= b[1] && b[0] <= a[1]))],
         Binary::Div if b[0] <= 0.0 && b[1] >= 0.0 => UNKNOWN,
         Binary::Pow if a[0] <= 0.0 => UNKNOWN,
+        Binary::Rem if is_point(b) && b[0] > 0.0 && a[0] >= 0.0 => {
+            let wraps = a[1] - a[0] >= b[0] || at(0, 0) > at(1, 0);
+            if wraps { [0.0, b[0]] } else { span(at(0, 0), at(1, 0)) }
+        }
         Binary::Rem => UNKNOWN,
         // The others are monotone in each operand, so their extremes lie at the corners.
         _ => union(span(at(0, 0), at(1, 1)), span(at(0, 1), at(1, 0))),

@@ -120,7 +120,9 @@ impl Fuser<'_> {
             Op::Lookup(table, key) => {
                 Instruction::Lookup(Arc::clone(&self.graph.tables[table]), key)
             }
-            Op::Constant(_) | Op::Input(_) | Op::Parameter(_) => return None,
+            Op::Constant(_) | Op::Input(_) | Op::Parameter(_) | Op::Time | Op::Draw(_) => {
+                return None;
+            }
         })
     }
 }
@@ -138,7 +140,7 @@ pub struct Tape {
 }
 
 impl Tape {
-    /// Parameters must have been replaced by their values.
+    /// Parameters, draws and the time must have been replaced.
     pub fn new(graph: &Graph, inputs: usize, roots: &[Node]) -> Self {
         let nodes = graph.reachable(roots);
         let mut fuser = Fuser { graph, uses: FxHashMap::default() };
