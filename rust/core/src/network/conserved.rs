@@ -20,8 +20,7 @@ pub struct Conservation {
 
 impl Conservation {
     pub fn of(network: &Network) -> Self {
-        let changes = network.reactions.iter().map(|reaction| &reaction.changes);
-        Self::of_changes(network.species.len(), changes.collect())
+        Self::of_changes(network.species.len(), network.directions().collect())
     }
 
     pub fn of_changes(species: usize, mut reactions: Vec<&Changes>) -> Self {

@@ -1,6 +1,6 @@
 //! Proofs that a species can never change again.
 
-use super::{Network, apply};
+use super::{Event, Move, Network, apply};
 use crate::expr::{Graph, Node, Tape};
 
 impl Network {
@@ -10,18 +10,23 @@ impl Network {
         let readers = self.readers(graph, |reaction| vec![self.reactions[reaction].law]);
         let mut frozen = vec![true; self.species.len()];
         let mut pending: Vec<usize> = (0..self.reactions.len()).collect();
-        while let Some(index) = pending.pop() {
+        loop {
+            let Some(index) = pending.pop() else {
+                let thawed = self.thawed_by_jumps(graph, &frozen, state);
+                if thawed.is_empty() {
+                    break;
+                }
+                for species in thawed {
+                    frozen[species] = false;
+                    pending.extend(&readers[species]);
+                }
+                continue;
+            };
             let reaction = &self.reactions[index];
             if reaction.changes.iter().all(|change| !frozen[change.0]) {
                 continue;
             }
-            let law = graph.factor(reaction.law);
-            let factors = graph
-                .substitute(&law.factors, |graph, i| frozen[i].then(|| graph.constant(state[i])));
-            // A quotient is left unfolded while its divisor varies, so look at its factors.
-            if law.scale == 0.0
-                || factors.into_iter().any(|factor| graph.factor(factor).scale == 0.0)
-            {
+            if is_off(graph, reaction.law, &frozen, state) {
                 continue;
             }
             for &(species, _) in &reaction.changes {
@@ -33,15 +38,48 @@ impl Network {
         (0..frozen.len()).filter(|&species| frozen[species]).collect()
     }
 
+    /// The frozen species that a burst or an event can change, while the frozen keep their counts.
+    fn thawed_by_jumps(&self, graph: &mut Graph, frozen: &[bool], state: &[f64]) -> Vec<usize> {
+        let mut thawed = Vec::new();
+        for reaction in self.reactions.iter().filter(|reaction| !reaction.bursts.is_empty()) {
+            if !is_off(graph, reaction.law, frozen, state) {
+                let sizes = holding(graph, &reaction.bursts.nodes(), frozen, state);
+                let bursts = reaction.bursts.species().zip(sizes);
+                thawed.extend(bursts.filter(|burst| burst.1 != Node::ZERO).map(|burst| burst.0));
+            }
+        }
+        for Event { trigger, assignments, .. } in &self.events {
+            let trigger = holding(graph, &[*trigger], frozen, state)[0];
+            if graph.value(trigger).is_none() {
+                let values = holding(graph, &assignments.nodes(), frozen, state);
+                let values = assignments.species().zip(values);
+                let changed = values.filter(|&(i, value)| graph.value(value) != Some(state[i]));
+                thawed.extend(changed.map(|value| value.0));
+            }
+        }
+        thawed.retain(|&species| frozen[species]);
+        thawed
+    }
+
     /// The state reached by firing only reactions that lower the total count, for as long as any
     /// can. If extinction is possible at all, this usually ends there.
-    pub fn run_down(&self, graph: &Graph, state: &[f64]) -> Vec<f64> {
+    pub fn run_down(&self, graph: &mut Graph, state: &[f64]) -> Vec<f64> {
         const MOST_SWEEPS: usize = 200;
+        let state = &self.after_empty_draws(graph, state);
         let lowering = self
             .reactions
             .iter()
-            .filter(|r| r.changes.iter().map(|change| change.1).sum::<i64>() < 0);
-        let lowering: Vec<_> = lowering.map(|r| (&r.changes, self.tape(graph, &[r.law]))).collect();
+            .filter(|r| r.bursts.is_empty() && r.changes.iter().map(|c| c.1).sum::<i64>() < 0);
+        let mut triggers = self.triggers();
+        triggers.retain(|&trigger| graph.evaluate(&[trigger], state, &[])[0] == 0.0);
+        let lowering = lowering.map(|r| {
+            // A firing that sets off an event may lead anywhere.
+            let after = Move::fixed(&r.changes, Vec::new(), r.law).shift(graph, &triggers);
+            let law =
+                after.iter().fold(r.law, |law, &set_off| graph.select(set_off, Node::ZERO, law));
+            (&r.changes, self.tape(graph, &[law]))
+        });
+        let lowering: Vec<_> = lowering.collect();
         let size = lowering.iter().map(|(_, tape)| tape.register_count).max().unwrap_or(0);
         let mut registers = state.to_vec();
         registers.resize(size.max(state.len()), 0.0);
@@ -81,11 +119,38 @@ impl Network {
         registers
     }
 
+    /// The state after each event that draws has drawn nothing, as when a daughter cell gets none of
+    /// a species.
+    fn after_empty_draws(&self, graph: &mut Graph, state: &[f64]) -> Vec<f64> {
+        let mut state = state.to_vec();
+        for Event { assignments, .. } in &self.events {
+            let values = graph.without_draws(&assignments.nodes(), |_, _| Node::ZERO);
+            if values != assignments.nodes() {
+                let values = graph.evaluate(&values, &state, &[]);
+                assignments.species().zip(values).for_each(|(i, value)| state[i] = value.max(0.0));
+            }
+        }
+        state
+    }
+
     /// Whether some reaction that is not switched off makes the species.
     pub fn produces(&self, species: usize) -> bool {
         let makes = |change: &(usize, i64)| change.0 == species && change.1 > 0;
-        self.reactions
-            .iter()
-            .any(|reaction| reaction.law != Node::ZERO && reaction.changes.iter().any(makes))
+        self.reactions.iter().filter(|reaction| reaction.law != Node::ZERO).any(|reaction| {
+            reaction.changes.iter().any(makes) || reaction.bursts.species().any(|i| i == species)
+        })
     }
+}
+
+/// The nodes while the frozen species keep their counts.
+fn holding(graph: &mut Graph, nodes: &[Node], frozen: &[bool], state: &[f64]) -> Vec<Node> {
+    graph.substitute(nodes, |graph, i| frozen[i].then(|| graph.constant(state[i])))
+}
+
+/// Whether a law is zero while the frozen species keep their counts.
+pub(super) fn is_off(graph: &mut Graph, law: Node, frozen: &[bool], state: &[f64]) -> bool {
+    let law = graph.factor(law);
+    let factors = holding(graph, &law.factors, frozen, state);
+    // A quotient is left unfolded while its divisor varies, so look at its factors.
+    law.scale == 0.0 || factors.into_iter().any(|factor| graph.factor(factor).scale == 0.0)
 }

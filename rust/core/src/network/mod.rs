@@ -1,18 +1,32 @@
 //! Species, reactions, and what their structure implies.
 
+mod averaged;
+mod builder;
+mod chance;
 mod conserved;
 mod equation;
+mod event_text;
+mod events;
 mod extinction;
 mod flux;
+mod history;
+mod influence;
+mod jumps;
+mod lasting;
 mod model;
+mod moves;
 mod reduced;
 mod variants;
 
-use rustc_hash::FxHashMap;
-
+pub use builder::ModelBuilder;
+pub use chance::{Cases, Chance};
 pub use conserved::Conservation;
-pub use equation::{mass_action, parse_equation};
-pub use model::{Model, ModelBuilder};
+pub use equation::{mass_action, parse_equation, parse_terms};
+pub use event_text::EventBuilder;
+pub use events::{Effect, Event};
+pub use jumps::{Jump, Jumps, Workspace};
+pub use model::Model;
+pub use moves::Move;
 pub use reduced::Reduced;
 
 use crate::error::{Error, quoted};
@@ -28,37 +42,23 @@ pub type Changes = Vec<(usize, i64)>;
 pub struct Reaction {
     pub name: String,
     pub changes: Changes,
+    /// What it adds beyond those: sizes that are drawn, or read the state before the firing.
+    pub bursts: Effect,
     pub law: Node,
 }
 
 /// A Markov chain whose laws are nodes of a [`Graph`], with species `i` as input `i`.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Network {
     pub species: Vec<String>,
     pub reactions: Vec<Reaction>,
+    pub events: Vec<Event>,
+    /// The "species" that are not counts: events alone change them, to any number.
+    pub reals: Vec<usize>,
     /// The species from this index on only tally firings, and may go below zero.
     pub first_tally: usize,
     /// In a coupled network, the two laws behind each three reactions. Kernels fuse those.
     pub sides: Vec<[Node; 2]>,
-}
-
-/// The reactions that change the state in one way.
-#[derive(Clone, Debug)]
-pub struct Move {
-    pub changes: Changes,
-    pub reactions: Vec<usize>,
-    pub rate: Node,
-}
-
-impl Move {
-    /// The nodes as they are after this move.
-    pub fn shift(&self, graph: &mut Graph, nodes: &[Node]) -> Vec<Node> {
-        graph.substitute(nodes, |graph, species| {
-            let &(_, by) = self.changes.iter().find(|change| change.0 == species)?;
-            let count = graph.input(species);
-            Some(graph.offset(count, by as f64))
-        })
-    }
 }
 
 pub fn apply(changes: &Changes, firings: f64, state: &mut [f64]) {
@@ -80,43 +80,6 @@ impl Network {
         Tape::new(graph, self.species.len(), roots)
     }
 
-    pub fn moves(&self, graph: &mut Graph) -> Vec<Move> {
-        let mut moves: Vec<Move> = Vec::new();
-        let mut places = FxHashMap::default();
-        for (index, reaction) in self.reactions.iter().enumerate() {
-            let place = *places.entry(&reaction.changes).or_insert(moves.len());
-            if place == moves.len() {
-                moves.push(Move {
-                    changes: reaction.changes.clone(),
-                    reactions: Vec::new(),
-                    rate: Node::ZERO,
-                });
-            }
-            moves[place].reactions.push(index);
-            moves[place].rate = graph.add(moves[place].rate, reaction.law);
-        }
-        moves
-    }
-
-    /// The place of each reaction's move among [`Network::moves`].
-    pub fn moves_by_reaction(&self, graph: &mut Graph) -> Vec<usize> {
-        let mut places = vec![0; self.reactions.len()];
-        for (place, step) in self.moves(graph).iter().enumerate() {
-            step.reactions.iter().for_each(|&reaction| places[reaction] = place);
-        }
-        places
-    }
-
-    /// The rate of change of each count, if the given reactions fire at the given rates.
-    pub fn drifts(&self, graph: &mut Graph, rates: &[(usize, Node)]) -> Vec<Node> {
-        let mut terms = vec![Vec::new(); self.species.len()];
-        for &(reaction, rate) in rates {
-            let changes = &self.reactions[reaction].changes;
-            changes.iter().for_each(|&(species, by)| terms[species].push((by as f64, rate)));
-        }
-        terms.into_iter().map(|terms| graph.weighted_sum(terms)).collect()
-    }
-
     /// For each species, the reactions whose node reads it.
     pub fn readers(&self, graph: &Graph, nodes_of: impl Fn(usize) -> Vec<Node>) -> Vec<Vec<usize>> {
         let mut readers = vec![Vec::new(); self.species.len()];
@@ -136,8 +99,11 @@ impl Network {
         }
         let (mut kept, mut followed) =
             (vec![false; self.species.len()], vec![false; self.reactions.len()]);
+        let mut steering = self.steering();
         while let Some(species) = pending.pop() {
             kept[species] = true;
+            pending
+                .extend(steering.remove(&species).iter().flat_map(|nodes| graph.inputs_of(nodes)));
             for reaction in std::mem::take(&mut changers[species]) {
                 if !std::mem::replace(&mut followed[reaction], true) {
                     pending.extend(graph.inputs_of(&[self.reactions[reaction].law]));
@@ -152,29 +118,34 @@ impl Network {
         graph.substitute(nodes, |graph, species| Some(graph.input(species + self.species.len())))
     }
 
-    /// Anderson's split coupling with `twin`, which has other laws: a reaction fires in both at
+    /// Anderson's split coupling with `twin`, which has other values: a reaction fires in both at
     /// the smaller rate, and in one alone at its excess.
     pub fn coupled(&self, graph: &mut Graph, twin: &Self) -> Self {
-        let twin_laws = self.on_twin(graph, &twin.laws());
-        let sides =
-            self.laws().into_iter().zip(twin_laws.iter().copied()).map(Into::into).collect();
+        let twin = twin.clone().rewritten(|nodes| self.on_twin(graph, nodes));
+        let moved =
+            |effect: &Effect| effect.relocated(|species| Some(species + self.species.len()));
+        let sides = self.laws().into_iter().zip(twin.laws()).map(Into::into).collect();
         let mut reactions = Vec::new();
-        for (reaction, twin_law) in self.reactions.iter().zip(twin_laws) {
-            let own = reaction.changes.clone();
-            let other: Changes =
-                own.iter().map(|&(species, by)| (species + self.species.len(), by)).collect();
-            let shared = graph.binary(Binary::Min, reaction.law, twin_law);
-            for (changes, law) in [
-                ([own.as_slice(), &other].concat(), shared),
-                (own, graph.sub(reaction.law, shared)),
-                (other, graph.sub(twin_law, shared)),
+        for (own, other) in self.reactions.iter().zip(&twin.reactions) {
+            let changes: Changes =
+                other.changes.iter().map(|&(i, by)| (i + self.species.len(), by)).collect();
+            let (bursts, mut both) = (moved(&other.bursts), own.bursts.clone());
+            both.values.extend(&bursts.values);
+            let shared = graph.binary(Binary::Min, own.law, other.law);
+            for (changes, bursts, law) in [
+                ([own.changes.as_slice(), &changes].concat(), both, shared),
+                (own.changes.clone(), own.bursts.clone(), graph.sub(own.law, shared)),
+                (changes, bursts, graph.sub(other.law, shared)),
             ] {
-                reactions.push(Reaction { name: reaction.name.clone(), changes, law });
+                reactions.push(Reaction { name: own.name.clone(), changes, bursts, law });
             }
         }
+        let twin_events =
+            twin.events.iter().map(|e| Event { assignments: moved(&e.assignments), ..e.clone() });
+        let events = self.events.iter().cloned().chain(twin_events).collect();
         let twins = self.species.iter().map(|name| format!("{name}'"));
         let species: Vec<String> = self.species.iter().cloned().chain(twins).collect();
-        Self { first_tally: species.len(), species, reactions, sides }
+        Self { first_tally: species.len(), species, reactions, events, sides, reals: Vec::new() }
     }
 
     /// A state in words, with the species in `first` ahead of the others.
@@ -239,5 +210,16 @@ impl Network {
         let reaction = (0..self.reactions.len()).max_by_key(push).unwrap_or(0);
         let what = format!("took the count of {} past 2^53", quoted(&self.species[species]));
         Err(self.fault(reaction, state, &what, "counts that large are not exact"))
+    }
+}
+
+impl Network {
+    /// The place of each reaction's move among [`Network::moves`].
+    pub fn moves_by_reaction(&self, graph: &mut Graph) -> Vec<usize> {
+        let mut places = vec![0; self.reactions.len()];
+        for (place, step) in self.moves(graph).iter().enumerate() {
+            step.reactions.iter().for_each(|&reaction| places[reaction] = place);
+        }
+        places
     }
 }

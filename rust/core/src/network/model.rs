@@ -1,162 +1,13 @@
-//! From names and text to a checked model.
+//! A model, and the names that expressions about it can read.
 
-use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Conservation, LARGEST_COUNT, Network, Reaction, mass_action, parse_equation};
+use super::history::History;
+use super::{Conservation, LARGEST_COUNT, ModelBuilder, Network};
 use crate::error::{Error, Result, quoted, require, unknown};
-use crate::expr::{Extend, Graph, Node, is_name, names_in, parse, parse_with};
-
-/// Collects the parts of a [`Model`], in any order. Errors wait for [`build`](Self::build).
-#[derive(Clone, Debug, Default)]
-#[must_use]
-pub struct ModelBuilder {
-    pub(super) species: Vec<(String, String)>,
-    pub(super) parameters: Vec<(String, f64)>,
-    pub(super) definitions: Vec<(String, String)>,
-    reactions: Vec<Result<ReactionText>>,
-}
-
-#[derive(Clone, Debug)]
-struct ReactionText {
-    name: String,
-    changes: Vec<(String, i64)>,
-    propensity: String,
-}
-
-impl ReactionText {
-    fn net_changes(&self) -> Result<BTreeMap<&str, i64>> {
-        let mut changes = BTreeMap::new();
-        for (name, by) in &self.changes {
-            let total: &mut i64 = changes.entry(name.as_str()).or_default();
-            *total = total.saturating_add(*by);
-            require!(
-                total.unsigned_abs() < 1 << 50,
-                "reaction {}: the stoichiometry of {} is out of range",
-                quoted(&self.name),
-                quoted(name)
-            );
-        }
-        changes.retain(|_, by| *by != 0);
-        Ok(changes)
-    }
-}
-
-impl ModelBuilder {
-    /// Adds a species. Its initial amount is a number, or an expression that reads no count.
-    pub fn species(mut self, name: &str, initial: impl ToString) -> Self {
-        self.species.push((name.into(), initial.to_string()));
-        self
-    }
-
-    /// Adds a parameter.
-    pub fn parameter(mut self, name: &str, value: f64) -> Self {
-        self.parameters.push((name.into(), value));
-        self
-    }
-
-    /// Names an expression, for use in laws, outputs and other definitions.
-    pub fn definition(mut self, name: &str, expression: &str) -> Self {
-        self.definitions.push((name.into(), expression.into()));
-        self
-    }
-
-    /// Adds a reaction such as `2 A -> B`, whose propensity is used as written.
-    pub fn reaction(self, equation: &str, propensity: &str) -> Self {
-        match parse_equation(equation) {
-            Ok((reactants, products)) => {
-                let consumed = reactants.into_iter().map(|(name, count)| (name, -count));
-                self.named_reaction(equation, consumed.chain(products).collect(), propensity)
-            }
-            Err(error) => self.failed(error),
-        }
-    }
-
-    /// Adds a reaction with the propensity of [`mass_action`].
-    pub fn mass_action(self, equation: &str, rate: &str) -> Self {
-        match mass_action(equation, rate) {
-            Ok(propensity) => self.reaction(equation, &propensity),
-            Err(error) => self.failed(error),
-        }
-    }
-
-    /// Adds a reaction by what it adds to each species.
-    ///
-    /// In an output, the name up to a colon stands for the reaction's rate, unless the model
-    /// defines that name. `J` is the net rate of a pair named `J (forward)` and `J (reverse)`.
-    pub fn named_reaction(
-        mut self,
-        name: &str,
-        changes: Vec<(String, i64)>,
-        propensity: &str,
-    ) -> Self {
-        self.reactions.push(Ok(ReactionText {
-            name: name.into(),
-            changes,
-            propensity: propensity.into(),
-        }));
-        self
-    }
-
-    fn failed(mut self, error: Error) -> Self {
-        self.reactions.push(Err(error));
-        self
-    }
-
-    /// Checks and compiles the model.
-    ///
-    /// # Errors
-    /// [`Error::Model`], naming the part that is at fault.
-    pub fn build(self) -> Result<Model> {
-        self.check_names()?;
-        let reactions = self.reactions.iter().cloned().collect::<Result<Vec<_>>>()?;
-        let changes = reactions.iter().map(ReactionText::net_changes);
-        let changes: Vec<BTreeMap<&str, i64>> = changes.collect::<Result<_>>()?;
-        let changing: FxHashSet<&str> =
-            changes.iter().flat_map(|changes| changes.keys().copied()).collect();
-        let (dynamic, fixed): (Vec<_>, Vec<_>) =
-            self.species.iter().partition(|(name, _)| changing.contains(name.as_str()));
-
-        let mut model =
-            Model::with_leaves(&self, dynamic.iter().map(|(name, _)| name.clone()).collect());
-        model.define(fixed.into_iter().chain(&self.definitions).collect())?;
-        for (name, amount) in dynamic {
-            let place = || format!("initial amount of {}", quoted(name));
-            model.add_initial_amount(amount).map_err(|error| error.within(place()))?;
-        }
-        let places: FxHashMap<String, usize> =
-            model.network.species.iter().cloned().zip(0..).collect();
-        for (reaction, changes) in reactions.iter().zip(changes) {
-            let place = |error: Error| error.within(format!("reaction {}", quoted(&reaction.name)));
-            for (name, _) in &reaction.changes {
-                if !model.species_names.contains(name) {
-                    return Err(place(unknown("species", name, model.species())));
-                }
-            }
-            let mut changes: Vec<_> =
-                changes.into_iter().map(|(name, by)| (places[name], by)).collect();
-            changes.sort_unstable();
-            let law = model.parse_own(&reaction.propensity).map_err(place)?;
-            model.network.reactions.push(Reaction { name: reaction.name.clone(), changes, law });
-        }
-        Ok(model)
-    }
-
-    fn check_names(&self) -> Result<()> {
-        let mut seen = FxHashSet::default();
-        let expressions = self.species.iter().chain(&self.definitions).map(|(name, _)| name);
-        for name in expressions.chain(self.parameters.iter().map(|(name, _)| name)) {
-            require!(is_name(name), "{} is not a valid name", quoted(name));
-            require!(seen.insert(name), "the name {} is defined twice", quoted(name));
-        }
-        for (name, value) in &self.parameters {
-            require!(!value.is_nan(), "parameter {} is NaN", quoted(name));
-        }
-        Ok(())
-    }
-}
+use crate::expr::{Extend, Graph, Node, names_in, parse, parse_with};
 
 /// A reaction network with its parameter values and its initial state.
 #[derive(Clone, Debug)]
@@ -169,7 +20,13 @@ pub struct Model {
     pub(crate) initial_amounts: Vec<Node>,
     pub(crate) initial_state: Vec<f64>,
     species_in_order: Vec<String>,
-    species_names: FxHashSet<String>,
+    pub(super) species_names: FxHashSet<String>,
+    /// The stoichiometries that are made of parameters, each with its species.
+    pub(super) coefficients: Vec<(usize, Node)>,
+    pub(super) rounded_species: Vec<String>,
+    /// The model once time has stopped mattering, and in that model, what came before.
+    pub(super) lasting: OnceLock<Result<Arc<Model>>>,
+    pub(super) history: Option<History>,
     scope: FxHashMap<String, Node>,
     pub(super) parts: Arc<ModelBuilder>,
 }
@@ -180,24 +37,25 @@ impl Model {
         ModelBuilder::default()
     }
 
-    fn with_leaves(parts: &ModelBuilder, species: Vec<String>) -> Self {
+    pub(super) fn with_leaves(parts: &ModelBuilder, species: Vec<String>) -> Self {
         let mut graph = Graph::default();
         let (parameter_names, values): (Vec<_>, Vec<_>) = parts.parameters.iter().cloned().unzip();
         let mut scope = FxHashMap::default();
         scope.extend(species.iter().enumerate().map(|(i, name)| (name.clone(), graph.input(i))));
-        scope.extend(
-            parameter_names.iter().enumerate().map(|(i, name)| (name.clone(), graph.parameter(i))),
-        );
+        for (index, name) in parameter_names.iter().enumerate() {
+            let is_assigned = scope.contains_key(name);
+            let name = if is_assigned { format!("{name}.initial") } else { name.clone() };
+            scope.insert(name, graph.parameter(index));
+        }
         let species_in_order: Vec<String> =
             parts.species.iter().map(|(name, _)| name.clone()).collect();
         Self {
             graph,
-            network: Network {
-                first_tally: species.len(),
-                species,
-                reactions: Vec::new(),
-                sides: Vec::new(),
-            },
+            network: Network { first_tally: species.len(), species, ..Network::default() },
+            coefficients: Vec::new(),
+            rounded_species: Vec::new(),
+            lasting: OnceLock::new(),
+            history: None,
             parameter_names,
             values,
             initial_amounts: Vec::new(),
@@ -210,7 +68,7 @@ impl Model {
     }
 
     /// Parses each definition after those that it reads.
-    fn define(&mut self, definitions: Vec<&(String, String)>) -> Result<()> {
+    pub(super) fn define(&mut self, definitions: Vec<&(String, String)>) -> Result<()> {
         let place = |index: usize| format!("definition of {}", quoted(&definitions[index].0));
         let indices: FxHashMap<&String, usize> =
             definitions.iter().map(|(name, _)| name).zip(0..).collect();
@@ -242,12 +100,8 @@ impl Model {
         }
     }
 
-    fn add_initial_amount(&mut self, text: &str) -> Result<()> {
-        let node = self.parse_own(text)?;
-        require!(
-            self.graph.inputs_of(&[node]).is_empty(),
-            "it must not read a species that changes"
-        );
+    pub(super) fn add_initial_amount(&mut self, text: &str) -> Result<()> {
+        let node = self.parse_initial(text)?;
         let amount = self.graph.evaluate(&[node], &[], &self.values)[0];
         require!(amount >= 0.0, "it is {amount}, and must be a count of at least 0");
         require!(amount < LARGEST_COUNT, "{amount:e} is past 2^53, the largest exact count");
@@ -256,7 +110,40 @@ impl Model {
         Ok(())
     }
 
-    fn parse_own(&mut self, text: &str) -> Result<Node> {
+    pub(super) fn parse_initial(&mut self, text: &str) -> Result<Node> {
+        let node = self.parse_certain(text)?;
+        if let Some(&read) = self.graph.inputs_of(&[node]).first() {
+            let name = &self.network.species[read];
+            require!(
+                !self.parameter_names.contains(name),
+                "it reads {}, which an event changes; write {name}.initial",
+                quoted(name)
+            );
+            return Err(Error::Model("it must not read a species that changes".into()));
+        }
+        require!(!self.graph.reads_time(&[node]), "it must not read the time");
+        Ok(node)
+    }
+
+    /// Replaces the nodes of the network and of every name.
+    pub(super) fn rewrite(&mut self, mut rewrite: impl FnMut(&mut Graph, &[Node]) -> Vec<Node>) {
+        let network = std::mem::take(&mut self.network);
+        self.network = network.rewritten(|nodes| rewrite(&mut self.graph, nodes));
+        let nodes: Vec<Node> = self.scope.values().copied().collect();
+        let copies = rewrite(&mut self.graph, &nodes);
+        self.scope.values_mut().zip(copies).for_each(|(node, copy)| *node = copy);
+    }
+
+    /// The nodes of the network and of every name.
+    pub(super) fn all_nodes(&self) -> Vec<Node> {
+        self.network.nodes().into_iter().chain(self.scope.values().copied()).collect()
+    }
+
+    pub(super) fn unknown_name(&self, name: &str) -> Error {
+        unknown("name", name, self.scope.keys().map(String::as_str))
+    }
+
+    pub(super) fn parse_own(&mut self, text: &str) -> Result<Node> {
         parse_in_scope(&self.scope, &mut self.graph, text)
     }
 
@@ -288,6 +175,7 @@ impl Model {
             parse_with(graph, text, &mut resolve, &mut *extend)
                 // A reaction's name need not be one that an expression can hold.
                 .or_else(|error| fluxes.get(text).copied().ok_or(error))
+                .and_then(|node| graph.refuse_draws(node).map(|()| node))
                 .map_err(|error| error.within(format!("{kind} {}", quoted(text))))
         });
         parsed.collect()
@@ -306,6 +194,10 @@ impl Model {
         Err(unknown("parameter", name, known))
     }
 
+    pub(crate) fn is_species(&self, name: &str) -> bool {
+        self.species_names.contains(name)
+    }
+
     /// The names of all species.
     pub fn species(&self) -> impl Iterator<Item = &str> {
         self.species_in_order.iter().map(String::as_str)
@@ -321,7 +213,7 @@ impl Model {
         Ok(graph.evaluate(&nodes, &self.initial_state, &self.values))
     }
 
-    /// The weights and the value of each total that no reaction changes.
+    /// The weights and the value of each total that no reaction or event changes.
     pub fn conserved_totals(&self) -> Vec<(Vec<(String, i64)>, f64)> {
         let totals = Conservation::of(&self.network).totals().into_iter().map(|weights| {
             let value = weights.iter().map(|&(i, weight)| weight * self.initial_state[i]).sum();
@@ -333,20 +225,21 @@ impl Model {
     }
 
     fn changing_species(&self, read: bool) -> Vec<String> {
-        let inputs = self.graph.inputs_of(&self.network.laws());
+        let inputs = self.graph.inputs_of(&self.network.nodes());
         let wanted = |index: &usize| inputs.binary_search(index).is_ok() == read;
         (0..self.network.species.len())
             .filter(wanted)
             .map(|i| self.network.species[i].clone())
+            .filter(|name| self.species_names.contains(name))
             .collect()
     }
 
-    /// The species that change and that no law reads, such as a dummy source or a sink.
+    /// The species that change and that no law or event reads, such as a dummy source or a sink.
     pub fn unread_species(&self) -> Vec<String> {
         self.changing_species(false)
     }
 
-    /// The species that change and that a law reads; failing any, those that change.
+    /// The species that change and that a law or an event reads; failing any, those that change.
     pub fn default_outputs(&self) -> Vec<String> {
         let read = self.changing_species(true);
         if read.is_empty() { self.unread_species() } else { read }

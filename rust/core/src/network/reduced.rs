@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Changes, Model, Network, Reaction};
+use super::{Changes, Event, Model, Network, Reaction};
 use crate::expr::{Graph, Node, Op};
 
 /// The part of a [`Model`] that a run simulates: its outputs and the species that they need.
@@ -17,9 +17,9 @@ pub struct Reduced<'a> {
 }
 
 impl<'a> Reduced<'a> {
-    /// Keeps the species that the laws or `outputs` read, and after them those that `tallies` read.
+    /// Keeps the species that the chain or `outputs` read, and after them those that `tallies` read.
     pub fn new(model: &'a Model, graph: &Graph, outputs: &[Node], tallies: &[Node]) -> Self {
-        let species = graph.inputs_of(&[&model.network.laws(), outputs].concat());
+        let species = graph.inputs_of(&[&model.network.nodes(), outputs].concat());
         Self::keeping(model, graph, species, tallies)
     }
 
@@ -37,8 +37,10 @@ impl<'a> Reduced<'a> {
         let mut reduced = Self { model, species, reactions: Vec::new(), first_tally };
         let places = reduced.places();
         let all = &model.network.reactions;
-        let matters =
-            |index: &usize| all[*index].changes.iter().any(|change| places.contains_key(&change.0));
+        let matters = |index: &usize| {
+            let Reaction { changes, bursts, .. } = &all[*index];
+            changes.iter().map(|c| c.0).chain(bursts.species()).any(|i| places.contains_key(&i))
+        };
         reduced.reactions = (0..all.len()).filter(matters).collect();
         reduced
     }
@@ -63,20 +65,36 @@ impl<'a> Reduced<'a> {
     }
 
     pub fn network(&self, graph: &mut Graph, values: &[f64]) -> Network {
+        self.unbound().rewritten(|nodes| self.bind(graph, nodes, values))
+    }
+
+    /// The network at the model's values, with draws that add to a score for each parameter.
+    pub fn scored_network(&self, graph: &mut Graph, parameters: &[usize]) -> Network {
+        let variables: Vec<Node> = parameters.iter().map(|&index| graph.parameter(index)).collect();
+        let mut network = self.unbound();
+        network.score_draws(graph, &variables);
+        network.rewritten(|nodes| self.bind(graph, nodes, &self.model.values))
+    }
+
+    /// The simulated reactions and events, with nodes that are still the model's.
+    pub fn unbound(&self) -> Network {
         let (whole, places) = (&self.model.network, self.places());
-        let laws = self.bind(graph, &self.laws(), values);
-        let reactions = self.reactions.iter().zip(laws).map(|(&index, law)| {
-            let Reaction { name, changes, .. } = &whole.reactions[index];
-            let mut changes: Changes = changes
-                .iter()
-                .filter_map(|(species, by)| Some((*places.get(species)?, *by)))
-                .collect();
+        let place = |species: usize| places.get(&species).copied();
+        let reactions = self.reactions.iter().map(|&index| {
+            let Reaction { name, changes, bursts, law } = &whole.reactions[index];
+            let mut changes: Changes =
+                changes.iter().filter_map(|&(species, by)| Some((place(species)?, by))).collect();
             changes.sort_unstable();
-            Reaction { name: name.clone(), changes, law }
+            Reaction { name: name.clone(), changes, bursts: bursts.relocated(place), law: *law }
         });
+        let events = whole.events.iter();
+        let events =
+            events.map(|e| Event { assignments: e.assignments.relocated(place), ..e.clone() });
         Network {
             species: self.species.iter().map(|&index| whole.species[index].clone()).collect(),
             reactions: reactions.collect(),
+            events: events.filter(|event| !event.assignments.is_empty()).collect(),
+            reals: whole.reals.iter().copied().filter_map(place).collect(),
             first_tally: self.first_tally,
             sides: Vec::new(),
         }

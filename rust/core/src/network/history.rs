@@ -1,0 +1,206 @@
+//! Whether a steady state is free of the time, and of what happened while time mattered.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::extinction::is_off;
+use super::{Changes, Conservation, Network, Reduced};
+use crate::error::{Result, quoted, require};
+use crate::expr::{Graph, Node, Op};
+
+/// Weights of species.
+type Total = BTreeMap<usize, f64>;
+
+/// What happens at one moment, and from then until the next.
+#[derive(Clone, Debug, Default)]
+pub struct Moment {
+    /// The species that events assign, in terms of the state before.
+    pub assigned: BTreeMap<usize, Node>,
+    /// What decided which events fire.
+    pub decided_by: Vec<usize>,
+    pub by_chance: bool,
+    pub directions: Vec<Changes>,
+}
+
+#[derive(Clone, Debug)]
+pub struct History {
+    /// The last moment.
+    pub end: f64,
+    pub moments: Vec<Moment>,
+    /// The species that any event assigns.
+    pub assigned: BTreeSet<usize>,
+}
+
+impl History {
+    /// Whether a total has the same value on every path at the end. Going back in time, it must
+    /// rest on totals that no reaction changes.
+    fn determines(&self, graph: &Graph, total: Total) -> bool {
+        let (mut totals, mut counts) = (vec![total], BTreeSet::new());
+        for moment in self.moments.iter().rev() {
+            totals.extend(std::mem::take(&mut counts).into_iter().map(|i| Total::from([(i, 1.0)])));
+            for total in &mut totals {
+                let change = |changes: &Changes| -> f64 {
+                    changes.iter().filter_map(|&(i, by)| Some(total.get(&i)? * by as f64)).sum()
+                };
+                if moment.directions.iter().any(|changes| change(changes).abs() > 1e-9) {
+                    return false;
+                }
+                if total.keys().any(|species| self.assigned.contains(species)) {
+                    counts.extend(&moment.decided_by);
+                    let Some(before) = moment.undo(graph, total, &mut counts) else { return false };
+                    *total = before;
+                }
+            }
+            totals.retain(|total| !total.is_empty());
+        }
+        true
+    }
+}
+
+impl Moment {
+    /// The total before the events, less the terms that are not linear: the species in those are
+    /// added to `counts`. None if it depends on chance.
+    fn undo(&self, graph: &Graph, total: &Total, counts: &mut BTreeSet<usize>) -> Option<Total> {
+        let (mut before, mut others) = (Total::new(), BTreeMap::<Node, f64>::new());
+        for (&species, &weight) in total {
+            let Some(&value) = self.assigned.get(&species) else {
+                *before.entry(species).or_default() += weight;
+                continue;
+            };
+            for (term, factor) in graph.linear_form(value) {
+                *match graph.op(term) {
+                    Op::Input(read) => before.entry(read).or_default(),
+                    _ => others.entry(term).or_default(),
+                } += weight * factor;
+            }
+        }
+        before.retain(|_, weight| *weight != 0.0);
+        let others: Vec<Node> = others.into_iter().filter(|t| t.1 != 0.0).map(|t| t.0).collect();
+        counts.extend(graph.inputs_of(&others));
+        (!self.by_chance && graph.draws_in(&others).is_empty()).then_some(before)
+    }
+}
+
+impl Reduced<'_> {
+    /// Fails, with the reason, unless `network` and `outputs` are those of one steady state.
+    pub fn check_lasting(
+        &self,
+        graph: &mut Graph,
+        network: &Network,
+        outputs: &[Node],
+    ) -> Result<()> {
+        const ADVICE: &str = "so there is no one steady state; use simulate for the time course";
+        outputs.iter().try_for_each(|&output| graph.refuse_draws(output))?;
+        if graph.has_time() {
+            require!(!graph.reads_time(outputs), "an output reads the time, {ADVICE}");
+            let reactions = network.reactions.iter();
+            let reactions =
+                reactions.map(|r| ("reaction", &r.name, [r.bursts.nodes(), vec![r.law]].concat()));
+            let events = network.events.iter().map(|e| ("event", &e.name, e.nodes()));
+            for (kind, name, nodes) in reactions.chain(events) {
+                let name = quoted(name);
+                require!(
+                    !graph.reads_time(&nodes),
+                    "time never stops mattering to {kind} {name}, {ADVICE}"
+                );
+            }
+        }
+        if let Some(&real) = network.reals.first() {
+            return Err(crate::Error::Model(format!(
+                "a steady state needs a state of whole counts, but events may give {} any value; \
+                 make it a species that is given whole numbers, or give it fixed values only",
+                quoted(&network.species[real])
+            )));
+        }
+        let Some(history) = &self.model.history else { return Ok(()) };
+        let (network, state) = (network.clone().active(graph), self.initial_state());
+        let mut frozen = network.frozen(graph, &state);
+        let drained = network.drained(graph, &frozen, &state);
+        frozen.retain(|species| !drained.contains(species));
+        let totals = Conservation::of(&network).totals();
+        for total in &totals {
+            // Once the rest of a total has drained into one species, the total stands for it.
+            if let [(last, _)] =
+                total.iter().filter(|entry| !drained.contains(&entry.0)).collect::<Vec<_>>()[..]
+            {
+                frozen.retain(|species| species != last);
+            }
+        }
+        for total in
+            totals.into_iter().chain(frozen.into_iter().map(|species| vec![(species, 1.0)]))
+        {
+            let name = quoted(&network.species[total[0].0]);
+            let total = total.into_iter().map(|(species, weight)| (self.species[species], weight));
+            require!(
+                history.determines(graph, total.collect()),
+                "the amount of {name} that lasts depends on chance up to time {}, {ADVICE}, or \
+                 start the model as it is from then on",
+                history.end
+            );
+        }
+        Ok(())
+    }
+
+    /// What the user should know of a steady state that leaves the time out.
+    pub fn note_on_time(&self) -> Option<String> {
+        let end =
+            self.model.history.as_ref().map(|history| history.end).filter(|&end| end > 1e-300)?;
+        // A strict comparison changes one bit after the time that it names.
+        let end = [end, end.next_down()]
+            .map(|end| end.to_string())
+            .into_iter()
+            .min_by_key(String::len)?;
+        Some(format!("Time stops mattering at {end}; this is the steady state from then on."))
+    }
+}
+
+impl Network {
+    /// Of the frozen species at zero, those that would return there from any counts, as what is
+    /// left of a pulse does.
+    fn drained(&self, graph: &mut Graph, frozen: &[usize], state: &[f64]) -> Vec<usize> {
+        let (mut is_drained, steering) = (vec![false; state.len()], self.steering());
+        let mut left: Vec<usize> = frozen.iter().copied().filter(|&i| state[i] == 0.0).collect();
+        loop {
+            let live = self.reactions.iter().filter(|r| !is_off(graph, r.law, &is_drained, state));
+            let live: Vec<_> = live.collect();
+            // A pool that no reaction adds to.
+            let mut pool: Vec<usize> =
+                left.iter().copied().filter(|i| !steering.contains_key(i)).collect();
+            let gain = |changes: &Changes, pool: &[usize]| -> i64 {
+                changes
+                    .iter()
+                    .filter(|change| pool.contains(&change.0))
+                    .map(|change| change.1)
+                    .sum()
+            };
+            while let Some(source) = live.iter().find(|r| gain(&r.changes, &pool) > 0) {
+                pool.retain(|&species| gain(&source.changes, &[species]) <= 0);
+            }
+            // Those in it that can leave it, with no help from what is frozen.
+            let mut leaving: Vec<usize> = Vec::new();
+            let leaves = |species: usize, leaving: &[usize]| {
+                live.iter().any(|r| {
+                    let unaided = |read: &usize| {
+                        *read == species || !frozen.contains(read) || state[*read] > 0.0
+                    };
+                    let onward = |c: &(usize, i64)| {
+                        c.1 < 0 || !pool.contains(&c.0) || leaving.contains(&c.0)
+                    };
+                    gain(&r.changes, &[species]) == -1
+                        && r.changes.iter().all(onward)
+                        && graph.inputs_of(&[r.law]).iter().all(unaided)
+                        && !graph.is_piecewise(r.law)
+                })
+            };
+            while let Some(&next) =
+                pool.iter().find(|&&i| !leaving.contains(&i) && leaves(i, &leaving))
+            {
+                leaving.push(next);
+            }
+            if pool.is_empty() || leaving.len() < pool.len() {
+                return (0..state.len()).filter(|&species| is_drained[species]).collect();
+            }
+            pool.iter().for_each(|&species| is_drained[species] = true);
+            left.retain(|&species| !is_drained[species]);
+        }
+    }
+}
