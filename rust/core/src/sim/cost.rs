@@ -25,6 +25,8 @@ pub const CROWDED_ROWS: f64 = 256.0;
 pub const CROWDING: f64 = 0.3;
 /// A step of the narrow lanes over one of all.
 pub const NARROW_STEP: f64 = 0.4;
+/// Watching for a burst or a trigger, with a share of the work when one comes.
+pub const LEAP: f64 = 0.8;
 
 // Rejection.
 
@@ -48,5 +50,7 @@ pub const FORMULA: f64 = 15.0;
 pub const SCALAR_TAPE: f64 = 15.0;
 /// An account of a score, charged and changed.
 pub const ACCOUNT: f64 = 5.0;
+/// A firing that has a burst, or may set off an event.
+pub const JUMP: f64 = 100.0;
 /// An event of a coupled pair over one of a single path.
 pub const COUPLING: f64 = 2.0;

@@ -3,17 +3,21 @@
 //! A kernel takes a group of replicas through the same number of events each. It tells an
 //! [`Observer`] of the state that a replica holds when its clock passes an alarm.
 
+mod alias;
 mod cost;
 mod lanes;
+mod leaps;
 mod random;
 mod rejection;
 #[cfg(test)]
 mod tests;
+mod timed;
 mod vectors;
 
 use std::sync::Arc;
 
 pub use random::{Seed, Stream};
+pub use timed::Simulator;
 
 use crate::expr::{Graph, Lanes, Node};
 use crate::network::Network;

@@ -1,6 +1,6 @@
 //! Random streams. Each belongs to one replica, so that threads cannot change a result.
 
-use rand_xoshiro::rand_core::{RngCore, SeedableRng};
+use rand_xoshiro::rand_core::{Rng, SeedableRng};
 use rand_xoshiro::{SplitMix64, Xoshiro256Plus};
 
 use crate::expr::{Block, LANES, Lanes, NARROW, ln, vectorised};
@@ -34,8 +34,13 @@ pub struct Stream(Xoshiro256Plus);
 
 impl Stream {
     #[inline(always)]
+    pub fn bits(&mut self) -> u64 {
+        self.0.next_u64()
+    }
+
+    #[inline(always)]
     pub fn uniform(&mut self) -> f64 {
-        to_unit(self.0.next_u64())
+        to_unit(self.bits())
     }
 
     #[cfg(test)]

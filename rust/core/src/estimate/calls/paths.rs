@@ -8,7 +8,7 @@ use crate::estimate::problem::{Options, Watch};
 use crate::estimate::results::Paths;
 use crate::expr::Tape;
 use crate::network::{Model, Reduced};
-use crate::sim::{Engine, Holding, Job, Observer, Seed, State};
+use crate::sim::{Observer, Seed, Simulator, State};
 
 const MOST_VALUES: f64 = (1u64 << 27) as f64;
 
@@ -36,9 +36,14 @@ pub fn simulate(
             Reduced::new(model, &graph, if outputs.is_some() { &formulas } else { &[] }, &formulas);
         let network = reduced.network(&mut graph, &model.values);
         let nodes = reduced.bind(&mut graph, &formulas, &model.values);
-        let engine = Engine::new(&mut graph, Job::new(&network, Holding::Drawn), shape[0]);
-        let (tape, start, seed) =
-            (network.tape(&graph, &nodes), reduced.initial_state(), Seed::new(options.seed));
+        let engine = Simulator::new(&mut graph, &network, shape[0]);
+        let time = graph.reads_time(&nodes).then_some(network.species.len());
+        let nodes = graph.with_time(&nodes, |graph| graph.input(network.species.len()));
+        let (tape, start, seed) = (
+            Tape::new(&graph, network.species.len() + 1, &nodes),
+            reduced.initial_state(),
+            Seed::new(options.seed),
+        );
 
         let watch = Watch::new(options);
         watch.enter("simulate");
@@ -54,6 +59,7 @@ pub fn simulate(
                 (0..starts.len()).for_each(|replica| kernel.wind(replica, times[0]));
                 let mut course = Course {
                     times,
+                    time,
                     tape: &tape,
                     registers: tape.registers(),
                     next: vec![0; starts.len()],
@@ -108,6 +114,8 @@ fn check(times: &[f64], shape: [usize; 3]) -> Result<()> {
 /// Writes the outputs of a group's replicas as their clocks pass the times.
 struct Course<'a> {
     times: &'a [f64],
+    /// The register of the time, if an output reads it.
+    time: Option<usize>,
     tape: &'a Tape,
     registers: Vec<f64>,
     /// For each replica, the first time that is not yet written.
@@ -124,12 +132,20 @@ impl Course<'_> {
 impl Observer for Course<'_> {
     fn ring(&mut self, replica: usize, _: f64, clock: f64, state: State) -> f64 {
         state.for_each(|species, count| self.registers[species] = count);
-        self.tape.run_scalar(&mut self.registers);
-        let (first, count) = (self.next[replica], self.times.len());
+        let (mut first, count) = (self.next[replica], self.times.len());
         let end = first + self.times[first..].iter().take_while(|&&time| time < clock).count();
-        let rows = self.values[replica * self.tape.outputs.len() * count..].chunks_exact_mut(count);
-        rows.zip(&self.tape.outputs)
-            .for_each(|(row, &output)| row[first..end].fill(self.registers[output]));
+        while first < end {
+            let last = self.time.map_or(end, |register| {
+                self.registers[register] = self.times[first];
+                first + 1
+            });
+            self.tape.run_scalar(&mut self.registers);
+            let rows =
+                self.values[replica * self.tape.outputs.len() * count..].chunks_exact_mut(count);
+            rows.zip(&self.tape.outputs)
+                .for_each(|(row, &output)| row[first..last].fill(self.registers[output]));
+            first = last;
+        }
         self.next[replica] = end;
         self.times.get(end).copied().unwrap_or(f64::INFINITY)
     }

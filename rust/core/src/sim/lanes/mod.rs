@@ -10,6 +10,7 @@ use std::sync::Arc;
 pub use program::Program;
 use pulp::Simd;
 
+use super::leaps::LaneLeaps;
 use super::random::{LaneStreams, Pattern};
 use super::vectors::{Unit, Vectors};
 use super::{Advance, Holding, Kernel, Observer, Start, State, propensity_fault};
@@ -29,6 +30,7 @@ pub struct Group {
     clocks: Lanes,
     alarms: Lanes,
     streams: LaneStreams,
+    leaps: Option<LaneLeaps>,
 }
 
 impl Group {
@@ -45,6 +47,9 @@ impl Group {
         let pattern = if drawn { Pattern::WaitInTwo } else { Pattern::Uniform };
         let zeros = Lanes::splat(0.0);
         Self {
+            leaps: (program.leaps.as_ref()).map(|leaps| {
+                LaneLeaps::new(leaps, &mut registers, |lane| start(lane).1, program.width)
+            }),
             arch,
             in_use: u32::MAX >> (LANES - starts.len()),
             stopped: 0,
@@ -80,6 +85,10 @@ impl Group {
             self.score_firings(unit, program, target);
             if !program.firing.fire(unit, &self.cumulative[1..], target, &mut self.registers) {
                 return Err(self.negative_count_fault(target.lanes()));
+            }
+            if let (Some(leaps), Some(own)) = (&program.leaps, &mut self.leaps) {
+                let choice = (&self.cumulative[..], target);
+                own.follow((unit, self.arch), leaps, choice, &mut self.registers)?;
             }
             events += u64::from((self.in_use & !idle & !self.stopped).count_ones());
             if drawn && self.stopped == self.in_use {

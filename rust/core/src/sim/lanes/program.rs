@@ -4,6 +4,7 @@ use super::firing::Firing;
 use super::law::Law;
 use crate::expr::{Graph, LANES, NARROW, Node, Tape};
 use crate::network::Network;
+use crate::sim::leaps::Leaps;
 use crate::sim::{Holding, Job, cost};
 
 pub struct Program {
@@ -22,6 +23,7 @@ pub struct Program {
     /// A reaction, a score's register, and the register of what a firing adds to it.
     pub(super) log_slopes: Vec<(usize, usize, usize)>,
     pub(super) firing: Firing,
+    pub(super) leaps: Option<Leaps>,
     /// The lanes that are computed: all, or for a few replicas only the first [`NARROW`].
     pub width: usize,
     pub cost: f64,
@@ -61,6 +63,8 @@ impl Program {
         let extras = checked.len() + integrands.len() + total_slopes.len() + 2 * log_slopes.len();
         let wait = if job.holding == Holding::Drawn { cost::LANE_WAIT } else { 0.0 };
         let work = fixed_cost + wait + tape.cost() + cost::EXTRA * extras as f64;
+        let leaps = Leaps::new(graph, network, tape.register_count);
+        let work = work + leaps.as_ref().map_or(0.0, Leaps::cost);
         let fullness = ((species + network.reactions.len()) as f64 / cost::CROWDED_ROWS).min(1.0);
         let (width, cost) = Self::layout(work * (1.0 + cost::CROWDING * fullness), replicas);
         Self {
@@ -76,6 +80,7 @@ impl Program {
                 .map(|(r, score, place)| (r, score, register(place)))
                 .collect(),
             firing,
+            leaps,
             width,
             cost,
             tape,

@@ -27,7 +27,7 @@ use self::terms::{OUTER, Terms};
 use super::{Advance, Holding, Job, Kernel, Observer, Start, State, cost};
 use crate::Result;
 use crate::expr::Graph;
-use crate::network::Network;
+use crate::network::{Jumps, Network};
 
 /// Replicas in a group. They run one after the other, and share what a run spends on each group.
 pub const WIDTH: usize = 4;
@@ -45,6 +45,7 @@ pub struct Program {
     /// Infinite if no law reads it.
     reaches: Vec<f64>,
     changes: Changes,
+    jumps: Option<Jumps>,
     ledger: Option<Ledger>,
     pub cost: f64,
 }
@@ -61,6 +62,7 @@ impl Program {
             readers: factors.readers(factors.formulas()),
             reaches: Vec::new(),
             changes: Changes::new(network, factors.one),
+            jumps: (!network.has_fixed_jumps()).then(|| Jumps::new(graph, network)),
             ledger: (!job.slopes.is_empty()).then(|| Ledger::new(graph, job)),
             cost: 0.0,
             factors,
@@ -110,7 +112,10 @@ impl Program {
         });
         // Most events of a coupled pair change both sides, and take a trial of each.
         let sides = if self.network.sides.is_empty() { 1.0 } else { cost::COUPLING };
-        sides * (trial + mean(firings.collect()))
+        let leaps = self.jumps.iter().flat_map(|jumps| {
+            (0..self.network.reactions.len()).map(|i| if jumps.leaps(i) { cost::JUMP } else { 0.0 })
+        });
+        sides * (trial + mean(firings.collect())) + mean(leaps.collect())
     }
 }
 

@@ -8,6 +8,8 @@ use super::changes::BLOCK;
 use super::scores::Scores;
 use super::trials::Trials;
 use crate::expr::LANES;
+use crate::network::Changes;
+use crate::sim::leaps::PathLeaps;
 use crate::sim::{Holding, Observer, Start, State, Stream, propensity_fault};
 use crate::{Error, Result};
 
@@ -22,6 +24,8 @@ enum Pause {
     Alarm,
     /// This reaction has taken a count out of its box.
     Strayed(usize),
+    /// This reaction is to fire, and more than its fixed changes can come of it.
+    Leap(usize),
 }
 
 pub struct Path {
@@ -36,6 +40,7 @@ pub struct Path {
     alarm: f64,
     /// Decides which sides of a coupled pair fire.
     stream: Stream,
+    leaps: Option<PathLeaps>,
 }
 
 impl Path {
@@ -55,6 +60,7 @@ impl Path {
             clock: 0.0,
             alarm: f64::INFINITY,
             stream: seed.stream(),
+            leaps: program.jumps.as_ref().map(|jumps| PathLeaps::new(jumps, seed)),
         })
     }
 
@@ -92,7 +98,8 @@ impl Path {
                 self.trials.draw(simd, &program.terms, &self.bounds);
             }
             let hold = 1.0 / total;
-            let pause = if program.ledger.is_none() && program.network.sides.is_empty() {
+            let is_plain = program.ledger.is_none() && program.jumps.is_none();
+            let pause = if is_plain && program.network.sides.is_empty() {
                 self.run::<true>(program, hold, &mut left)
             } else {
                 self.run::<false>(program, hold, &mut left)
@@ -103,6 +110,7 @@ impl Path {
                     let wait = std::mem::take(&mut self.trials.waits.0[self.trials.next]);
                     self.hold(program, hold * wait, &mut audience);
                 }
+                Pause::Leap(reaction) => self.leap(simd, program, reaction)?,
                 Pause::Strayed(reaction) => self.rebox(simd, program, reaction)?,
             }
         }
@@ -128,7 +136,7 @@ impl Path {
     }
 
     /// Takes the trials that stand, until something else must be done. Most time is spent here,
-    /// so a `PLAIN` job, which has no scores and no twin, gets a loop of its own.
+    /// so a `PLAIN` job, which has no scores, twin or leaps, gets a loop of its own.
     #[inline(always)]
     fn run<const PLAIN: bool>(&mut self, program: &Program, hold: f64, left: &mut u64) -> Pause {
         let Self { trials, stream, .. } = self;
@@ -160,6 +168,10 @@ impl Path {
             if let Some((scores, ledger)) = &mut scoring {
                 scores.credit(ledger, reaction, registers);
             }
+            if !PLAIN && program.jumps.as_ref().is_some_and(|jumps| jumps.leaps(reaction)) {
+                fired += 1;
+                break Pause::Leap(reaction);
+            }
             let has_strayed = program.changes.apply(reaction, registers, boxes);
             if let Some((scores, ledger)) = &mut scoring {
                 let changes = &program.network.reactions[reaction].changes;
@@ -172,6 +184,31 @@ impl Path {
         };
         (self.clock, trials.next, *left) = (clock, next, *left - fired);
         pause
+    }
+
+    /// Fires a reaction with its bursts and its events.
+    #[inline(never)]
+    fn leap<S: Simd>(&mut self, simd: S, program: &Program, reaction: usize) -> Result<()> {
+        let (Some(jumps), Some(leaps)) = (&program.jumps, &mut self.leaps) else { return Ok(()) };
+        let (network, counts) = (&program.network, &mut self.registers[..]);
+        let (jump, mut moved) =
+            (leaps.fire(network, jumps, (reaction, self.clock), counts)?, Changes::new());
+        jump.scores().iter().for_each(|&(score, by)| counts[network.species.len() + score] += by);
+        moved.extend(jumps.involved.iter().map(|&species| (species, 0)));
+        moved.extend(&network.reactions[reaction].changes);
+        if let (Some(scores), Some(ledger)) = (&mut self.scores, &program.ledger) {
+            scores.follow(ledger, &moved, counts, self.clock);
+        }
+        moved.retain(|&(i, _)| {
+            !(self.bounds.boxes[i][0]..=self.bounds.boxes[i][1]).contains(&counts[i])
+        });
+        for (species, _) in moved {
+            self.trials.discard();
+            self.bounds
+                .follow(simd, program, species, counts)
+                .map_err(|_| fault(program, counts))?;
+        }
+        Ok(())
     }
 
     /// A count below zero, or a law that is no longer valid, is always outside a box.
