@@ -51,6 +51,6 @@ pub use estimate::{
     steady_state,
 };
 pub use expr::names_in;
-pub use network::{Model, ModelBuilder, mass_action, parse_equation};
+pub use network::{EventBuilder, Model, ModelBuilder, mass_action, parse_equation, parse_terms};
 pub use shadow::{Fit, Weights};
 pub use stats::Interval;

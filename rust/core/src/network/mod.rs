@@ -212,14 +212,3 @@ impl Network {
         Err(self.fault(reaction, state, &what, "counts that large are not exact"))
     }
 }
-
-impl Network {
-    /// The place of each reaction's move among [`Network::moves`].
-    pub fn moves_by_reaction(&self, graph: &mut Graph) -> Vec<usize> {
-        let mut places = vec![0; self.reactions.len()];
-        for (place, step) in self.moves(graph).iter().enumerate() {
-            step.reactions.iter().for_each(|&reaction| places[reaction] = place);
-        }
-        places
-    }
-}

@@ -2,6 +2,7 @@
 
 use super::Sample;
 use crate::expr::{Graph, Node, Unary};
+use crate::network::Move;
 
 pub const MOST_FUNCTIONS: usize = 2000;
 
@@ -106,6 +107,13 @@ impl Functions {
             }
             open.extend(successors.into_iter().map(|term| (price(&term), term)));
         }
+    }
+
+    /// Drops the functions whose mean after one of the moves is not known.
+    pub(super) fn keep_exact_under(&mut self, graph: &mut Graph, moves: &[Move]) {
+        let is_known = |&node: &Node| moves.iter().all(|step| step.has_mean_of(graph, node));
+        let known: Vec<bool> = self.variables.iter().map(is_known).collect();
+        self.terms.retain(|term| term.iter().all(|&variable| known[variable]));
     }
 
     pub(super) fn product(&self, graph: &mut Graph, term: &[usize]) -> Node {

@@ -17,6 +17,11 @@ pub struct Edge(Sample);
 impl Edge {
     /// From each species' lowest and highest count, by the likeliest reaction that leads further.
     pub fn of(graph: &Graph, network: &Network, sample: &Sample) -> Self {
+        if !network.has_fixed_jumps() {
+            let graph = &mut graph.clone();
+            let averaged = network.averaged(graph);
+            return Self::of(graph, &averaged, sample);
+        }
         let tape = network.tape(graph, &network.laws());
         let mut registers = tape.registers::<f64>();
         let mut changers = vec![Vec::new(); network.species.len()];

@@ -8,8 +8,8 @@ use std::sync::Arc;
 use nalgebra::{DMatrix, Dyn, LU};
 
 use super::generator::Generator;
-use super::{Form, Functions, Halt, Sample, Solution, Solver, unless_halted};
-use crate::error::{Error, Result};
+use super::{Form, Functions, Halt, Response, Sample, Solution, Solver, unless_halted};
+use crate::error::{Error, Result, require};
 use crate::expr::{Graph, Node};
 use crate::network::Network;
 
@@ -44,12 +44,20 @@ impl Regression {
     pub fn new(
         graph: &mut Graph,
         network: &Network,
-        (functions, name): (Functions, String),
+        (mut functions, name): (Functions, String),
         fit: Fit,
         sample: Arc<Sample>,
         halt: Halt,
     ) -> Result<Self> {
         let moves = network.moves(graph);
+        if !network.has_fixed_jumps() {
+            functions.keep_exact_under(graph, &moves);
+            require!(
+                functions.len() > 0,
+                "no function of the basis has a known mean after a burst or an event, as when a draw \
+                 can set off an event; use a truncation, or no shadow function"
+            );
+        }
         let generator = Generator::new(graph, &functions, moves);
         let generated = generator.applied(graph);
         let (tests, right) = match fit {
@@ -145,9 +153,22 @@ impl Solver for Regression {
         Ok(solutions)
     }
 
-    fn jumps(&self, graph: &mut Graph, solution: &Solution) -> Vec<Node> {
-        let Form::Weights(weights) = &solution.form else { return Vec::new() };
-        self.generator.jumps(graph, weights)
+    fn responses(
+        &self,
+        graph: &mut Graph,
+        scored: &Network,
+        solutions: &[&Solution],
+    ) -> Vec<Response> {
+        let moves = scored.moves(graph);
+        let responses = solutions.iter().map(|solution| {
+            let Form::Weights(weights) = &solution.form else { return Response::default() };
+            let jumps = self.generator.jumps(graph, weights);
+            Response::new(graph, (&moves, jumps), |graph| {
+                let values = self.functions.values(graph);
+                graph.weighted_sum(weights.iter().copied().zip(values))
+            })
+        });
+        responses.collect()
     }
 
     fn refit(

@@ -64,6 +64,13 @@ impl Generator {
                 }
             }
         }
+        // The products are all made, so their draws can now give way to their moments.
+        for (step, product) in parts.values_mut().flat_map(|part| &mut part.increments) {
+            if !moves[*step].leaps.is_empty() {
+                let mean = graph.mean_over_draws(*product);
+                *product = mean.unwrap_or_else(|| graph.constant(f64::NAN));
+            }
+        }
         Self { parts, functions: functions.len(), moves }
     }
 
@@ -82,7 +89,7 @@ impl Generator {
         applied
     }
 
-    /// The change of a weighted sum of the functions in each move.
+    /// The mean change of a weighted sum of the functions in each move.
     pub fn jumps(&self, graph: &mut Graph, weights: &[f64]) -> Vec<Node> {
         let mut jumps = vec![Node::ZERO; self.moves.len()];
         for Part { increments, holders } in self.parts.values() {
@@ -97,7 +104,7 @@ impl Generator {
     }
 }
 
-/// By variable. Those of an affine variable are numbers.
+/// By variable. Those of an affine variable are numbers, unless the move leaps.
 fn increments(graph: &mut Graph, functions: &Functions, moves: &[Move]) -> Vec<Increments> {
     let mut increments = vec![Increments::new(); functions.variables.len()];
     let slopes: Vec<_> = functions.variables.iter().map(|&node| graph.affine(node)).collect();
@@ -108,7 +115,7 @@ fn increments(graph: &mut Graph, functions: &Functions, moves: &[Move]) -> Vec<I
         }
     }
     for (index, step) in moves.iter().enumerate() {
-        let moved = step.changes.iter().filter_map(|change| readers.get(&change.0)).flatten();
+        let moved = step.species().filter_map(|species| readers.get(&species)).flatten();
         let mut moved: Vec<usize> = moved.copied().collect();
         moved.sort_unstable();
         moved.dedup();
@@ -118,9 +125,8 @@ fn increments(graph: &mut Graph, functions: &Functions, moves: &[Move]) -> Vec<I
                 curved.push(variable);
                 continue;
             };
-            let each =
-                step.changes.iter().map(|(i, by)| slopes.get(i).unwrap_or(&0.0) * *by as f64);
-            increments[variable].push((index, graph.constant(each.sum())));
+            let increment = step.increment_of(graph, |i| *slopes.get(&i).unwrap_or(&0.0));
+            increments[variable].push((index, increment));
         }
         let before: Vec<Node> =
             curved.iter().map(|&variable| functions.variables[variable]).collect();

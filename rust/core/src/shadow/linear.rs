@@ -30,7 +30,8 @@ impl Linearisation {
         outputs: &[Node],
     ) -> Self {
         const MOST_OUTPUTS: usize = 8;
-        let species = network.species.len();
+        let (species, exact) = (network.species.len(), network);
+        let network = &*exact.averaged(graph);
         let (laws, counts) = (network.laws(), network.counts(graph));
         let chosen: Vec<Node> =
             outputs.iter().rev().step_by(outputs.len().div_ceil(MOST_OUTPUTS)).copied().collect();
@@ -56,17 +57,20 @@ impl Linearisation {
             .iter()
             .map(|weights| graph.weighted_sum(weights.iter().copied().zip(counts.clone())))
             .collect();
-        let times = solutions.iter().zip(sample.profiles(graph, &slow_variables)).map(
-            |(weights, profile)| {
-                let diffusion =
-                    network.reactions.iter().zip(&means[species..]).map(|(reaction, rate)| {
-                        let jump: f64 =
-                            reaction.changes.iter().map(|&(i, by)| weights[i] * by as f64).sum();
-                        rate * jump * jump / 2.0
-                    });
-                profile.variance / diffusion.sum::<f64>()
-            },
-        );
+        let spreads = sample.profiles(graph, &slow_variables);
+        let times = solutions.iter().zip(spreads).map(|(weights, spread)| {
+            if !exact.has_fixed_jumps() {
+                let diffusion = exact.diffusion(graph, weights);
+                return spread.variance / sample.profiles(graph, &[diffusion])[0].mean;
+            }
+            let diffusion =
+                network.reactions.iter().zip(&means[species..]).map(|(reaction, rate)| {
+                    let jump: f64 =
+                        reaction.changes.iter().map(|&(i, by)| weights[i] * by as f64).sum();
+                    rate * jump * jump / 2.0
+                });
+            spread.variance / diffusion.sum::<f64>()
+        });
         let diffusion_time = times.filter(|time| time.is_finite()).fold(0.0, f64::max);
         Self { slow_variables, relevance, diffusion_time }
     }

@@ -9,9 +9,11 @@ mod fit;
 mod generator;
 mod linear;
 mod local;
+mod response;
 mod sample;
 mod slow;
 mod states;
+mod successors;
 mod truncation;
 
 use std::sync::Arc;
@@ -24,6 +26,7 @@ pub use edge::{Edge, ORDINARY};
 pub use fit::{Fit, Regression};
 pub use linear::Linearisation;
 pub use local::local_functions;
+pub use response::Response;
 pub use sample::{Sample, Weights};
 pub use slow::SlowCoordinates;
 pub use states::Bounds;
@@ -79,8 +82,13 @@ pub trait Solver: Send + Sync {
     /// After a halt the solutions are valid, but may be poor.
     fn solve(&self, graph: &mut Graph, targets: &[Node], halt: Halt) -> Result<Vec<Solution>>;
 
-    /// The change of ĝ in each of the network's moves.
-    fn jumps(&self, graph: &mut Graph, solution: &Solution) -> Vec<Node>;
+    /// `scored` is its own network, with the scores of the draws.
+    fn responses(
+        &self,
+        graph: &mut Graph,
+        scored: &Network,
+        solutions: &[&Solution],
+    ) -> Vec<Response>;
 
     /// The same kind of solver, for the network at other parameter values, if it can be had.
     fn refit(

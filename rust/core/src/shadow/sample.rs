@@ -102,16 +102,22 @@ impl Sample {
         ranges
     }
 
-    /// The states one move away.
+    /// The states one move away, with typical draws.
     pub fn neighbours(&self, graph: &Graph, moves: &[Move]) -> Self {
         let origins = self.thinned(((1 << 20) / (moves.len() * self.width)).max(1));
-        let rates: Vec<Node> = moves.iter().map(|step| step.rate).collect();
+        let leaps = moves.iter().flat_map(|step| step.typical.iter().copied());
+        let roots: Vec<Node> = moves.iter().map(|step| step.rate).chain(leaps).collect();
         let mut neighbours = Self::new(self.width);
-        Tape::new(graph, self.width, &rates).for_each(origins.states(), |index, rates| {
-            for (step, _) in moves.iter().zip(rates).filter(|(_, rate)| **rate > 0.0) {
-                let mut state = origins.state(index).to_vec();
-                apply(&step.changes, 1.0, &mut state);
-                neighbours.push(State::Row(&state), 1.0, 0);
+        Tape::new(graph, self.width, &roots).for_each(origins.states(), |index, values| {
+            let (rates, mut leaps) = values.split_at(moves.len());
+            for (step, &rate) in moves.iter().zip(rates) {
+                let own = leaps.split_off(..step.leaps.len()).unwrap_or_default();
+                if rate > 0.0 {
+                    let mut state = origins.state(index).to_vec();
+                    apply(&step.changes, 1.0, &mut state);
+                    step.leaps.iter().zip(own).for_each(|(leap, by)| state[leap.0] += by);
+                    neighbours.push(State::Row(&state), 1.0, 0);
+                }
             }
         });
         neighbours

@@ -5,6 +5,7 @@
 use rustc_hash::FxHashMap;
 
 use super::Sample;
+use super::successors::Successors;
 use crate::expr::{Binary, Graph, Node};
 use crate::network::{Conservation, LARGEST_COUNT, Move, Network, apply};
 use crate::sim::State;
@@ -48,6 +49,9 @@ impl Bounds {
     }
 }
 
+/// The outcomes of draws that take as long to list as one state does to solve for.
+const OUTCOMES_IN_A_STATE: usize = 12;
+
 /// A move that leaves the set.
 pub struct Exit {
     pub from: usize,
@@ -55,6 +59,8 @@ pub struct Exit {
     /// The bound that it crosses. Without one, it leads to a dead end within the box.
     pub breach: Option<(usize, bool)>,
 }
+
+type Places = FxHashMap<u64, usize>;
 
 pub struct StateSet {
     pub bounds: Bounds,
@@ -65,12 +71,14 @@ pub struct StateSet {
     /// From, to and rate.
     pub transitions: Vec<(usize, usize, f64)>,
     pub exits: Vec<Exit>,
+    /// The outcomes of bursts and events that were listed.
+    outcomes: usize,
 }
 
 impl StateSet {
-    /// `gives_up` is told the number of states so far.
+    /// `gives_up` is told the [`size`](Self::size) so far.
     pub fn new(
-        graph: &Graph,
+        graph: &mut Graph,
         network: &Network,
         (moves, conservation): (&[Move], &Conservation),
         bounds: Bounds,
@@ -88,10 +96,24 @@ impl StateSet {
             return None;
         }
         let states = Sample::new(anchor.len());
-        let mut set = Self { bounds, strides, states, transitions: Vec::new(), exits: Vec::new() };
-        set.explore(graph, network, moves, anchor, gives_up)?;
+        let mut set = Self {
+            bounds,
+            strides,
+            states,
+            transitions: Vec::new(),
+            exits: Vec::new(),
+            outcomes: 0,
+        };
+        let mut places = Places::from_iter([(set.key(anchor), 0)]);
+        set.states.push(State::Row(anchor), 1.0, 0);
+        set.explore(graph, network, moves, &mut places, gives_up)?;
         set.drop_dead_ends();
         Some(set)
+    }
+
+    /// The states, and as many more as the listing of outcomes is worth.
+    pub fn size(&self) -> usize {
+        self.states.len() + self.outcomes / OUTCOMES_IN_A_STATE
     }
 
     pub fn key(&self, state: &[f64]) -> u64 {
@@ -115,44 +137,61 @@ impl StateSet {
 
     fn explore(
         &mut self,
-        graph: &Graph,
+        graph: &mut Graph,
         network: &Network,
         moves: &[Move],
-        anchor: &[f64],
+        places: &mut Places,
         gives_up: impl Fn(usize) -> bool,
     ) -> Option<()> {
-        let tape = network.tape(graph, &moves.iter().map(|step| step.rate).collect::<Vec<_>>());
-        let mut registers = tape.registers::<f64>();
-        let mut places = FxHashMap::from_iter([(self.key(anchor), 0)]);
-        self.states.push(State::Row(anchor), 1.0, 0);
-        let (mut from, mut next) = (0, anchor.to_vec());
+        // Successors go by reaction, and need no list of the courses that events can take.
+        let mut successors = (!network.has_fixed_jumps()).then(|| Successors::new(graph, network));
+        let of_moves = || moves.iter().map(|step| step.rate).collect();
+        let tape =
+            network.tape(graph, &if successors.is_some() { network.laws() } else { of_moves() });
+        let (mut registers, mut next) = (tape.registers::<f64>(), self.states.state(0).to_vec());
+        let mut from = 0;
         while from < self.states.len() {
-            registers[..anchor.len()].copy_from_slice(self.states.state(from));
+            registers[..next.len()].copy_from_slice(self.states.state(from));
             tape.run_scalar(&mut registers);
-            for (step, &output) in moves.iter().zip(&tape.outputs) {
+            let state = &registers[..next.len()];
+            for (index, &output) in tape.outputs.iter().enumerate() {
                 // Laws that are invalid here are the simulator's to report, if it ever comes here.
                 let rate = registers[output];
                 if !(rate > 0.0 && rate.is_finite()) {
                     continue;
                 }
-                next.copy_from_slice(&registers[..anchor.len()]);
-                apply(&step.changes, 1.0, &mut next);
-                if let breach @ Some(_) = self.bounds.breach(&next) {
-                    self.exits.push(Exit { from, rate, breach });
+                let Some(successors) = &mut successors else {
+                    next.copy_from_slice(state);
+                    apply(&moves[index].changes, 1.0, &mut next);
+                    self.link(places, from, &next, rate);
                     continue;
-                }
-                let to = *places.entry(self.key(&next)).or_insert(self.states.len());
-                if to == self.states.len() {
-                    self.states.push(State::Row(&next), 1.0, 0);
-                }
-                self.transitions.push((from, to, rate));
+                };
+                successors.for_each(state, index, |next, probability, _| {
+                    self.link(places, from, next, rate * probability);
+                    self.outcomes += 1;
+                    !(self.outcomes.is_multiple_of(4096) && gives_up(self.size()))
+                })?;
             }
             from += 1;
-            if gives_up(self.states.len()) {
+            if gives_up(self.size()) {
                 return None;
             }
         }
         Some(())
+    }
+
+    #[inline]
+    fn link(&mut self, places: &mut Places, from: usize, next: &[f64], rate: f64) {
+        if let breach @ Some(_) = self.bounds.breach(next) {
+            return self.exits.push(Exit { from, rate, breach });
+        }
+        let to = *places.entry(self.key(next)).or_insert(self.states.len());
+        if to == self.states.len() {
+            self.states.push(State::Row(next), 1.0, 0);
+        }
+        if to != from {
+            self.transitions.push((from, to, rate));
+        }
     }
 
     /// Removes the states with no path back to the anchor, where mass would pile up for ever.

@@ -1,7 +1,8 @@
 //! A shadow function from Poisson's equation on a finite set of states, which grows as needed.
 //!
 //! Moves out of the set are dropped from the finite chain. The true generator is still what is
-//! applied to the solution, so the edge costs variance and never correctness.
+//! applied to the solution, so the edge costs variance and never correctness. With bursts or
+//! events it can be applied only on the set, so a set is then used only if it holds all the mass.
 
 use std::sync::Arc;
 
@@ -10,7 +11,8 @@ use rayon::prelude::*;
 
 use super::chain::Chain;
 use super::states::StateSet;
-use super::{Bounds, Form, Halt, Sample, Solution, Solver, unless_halted};
+use super::successors::tabulate_responses;
+use super::{Bounds, Form, Halt, Response, Sample, Solution, Solver, unless_halted};
 use crate::error::{Error, Result, require};
 use crate::expr::{Graph, Node, Table};
 use crate::network::{Conservation, Move, Network};
@@ -68,6 +70,7 @@ pub struct Truncated {
     growth: Growth,
     complete: bool,
     network: Network,
+    /// None unless the jumps are fixed.
     moves: Vec<Move>,
     /// The place in the set, counted from 1, of the present state and of the one after each move.
     here: Node,
@@ -78,7 +81,7 @@ impl Truncated {
     /// Grows a set until the flow over its edge is negligible. If the allowance ends first, this
     /// is the last set that it paid for.
     pub fn grow(graph: &mut Graph, network: &Network, growth: &Growth, halt: Halt) -> Option<Self> {
-        let moves = network.moves(graph);
+        let moves = if network.has_fixed_jumps() { network.moves(graph) } else { Vec::new() };
         let mut left = growth.clone();
         let (mut last, mut complete, mut moved_anchor) = (None, false, 0);
         loop {
@@ -95,7 +98,7 @@ impl Truncated {
             let most_fill = (left.allowance / FILL_COST).min(MOST_FILL);
             let factorise = |set| unless_halted(halt, move || Chain::new(set, most_fill))?;
             let Some(chain) = set.and_then(factorise) else { break };
-            let expected = left.cost(chain.set.states.len().max(500) as f64, &widths);
+            let expected = left.cost(chain.set.size().max(500) as f64, &widths);
             left.allowance -= expected.max(FILL_COST * chain.fill);
 
             let likeliest = chain.likeliest();
@@ -115,7 +118,7 @@ impl Truncated {
                 break;
             }
         }
-        let chain = last?;
+        let chain = last.filter(|_| complete || network.has_fixed_jumps())?;
         let places = chain
             .set
             .states
@@ -132,7 +135,14 @@ impl Truncated {
     }
 
     /// The error for a set that was asked for and cannot be had.
-    pub fn too_large() -> Error {
+    pub fn too_large(network: &Network) -> Error {
+        if !network.has_fixed_jumps() {
+            return Error::Model(
+                "with bursts or events a truncation must hold all the mass, and none that can be \
+                 solved within its bounds does; use a basis or the automatic shadow function"
+                    .into(),
+            );
+        }
         Error::Model(format!(
             "the truncation is too large to solve (the limit is {MOST_STATES} states, and fewer \
              with several species); give tighter bounds, or use a basis or the automatic shadow \
@@ -145,6 +155,34 @@ impl Truncated {
         let mut states = self.chain.set.states.clone();
         states.weights.clone_from(&self.chain.probabilities);
         states
+    }
+
+    /// With bursts or events, the set must hold every state that a replica is in.
+    pub fn suits(&self, graph: &Graph, states: &[Vec<f64>]) -> bool {
+        let mut holds = true;
+        let tape = self.network.tape(graph, &[self.here]);
+        tape.for_each(states.iter().map(Vec::as_slice), |_, place| holds &= place[0] > 0.0);
+        holds || self.network.has_fixed_jumps()
+    }
+
+    /// The change in each move of the ĝ in a table.
+    fn jumps(&self, graph: &mut Graph, table: usize) -> Vec<Node> {
+        let before = graph.lookup(table, self.here);
+        let jumps = self.after.iter().map(|&place| {
+            let after = graph.lookup(table, place);
+            graph.sub(after, before)
+        });
+        jumps.collect()
+    }
+
+    /// Qĝ, by the transitions within the set.
+    fn generated_on_set(&self, graph: &mut Graph, g: &[f64]) -> Node {
+        let mut generated = vec![0.0; g.len() + 1];
+        for &(from, to, rate) in self.chain.set.transitions.iter().filter(|_| !g.is_empty()) {
+            generated[from + 1] += rate * (g[to] - g[from]);
+        }
+        let table = graph.add_table(Table::Dense(generated));
+        graph.lookup(table, self.here)
     }
 }
 
@@ -187,10 +225,12 @@ impl Solver for Truncated {
             // An edge that matters is for the run to meet, and to show as variance.
             let bounded = self.complete || error < 1e-5 * size;
             let (floor, fringe) = if bounded { (error, 0.0) } else { (0.0, error / edge_mass) };
+            let on_set = self.moves.is_empty().then(|| self.generated_on_set(graph, &g));
+            let target = on_set.map_or(target, |generated| graph.add(target, generated));
             let table = graph.add_table(Table::Dense([vec![0.0], g].concat()));
             let mut solution =
                 Solution { shadowed: target, floor, fringe, form: Form::Table(table) };
-            for (step, jump) in self.moves.iter().zip(self.jumps(graph, &solution)) {
+            for (step, jump) in self.moves.iter().zip(self.jumps(graph, table)) {
                 solution.shadowed = graph.add_product(solution.shadowed, step.rate, jump);
             }
             solution
@@ -198,14 +238,25 @@ impl Solver for Truncated {
         Ok(solutions.collect())
     }
 
-    fn jumps(&self, graph: &mut Graph, solution: &Solution) -> Vec<Node> {
-        let Form::Table(table) = solution.form else { return Vec::new() };
-        let before = graph.lookup(table, self.here);
-        let jumps = self.after.iter().map(|&place| {
-            let after = graph.lookup(table, place);
-            graph.sub(after, before)
+    fn responses(
+        &self,
+        graph: &mut Graph,
+        scored: &Network,
+        solutions: &[&Solution],
+    ) -> Vec<Response> {
+        let tables = solutions.iter().filter_map(|solution| match solution.form {
+            Form::Table(table) => Some(table),
+            _ => None,
         });
-        jumps.collect()
+        if self.moves.is_empty() {
+            let set = (&self.chain.set.states, self.here);
+            return tabulate_responses(graph, scored, set, &tables.collect::<Vec<_>>());
+        }
+        let responses = tables.map(|table| {
+            let jumps = self.jumps(graph, table);
+            Response::new(graph, (&self.moves, jumps), |graph| graph.lookup(table, self.here))
+        });
+        responses.collect()
     }
 
     fn refit(
@@ -225,7 +276,11 @@ impl Solver for Truncated {
     /// The edge must cut off no species that the function reads, none that shares a total with
     /// those, and none that could switch a law on out there.
     fn exhausts(&self, graph: &Graph, function: Node) -> bool {
-        let switches = graph.thresholds(&self.network.laws());
+        let switches = [graph.thresholds(&self.network.laws()), self.network.jump_nodes()].concat();
+        // The least likely values of a draw are not listed.
+        if !graph.draws_in(&switches).is_empty() {
+            return false;
+        }
         let mut read = graph.inputs_of(&[&switches[..], &[function]].concat());
         for total in self.growth.conservation.totals() {
             if total.iter().any(|entry| read.contains(&entry.0)) {

@@ -5,25 +5,28 @@ use std::sync::Arc;
 use super::{Method, Problem, Question, Shadow};
 use crate::expr::{Graph, Node};
 use crate::network::Reduced;
-use crate::shadow::{Closed, Solver};
+use crate::shadow::{Closed, Response, Solver};
 
 /// The derivatives by one parameter: of the laws that have one, by reaction, and of each output.
 pub struct Slopes {
     pub laws: Vec<(usize, Node)>,
     pub outputs: Vec<Node>,
+    /// If it moves a draw: see [`Reduced::draws_opened_by`].
+    pub draws: Option<Node>,
 }
 
 impl Slopes {
-    /// `∂f/∂p + Σ (∂λ/∂p) Δĝ`, given the change of ĝ in each move and the move of each reaction.
+    /// `∂f/∂p + (∂Q/∂p) ĝ`, where `score` is the parameter's place among the scores.
     pub fn first_term(
         &self,
         graph: &mut Graph,
-        output: usize,
-        jumps: &[Node],
-        moves: &[usize],
+        (output, score): (usize, usize),
+        response: &Response,
     ) -> Node {
-        self.laws.iter().fold(self.outputs[output], |sum, &(reaction, slope)| {
-            graph.add_product(sum, slope, jumps[moves[reaction]])
+        let draws = response.draws.get(&score).copied().unwrap_or(Node::ZERO);
+        let direct = graph.add(self.outputs[output], draws);
+        self.laws.iter().fold(direct, |sum, &(reaction, slope)| {
+            graph.add_product(sum, slope, response.jumps[reaction])
         })
     }
 }
@@ -44,8 +47,9 @@ impl Problem<'_> {
                 formulas.map(|&node| graph.derivative(node, variable)).collect();
             let mut slopes = self.reduced.bind(graph, &slopes, &model.values);
             let outputs = slopes.split_off(readers[index].len());
+            let draws = self.reduced.draws_opened_by(graph, index);
             let laws = readers[index].iter().copied().zip(slopes);
-            Slopes { laws: laws.filter(|slope| slope.1 != Node::ZERO).collect(), outputs }
+            Slopes { laws: laws.filter(|slope| slope.1 != Node::ZERO).collect(), outputs, draws }
         });
         slopes.collect()
     }
@@ -93,7 +97,11 @@ impl Problem<'_> {
         let solved = self.reduced.species.iter().enumerate().filter(|pair| closed.holds(pair.0));
         let amounts: Vec<Node> = solved.map(|(_, &index)| model.initial_amounts[index]).collect();
         let formulas = [&self.reduced.laws()[..], &self.formulas].concat();
-        let rough = graph.parameters_of(&[&graph.thresholds(&formulas)[..], &amounts].concat());
+        let mut rough = graph.parameters_of(&[&graph.thresholds(&formulas)[..], &amounts].concat());
+        rough.extend(self.reduced.stepped_parameters(graph));
+        rough.extend(parameters.iter().filter(|&&index| {
+            self.reduced.draws_opened_by(graph, index).is_some_and(|opening| opening != Node::ZERO)
+        }));
         let (at_first, emptiest) = (
             network.frozen(graph, &self.initial_state),
             network.run_down(graph, &self.initial_state),
@@ -112,14 +120,18 @@ impl Problem<'_> {
         parameters: &[usize],
         slopes: &[Slopes],
     ) -> Option<Vec<Node>> {
-        let (halt, moves) = (|| self.watch.halted(), self.network.moves_by_reaction(graph));
+        let halt = || self.watch.halted();
         let solutions = closed.reduce(graph, &self.outputs, &halt)?;
         let mut terms = Vec::new();
-        for (output, solution) in solutions.iter().enumerate().filter(|_| !slopes.is_empty()) {
-            let jumps = closed.jumps(graph, solution);
-            terms.extend(
-                slopes.iter().map(|slopes| slopes.first_term(graph, output, &jumps, &moves)),
-            );
+        if !slopes.is_empty() {
+            let scored = self.reduced.scored_network(graph, parameters);
+            let responses = closed.responses(graph, &scored, &solutions.iter().collect::<Vec<_>>());
+            for (output, response) in responses.iter().enumerate() {
+                let each = slopes.iter().enumerate();
+                terms.extend(
+                    each.map(|(score, of)| of.first_term(graph, (output, score), response)),
+                );
+            }
         }
         let mut terms = closed.reduce(graph, &terms, &halt)?.into_iter();
         let formulas = solutions.iter().map(|solution| {

@@ -95,12 +95,13 @@ impl<'a> Problem<'a> {
         options: &'a Options,
         tolerance: Tolerance,
     ) -> Result<(Self, Graph)> {
+        let model = model.lasting()?;
         let mut graph = model.graph.clone();
         let (asked, formulas) = Asked::parse(model, &mut graph, outputs)?;
         let mut needed = formulas.clone();
         if let Shadow::Basis(basis) = &options.shadow {
             let extra = model.parse_all(&mut graph, "basis function", &basis.extra)?;
-            let by_laws = graph.inputs_of(&model.network.laws());
+            let by_laws = graph.inputs_of(&model.network.nodes());
             let read = graph.inputs_of(&extra).into_iter().filter(|read| by_laws.contains(read));
             needed.extend(read.map(|species| graph.input(species)));
         }
@@ -115,6 +116,7 @@ impl<'a> Problem<'a> {
         );
         require!(!outputs.is_empty(), "name at least one output");
         let network = reduced.network(&mut graph, &model.values);
+        reduced.check_lasting(&mut graph, &network, &needed)?;
         let (conservation, initial_state) = (Conservation::of(&network), reduced.initial_state());
         let mut problem = Self {
             question: Question::Distribution,
@@ -144,6 +146,7 @@ impl<'a> Problem<'a> {
                 asked.outputs.iter().map(|output| asked.without_noise(output, &values)).collect();
             problem.centre_on(&mut graph, &values);
         }
+        problem.forget_kinetics_of_bursts();
         Ok((problem, graph))
     }
 
@@ -172,10 +175,17 @@ impl<'a> Problem<'a> {
         self.outputs = reduced.bind(graph, &formulas, values);
         (self.reduced, self.formulas) = (reduced, formulas);
         self.kinetics = self.follow_rate_equations(graph);
+        self.forget_kinetics_of_bursts();
+    }
+
+    /// The rate equations know only the means of bursts, so starts from them would be too narrow.
+    fn forget_kinetics_of_bursts(&mut self) {
+        self.kinetics.take_if(|_| !self.network.has_fixed_jumps());
     }
 
     fn follow_rate_equations(&self, graph: &mut Graph) -> Option<Kinetics> {
-        let (structure, halt) = ((&self.network, &self.conservation), || self.watch.halted());
+        let network = self.network.events.is_empty().then(|| self.network.averaged(graph))?;
+        let (structure, halt) = ((&*network, &self.conservation), || self.watch.halted());
         Kinetics::new(graph, structure, &self.initial_state, KINETICS_ALLOWANCE, &halt)
     }
 
@@ -231,14 +241,15 @@ impl<'a> Problem<'a> {
     }
 
     pub fn notes(&self) -> Vec<String> {
-        let mut notes = Vec::new();
+        let mut notes = Vec::from_iter(self.reduced.note_on_time());
         let model = self.reduced.model;
         let unread = model.unread_species();
         let left_out = (0..model.network.species.len())
             .filter(|index| {
                 self.reduced.species.binary_search(index).is_err() && !self.solved.contains(index)
             })
-            .map(|index| model.network.species[index].as_str());
+            .map(|index| model.network.species[index].as_str())
+            .filter(|name| model.is_species(name));
         let (unread, idle): (Vec<&str>, Vec<&str>) =
             left_out.partition(|name| unread.iter().any(|unread| unread == name));
         if !unread.is_empty() {

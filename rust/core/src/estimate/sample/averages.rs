@@ -245,9 +245,12 @@ fn could_vary(problem: &Problem, selection: &Selection, graph: &mut Graph, node:
     }
     // A smooth function of conserved totals is the same after any move, possible or not.
     let mut after = vec![node];
-    after.extend(problem.network.moves(graph).iter().map(|step| step.shift(graph, &[node])[0]));
+    let moves = problem.network.moves(graph);
+    after.extend(moves.iter().map(|step| step.shift(graph, &[node])[0]));
+    let after = graph.with_typical_draws(&after);
     let elsewhere: Vec<f64> =
         state.iter().zip(1..).map(|(count, index)| count + f64::from(index).sqrt()).collect();
     let values = graph.evaluate(&after, &elsewhere, &[]);
-    values.iter().any(|value| (value - values[0]).abs() > 1e-12 * values[0].abs())
+    moves.iter().any(|step| step.is_partial)
+        || values.iter().any(|value| (value - values[0]).abs() > 1e-12 * values[0].abs())
 }

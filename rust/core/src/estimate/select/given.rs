@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::Result;
+use crate::error::{Result, quoted, require};
 use crate::estimate::problem::{Basis, Budget, GivenShadow, Problem, Purpose};
 use crate::estimate::survey::Pilot;
 use crate::expr::{Graph, Node};
@@ -31,6 +31,14 @@ pub fn fit(
     let sample =
         pilot.survey().sample.weighted(graph, &problem.network, basis.weights, points, &mut stream);
 
+    let moves = problem.network.moves(graph);
+    for (&node, text) in given.extra.iter().zip(&basis.extra) {
+        require!(
+            moves.iter().all(|step| step.is_partial || step.has_mean_of(graph, node)),
+            "basis function {} must be a polynomial in the counts that draws change",
+            quoted(text)
+        );
+    }
     let mut functions = Functions::default();
     let counts: Vec<Node> =
         problem.conservation.independent.iter().map(|&species| graph.input(species)).collect();

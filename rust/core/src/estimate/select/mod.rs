@@ -113,6 +113,7 @@ impl Selector {
         }
         if let Some(truncated) =
             Truncated::grow(graph, &problem.network, &growth, &|| problem.watch.halted())
+            && truncated.suits(graph, &self.survey().states)
         {
             self.adopt(truncated, false);
         }
@@ -170,10 +171,10 @@ impl Selector {
                     "the run never enters the truncation's bounds"
                 );
                 let truncated = Truncated::grow(graph, &problem.network, &growth, &halt);
-                match truncated {
+                match truncated.filter(|found| found.suits(graph, &self.survey().states)) {
                     Some(truncated) => self.adopt(truncated, true),
                     None if halt() => {}
-                    None => return Err(Truncated::too_large()),
+                    None => return Err(Truncated::too_large(&problem.network)),
                 }
             }
             Shadow::Auto if self.survey().unsettled.is_some() => {}

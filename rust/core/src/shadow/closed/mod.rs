@@ -14,7 +14,7 @@ use rustc_hash::FxHashMap;
 use self::part::ClosedPart;
 use self::polynomial::Monomial;
 pub use self::polynomial::Polynomial;
-use super::{Form, Halt, Solution, Solver};
+use super::{Form, Halt, Response, Solution, Solver};
 use crate::error::{Error, Result};
 use crate::expr::{Graph, Node, Op};
 use crate::matrix::Sparse;
@@ -33,7 +33,7 @@ pub struct Closed {
     wanted: Vec<Node>,
     moves: Vec<Move>,
     rates: Vec<Polynomial>,
-    /// For each independent count that is closed, the moves that change it and by how much.
+    /// For each independent count that is closed, the moves that change it and their fixed part.
     steps: FxHashMap<Node, BTreeMap<usize, f64>>,
 }
 
@@ -53,7 +53,9 @@ impl Closed {
         let moves = network.moves(graph);
         let mut steps: FxHashMap<Node, BTreeMap<usize, f64>> = FxHashMap::default();
         for (index, step) in moves.iter().enumerate() {
-            for &(species, by) in step.changes.iter().filter(|change| part.closed[change.0]) {
+            let changes =
+                step.changes.iter().copied().chain(step.leaps.iter().map(|leap| (leap.0, 0)));
+            for (species, by) in changes.filter(|change| part.closed[change.0]) {
                 steps.entry(graph.input(species)).or_default().insert(index, by as f64);
             }
         }
@@ -71,19 +73,37 @@ impl Closed {
         !self.part.closed.contains(&false)
     }
 
-    /// The change of a monomial in each move that changes it.
-    fn differences(&self, monomial: &Monomial) -> Option<Vec<(usize, Polynomial)>> {
+    fn mean_after(
+        &self,
+        graph: &mut Graph,
+        monomial: &Monomial,
+        index: usize,
+    ) -> Option<Polynomial> {
+        if !self.moves[index].leaps.is_empty() {
+            let factors = self.moves[index].shift(graph, monomial);
+            let product = graph.product(&factors);
+            let mean = graph.mean_over_draws(product)?;
+            return Polynomial::of(graph, &[mean], &self.part.dependent).pop();
+        }
+        monomial.iter().try_fold(Polynomial::term(1.0, Vec::new()), |after, count| {
+            let mut moved = Polynomial::term(1.0, vec![*count]);
+            moved.add_term(*self.steps[count].get(&index).unwrap_or(&0.0), Vec::new());
+            after.times(&moved)
+        })
+    }
+
+    /// The mean change of a monomial in each move that changes it.
+    fn differences(
+        &self,
+        graph: &mut Graph,
+        monomial: &Monomial,
+    ) -> Option<Vec<(usize, Polynomial)>> {
         let mut moves: Vec<usize> =
             monomial.iter().flat_map(|count| self.steps[count].keys().copied()).collect();
         moves.sort_unstable();
         moves.dedup();
         let differences = moves.into_iter().map(|index| {
-            let mut after = Polynomial::term(1.0, Vec::new());
-            for count in monomial {
-                let mut moved = Polynomial::term(1.0, vec![*count]);
-                moved.add_term(*self.steps[count].get(&index).unwrap_or(&0.0), Vec::new());
-                after = after.times(&moved)?;
-            }
+            let mut after = self.mean_after(graph, monomial, index)?;
             after.add_term(-1.0, monomial.clone());
             Some((index, after))
         });
@@ -99,7 +119,7 @@ impl Closed {
         let mut generated: Vec<Split> = Vec::new();
         while let Some(monomial) = moments.monomials.get(generated.len()) {
             let mut sum = Polynomial::default();
-            for (index, change) in self.differences(monomial)? {
+            for (index, change) in self.differences(graph, monomial)? {
                 sum = sum.plus(1.0, &self.rates[index].times(&change)?);
             }
             generated.push(moments.split(graph, sum).filter(|_| !halt())?);
@@ -196,15 +216,25 @@ impl Solver for Closed {
         })
     }
 
-    fn jumps(&self, graph: &mut Graph, solution: &Solution) -> Vec<Node> {
-        let Form::Polynomial(solution) = &solution.form else { return Vec::new() };
-        let mut jumps = vec![Polynomial::default(); self.moves.len()];
-        for (monomial, &weight) in &solution.0 {
-            for (index, change) in self.differences(monomial).unwrap_or_default() {
-                jumps[index] = std::mem::take(&mut jumps[index]).plus(weight, &change);
+    fn responses(
+        &self,
+        graph: &mut Graph,
+        scored: &Network,
+        solutions: &[&Solution],
+    ) -> Vec<Response> {
+        let moves = scored.moves(graph);
+        let responses = solutions.iter().map(|solution| {
+            let Form::Polynomial(solution) = &solution.form else { return Response::default() };
+            let mut jumps = vec![Polynomial::default(); self.moves.len()];
+            for (monomial, &weight) in &solution.0 {
+                for (index, change) in self.differences(graph, monomial).unwrap_or_default() {
+                    jumps[index] = std::mem::take(&mut jumps[index]).plus(weight, &change);
+                }
             }
-        }
-        jumps.iter().map(|jump| jump.to_node(graph)).collect()
+            let jumps = jumps.iter().map(|jump| jump.to_node(graph)).collect();
+            Response::new(graph, (&moves, jumps), |graph| solution.to_node(graph))
+        });
+        responses.collect()
     }
 
     fn refit(

@@ -3,14 +3,17 @@
 //! Species that influence each other form a block. A block closes if the laws that change it are
 //! affine in its own species, with constant slopes, and that linear system is stable within its
 //! totals. What lies upstream may enter in any way. The matrix of any higher moments is then block
-//! triangular, with sums of those eigenvalues on its diagonal, so it is stable too.
+//! triangular, with sums of those eigenvalues on its diagonal, so it is stable too. A burst whose
+//! size reads only what is upstream adds to that matrix below the diagonal alone.
+
+use std::borrow::Cow;
 
 use rustc_hash::FxHashMap;
 
 use super::polynomial::Polynomial;
-use crate::expr::{Graph, Node, Op};
+use crate::expr::{Family, Graph, Node, Op};
 use crate::matrix::{Decay, Sparse, components};
-use crate::network::{Conservation, Network, Reaction};
+use crate::network::{Conservation, Effect, Network, Reaction};
 
 pub struct ClosedPart {
     /// By species. Everything downstream of a closed species is closed.
@@ -23,7 +26,9 @@ pub struct ClosedPart {
 
 impl ClosedPart {
     /// The largest part in whose species the laws and `wanted` are polynomials.
-    pub fn find(graph: &mut Graph, network: &Network, start: &[f64], wanted: &[Node]) -> Self {
+    pub fn find(graph: &mut Graph, whole: &Network, start: &[f64], wanted: &[Node]) -> Self {
+        let (plain, mut open) = with_mean_bursts(graph, whole);
+        let network = &*plain;
         let (laws, species) = (network.laws(), network.species.len());
         let (mut edges, mut changers) = (vec![Vec::new(); species], vec![Vec::new(); species]);
         for (index, Reaction { changes, law, .. }) in network.reactions.iter().enumerate() {
@@ -36,7 +41,7 @@ impl ClosedPart {
         let variables = expanded.iter().flat_map(|polynomial| polynomial.0.keys().flatten());
         let opaque: Vec<Node> =
             variables.copied().filter(|&node| !matches!(graph.op(node), Op::Input(_))).collect();
-        let mut open = graph.inputs_of(&opaque);
+        open.extend(graph.inputs_of(&opaque));
 
         let mut part =
             Self { closed: vec![true; species], dependent: FxHashMap::default(), stiffness: 1.0 };
@@ -55,11 +60,50 @@ impl ClosedPart {
                 None => open.extend(members),
             }
         }
-        network.upstream(graph, open).into_iter().for_each(|index| part.closed[index] = false);
+        whole.upstream(graph, open).into_iter().for_each(|index| part.closed[index] = false);
         dependents.retain(|dependent| part.closed[dependent.0]);
         part.dependent.extend(dependents.into_iter().map(|(index, sum)| (graph.input(index), sum)));
         part
     }
+}
+
+/// The network with a reaction for the mean of each burst, and the species that bursts and events
+/// keep from closing: those that they read, and those that they may take anywhere.
+fn with_mean_bursts<'a>(graph: &mut Graph, network: &'a Network) -> (Cow<'a, Network>, Vec<usize>) {
+    let (mut plain, mut open) = (Cow::Borrowed(network), graph.inputs_of(&network.jump_nodes()));
+    let mut flows = Vec::new();
+    for Reaction { bursts, law, .. } in &network.reactions {
+        for &(species, size) in &bursts.values {
+            let mean = graph.mean_over_draws(size).filter(|_| is_always_a_count(graph, size));
+            flows.push((species, mean.map(|mean| graph.mul(mean, *law))));
+        }
+    }
+    flows.extend(network.events.iter().flat_map(|e| e.assignments.species()).map(|i| (i, None)));
+    for (species, flow) in flows {
+        open.extend(flow.is_none().then_some(species));
+        // Two at a time, since a burst can pass a limit at which single steps would stop.
+        let (changes, law) = (vec![(species, 2)], graph.scale(0.5, flow.unwrap_or(Node::ONE)));
+        let stand_in = Reaction { name: String::new(), changes, bursts: Effect::default(), law };
+        plain.to_mut().reactions.push(stand_in);
+    }
+    (plain, open)
+}
+
+/// Whether the form of a size shows that it is a whole number of at least 0.
+fn is_always_a_count(graph: &mut Graph, size: Node) -> bool {
+    let is_count = |graph: &mut Graph, node: Node| {
+        let factored = graph.factor(node);
+        graph.is_never_negative(&factored) && graph.is_whole(node, &[], &[])
+    };
+    is_count(graph, size)
+        && graph.draws_in(&[size]).into_iter().all(|draw| {
+            let theta = graph.factor(draw.theta);
+            is_count(graph, draw.size)
+                && match graph.value(draw.theta) {
+                    Some(theta) => draw.family.accepts(1.0, theta),
+                    None => draw.family != Family::Binomial && graph.is_never_negative(&theta),
+                }
+        })
 }
 
 struct Block<'a> {

@@ -55,6 +55,8 @@ pub struct Parameter {
     pub information: f64,
     /// It lets a reaction fire that otherwise cannot, which no likelihood ratio can see.
     singular: bool,
+    /// Likewise for a draw.
+    opens_draws: bool,
     /// That reaction changes a species which now never changes, and so was not surveyed.
     wakes: bool,
     pub whole: Option<Whole>,
@@ -77,10 +79,14 @@ impl Parameter {
                 .for_each(|index| readers.entry(index).or_default().push(reaction));
         }
         let upstream = upstream_reactions(problem, graph);
-        let direct: Vec<Vec<usize>> =
-            problem.formulas.iter().map(|&formula| graph.parameters_of(&[formula])).collect();
-        let in_thresholds =
+        let direct = problem.formulas.iter().map(|&formula| {
+            let by_jumps = problem.reduced.influences(graph, formula).unwrap_or_default();
+            [graph.parameters_of(&[formula]), by_jumps].concat()
+        });
+        let direct: Vec<Vec<usize>> = direct.collect();
+        let mut in_thresholds =
             graph.parameters_of(&graph.thresholds(&[&laws[..], &problem.formulas].concat()));
+        in_thresholds.extend(problem.reduced.stepped_parameters(graph));
         let in_amounts = graph.parameters_of(&model.initial_amounts);
 
         let frozen = problem.network.frozen(graph, survey.sample.state(0));
@@ -96,7 +102,8 @@ impl Parameter {
                 let whole = in_amounts
                     .contains(&index)
                     .then(|| Whole::of_totals(problem, graph, index))
-                    .flatten();
+                    .flatten()
+                    .or_else(|| Whole::of_coefficients(problem, graph, index));
                 let jumps = in_thresholds.contains(&index) && reaches.contains(&true);
                 let whole = match whole {
                     None if !jumps => Whole::of_capacity(problem, survey, graph, &slopes.laws),
@@ -124,6 +131,7 @@ impl Parameter {
                     reaches,
                     information: 0.0,
                     singular: false,
+                    opens_draws: false,
                     wakes,
                     whole,
                     doubt,
@@ -149,13 +157,15 @@ impl Parameter {
             _ if differences => Route::Coupled(asked),
             _ if !self.singular => Route::Poisson,
             // With a constant shadow, the likelihood ratio has nothing to do.
-            _ if asked == Method::Auto && problem.closed.is_some() => Route::Poisson,
+            _ if asked == Method::Auto && problem.closed.is_some() && !self.opens_draws => {
+                Route::Poisson
+            }
             None if asked == Method::Auto && self.wakes => Route::Separate,
             _ if asked == Method::Auto => Route::Coupled(Method::Cfd),
             _ => {
                 return Err(Error::Model(format!(
                     "the method poisson cannot serve parameter {}: at its value of {}, raising it \
-                     starts a reaction that cannot fire now, or a law has no finite slope; use the \
+                     starts a reaction that cannot fire now, or a law or a draw has no finite slope; use the \
                      method auto or cfd",
                     self.name, self.value
                 )));
@@ -180,7 +190,9 @@ impl Parameter {
     }
 
     fn has_no_slope(&self) -> bool {
-        self.slopes.laws.is_empty() && self.slopes.outputs.iter().all(|&slope| slope == Node::ZERO)
+        self.slopes.laws.is_empty()
+            && self.slopes.draws.is_none()
+            && self.slopes.outputs.iter().all(|&slope| slope == Node::ZERO)
     }
 
     fn measure(&mut self, problem: &Problem, survey: &Survey, graph: &mut Graph) {
@@ -217,7 +229,11 @@ impl Parameter {
             .collect();
         let finite =
             sample.first_not_finite(graph, &self.slopes.outputs).is_none() && means[1].is_finite();
-        self.singular = highest_opening != 0.0 || !finite;
+        if let Some(opening) = self.slopes.draws {
+            self.opens_draws = sample.reaches(graph, &[opening], &[0.0])[0] != 0.0;
+            self.wakes |= self.opens_draws && self.value == 0.0;
+        }
+        self.singular = highest_opening != 0.0 || !finite || self.opens_draws;
         if self.value == 0.0 {
             let scale = self.competing_rate(problem, survey, graph) / means[0];
             self.scale = if scale.is_normal() { scale } else { 1.0 };
@@ -244,11 +260,11 @@ impl Parameter {
 /// Whether all the slopes are 0 for as long as the `frozen` species keep their counts in `state`.
 fn is_inert(graph: &mut Graph, slopes: &Slopes, frozen: &[usize], state: &[f64]) -> bool {
     // In full, since the parameter is not inert if it has a slope of any kind.
-    let Slopes { laws, outputs } = slopes;
+    let Slopes { laws, outputs, draws } = slopes;
     let all: Vec<Node> = laws.iter().map(|law| &law.1).chain(outputs).copied().collect();
     let held =
         graph.substitute(&all, |graph, i| frozen.contains(&i).then(|| graph.constant(state[i])));
-    held.into_iter().all(|slope| graph.factor(slope).scale == 0.0)
+    draws.is_none() && held.into_iter().all(|slope| graph.factor(slope).scale == 0.0)
 }
 
 /// For each output and each reaction, whether the reaction can affect the output.

@@ -10,6 +10,7 @@ use crate::estimate::problem::{Budget, Problem, Purpose};
 use crate::estimate::sample::{Answer, Averages, Experiment, Run, watch_probes};
 use crate::estimate::select::Selection;
 use crate::expr::{Graph, Node};
+use crate::network::Network;
 use crate::sim::{Job, Slope};
 use crate::stats::{Column, Statistic, Table};
 
@@ -53,7 +54,9 @@ impl Poisson {
             })
         });
         let slopes: Vec<Slope> = slopes.collect();
-        let plain = Job::new(&problem.network, problem.holding);
+        let indices: Vec<usize> = parameters.iter().map(|parameter| parameter.index).collect();
+        let scored = problem.reduced.scored_network(graph, &indices);
+        let plain = Job::new(&scored, problem.holding);
         let job = Job {
             integrands: &problem.outputs,
             scores: parameters.len(),
@@ -85,7 +88,8 @@ impl Poisson {
             .flat_map(|output| (0..parameters.len()).map(move |score| (output, score)));
         let wanted: Vec<(usize, usize)> =
             wanted.filter(|&(output, score)| parameters[score].reaches[output]).collect();
-        let firsts = poisson.first_terms((problem, selection), graph, parameters, &wanted)?;
+        let firsts =
+            poisson.first_terms((problem, selection), graph, (parameters, &scored), &wanted)?;
 
         let mut pace = poisson.averages.pace;
         if let Some(firsts) = firsts.as_ref().filter(|_| pace.exact && !pace.complete) {
@@ -137,21 +141,20 @@ impl Poisson {
         Ok((poisson, run))
     }
 
-    /// Solves for ∂f/∂p + Σ (∂λ/∂p) Δĝ, for each wanted output and score.
+    /// Solves for ∂f/∂p + (∂Q/∂p) ĝ, for each wanted output and score.
     fn first_terms(
         &self,
         (problem, selection): (&Problem, &Selection),
         graph: &mut Graph,
-        parameters: &[&Parameter],
+        (parameters, scored): (&[&Parameter], &Network),
         wanted: &[(usize, usize)],
     ) -> Result<Option<Vec<crate::shadow::Solution>>> {
         let Some(solver) = &selection.solver else { return Ok(None) };
-        let moves = problem.network.moves_by_reaction(graph);
         let solutions = self.averages.each.iter().filter_map(|average| average.shadowed.as_ref());
-        let jumps: Vec<Vec<Node>> =
-            solutions.map(|(_, solution)| solver.jumps(graph, solution)).collect();
+        let solutions: Vec<_> = solutions.map(|(_, solution)| solution).collect();
+        let responses = solver.responses(graph, scored, &solutions);
         let targets = wanted.iter().map(|&(output, score)| {
-            parameters[score].slopes.first_term(graph, output, &jumps[output], &moves)
+            parameters[score].slopes.first_term(graph, (output, score), &responses[output])
         });
         let targets: Vec<Node> = targets.collect();
         solver.solve(graph, &targets, &|| problem.watch.halted()).map(Some)

@@ -4,7 +4,7 @@ use crate::error::quoted;
 use crate::estimate::problem::Problem;
 use crate::estimate::survey::Survey;
 use crate::expr::{Graph, Node, Op, Unary};
-use crate::network::{Model, apply};
+use crate::network::{Conservation, Model, Network, apply};
 
 /// Rounding of the amounts may put the change of a total off by this share.
 const MISMATCH: f64 = 5e-3;
@@ -56,7 +56,12 @@ impl Whole {
         let frozen = problem.network.frozen(graph, &problem.initial_state);
         let frozen = frozen.into_iter().map(|species| vec![(species, 1.0)]);
         let (mut totals, mut species) = (Vec::new(), None);
-        for weights in problem.conservation.totals().into_iter().chain(frozen) {
+        // An event that could break a total may never fire, or may happen to keep it.
+        let without_events = (!problem.network.events.is_empty())
+            .then(|| Conservation::of(&Network { events: Vec::new(), ..problem.network.clone() }));
+        let conserved =
+            without_events.iter().chain([&problem.conservation]).flat_map(Conservation::totals);
+        for weights in conserved.chain(frozen) {
             let parts = weights.iter().map(|&(species, weight)| weight * slopes[species]);
             let slope: f64 = parts.clone().sum();
             if slope.is_nan() || slope.abs() > 1e-9 * parts.map(f64::abs).sum::<f64>() {
@@ -79,6 +84,19 @@ impl Whole {
         let sizes = totals.iter().map(|total| (total.at(graph, &model.values) / total.slope).abs());
         let size = sizes.fold(f64::INFINITY, f64::min);
         Some(Self { unit: unit.unwrap_or(f64::NAN), size, species, totals })
+    }
+
+    /// If the parameter is in a stoichiometry.
+    pub fn of_coefficients(problem: &Problem, graph: &mut Graph, parameter: usize) -> Option<Self> {
+        let (variable, values) = (graph.parameter(parameter), &problem.reduced.model.values);
+        let slopes = problem.reduced.coefficients().into_iter().map(|(species, node)| {
+            let slope = graph.derivative(node, variable);
+            (species, graph.evaluate(&[slope], &[], values)[0].abs())
+        });
+        let (species, slope) =
+            slopes.filter(|pair| pair.1.is_normal()).min_by(|a, b| a.1.total_cmp(&b.1))?;
+        let (unit, species) = (1.0 / slope, quoted(&problem.network.species[species]));
+        Some(Self { unit, size: unit, species, totals: Vec::new() })
     }
 
     /// If the parameter is a capacity, like `N` in `a*(N - G)`: it moves the count at which a law
