@@ -81,7 +81,7 @@ def test_rounding_warns_at_the_caller_and_is_noted():
     [
         ({"reactions": []}, "no reactions"),
         ({"reactions": ["A -> B"]}, "Reaction"),
-        ({"reactions": [Reaction("A -> Bb", rate=1)]}, "'Bb' is not among the species.*'B'"),
+        ({"reactions": [Reaction("A -> Bb", rate=1)]}, "unknown species 'Bb'.*'B'"),
         ({"reactions": [Reaction("A -> B", rate="kff")]}, "A -> B.*kff.*kf"),
         ({"reactions": [Reaction("A -> B", propensity="A +")]}, "A -> B"),
         ({"reactions": [Reaction("A -> B", propensity="__import__('os')")]}, "A -> B"),

@@ -4,6 +4,7 @@ from . import examples
 from ._core import __version__
 from .errors import Error, ModelError, ModelWarning, ReliabilityWarning, SimulationError
 from .estimators import distribution, sensitivity, simulate, steady_state
+from .event import Event
 from .importing import load, loads
 from .model import Model, Reaction
 from .results import Estimate, load_result
@@ -14,6 +15,7 @@ __all__ = [
     "Basis",
     "Error",
     "Estimate",
+    "Event",
     "Model",
     "ModelError",
     "ModelWarning",

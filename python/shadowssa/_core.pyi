@@ -14,11 +14,15 @@ from numpy.typing import NDArray
 __version__: str
 
 Terms: TypeAlias = list[tuple[str, int]]
+Texts: TypeAlias = list[tuple[str, str]]
 Progress: TypeAlias = Callable[[str, float, int], None]
 """Called ten times a second, on the calling thread, with phase, fraction done and events."""
 
 def parse_equation(equation: str) -> tuple[Terms, Terms]:
     """The reactants and products of "2 A + B -> C" (or "=>"), with repeats merged."""
+
+def parse_terms(equation: str) -> tuple[Texts, Texts]:
+    """The same, with each coefficient as text: a number, or a name as in "-> n P"."""
 
 def mass_action(equation: str, rate: str) -> str:
     """The propensity of mass action: ("2 A -> B", "k") gives "k*A*(A - 1)"."""
@@ -34,14 +38,16 @@ class Network:
         species: Sequence[tuple[str, str]],
         parameters: Sequence[tuple[str, float]],
         definitions: Sequence[tuple[str, str]],
-        reactions: Sequence[tuple[str, Terms, str]],
+        reactions: Sequence[tuple[str, str, str]],
+        events: Sequence[tuple[str, str, Texts, str | None, bool, bool, bool]] = (),
     ) -> None:
         """Compile a model.
 
         species: name and initial amount, an expression that reads no species. It is rounded to a
             count, unless no reaction changes the species: then it acts as a definition.
         definitions: name and expression, in any order. They may read species and each other.
-        reactions: name, net changes and propensity.
+        reactions: name, equation and propensity.
+        events: name, trigger, assignments, priority, and the flags of `Event` in their order.
         """
 
     def evaluate(self, expressions: Sequence[str]) -> list[float]:
@@ -54,7 +60,10 @@ class Network:
         """The species that change and that a law reads; failing any, those that change."""
 
     def unread_species(self) -> list[str]:
-        """The species that change and that no law reads."""
+        """The species that change and that no law or event reads."""
+
+    def rounded_species(self) -> list[str]:
+        """The species to which events assign values that may have to be rounded."""
 
 class BasisSpec(TypedDict):
     kind: Literal["basis"]

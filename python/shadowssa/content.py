@@ -4,12 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from . import _core
-from .errors import ModelError
-from .messages import suggestion
+from .event import Event
 from .reaction import Reaction
 
 INITIAL = ".initial"
-"""The suffix by which an expression reads the initial amount of a species."""
+"""The suffix by which an expression reads the initial value of a species or an event's target."""
 
 
 @dataclass(frozen=True)
@@ -23,32 +22,22 @@ class Content:
     notes: tuple[str, ...] = ()
     patterns: tuple[tuple[str, str], ...] = ()  # what each species of a BioNetGen network is
     scalable: bool = False  # it is from a file whose laws may be written for concentrations
+    events: tuple[Event, ...] = ()
 
     def compile(self) -> _core.Network:
         return _core.Network(
             list(self.species.items()),
             [*self.parameters.items(), *self.sizes.items()],
             [*self.definitions.items(), *self._initial_amounts_read()],
-            [(r._label, self._terms(r), r.propensity) for r in self.reactions],
+            [(r._label, r.equation, r.propensity) for r in self.reactions],
+            [(event.name or event.trigger, *event._parts()) for event in self.events],
         )
 
-    def _terms(self, reaction: Reaction) -> list[tuple[str, int]]:
-        """What a firing takes and gives. The core adds up those of one species."""
-        reactants, products = _core.parse_equation(reaction.equation)
-        for name, _ in reactants + products:
-            if name not in self.species:
-                raise ModelError(
-                    f"reaction {reaction._label!r}: {name!r} is not among the species"
-                    + suggestion(name, self.species)
-                )
-        return [(name, -count) for name, count in reactants] + products
-
     def _initial_amounts_read(self) -> list[tuple[str, str]]:
-        propensities = (reaction.propensity for reaction in self.reactions)
-        read = {
-            name
-            for text in (*self.species.values(), *self.definitions.values(), *propensities)
-            if INITIAL in text
-            for name in _core.names_in(text)
-        }
-        return [(s + INITIAL, amount) for s, amount in self.species.items() if s + INITIAL in read]
+        texts = [*self.species.values(), *self.definitions.values()]
+        texts += (reaction.propensity for reaction in self.reactions)
+        texts += (text for event in self.events for text in event._expressions())
+        read = {name for text in texts if INITIAL in text for name in _core.names_in(text)}
+        assigned = {name for event in self.events for name, _ in event.assignments}
+        starts = {**self.species, **{n: d for n, d in self.definitions.items() if n in assigned}}
+        return [(name + INITIAL, start) for name, start in starts.items() if name + INITIAL in read]

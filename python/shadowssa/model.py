@@ -4,17 +4,20 @@ import hashlib
 import json
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from types import MappingProxyType
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar
 
 from . import _core
 from .content import Content
 from .errors import ModelError
+from .event import Event
 from .messages import listing, printable, suggestion, warn_of_changes
-from .reaction import Reaction, as_number, expression_text, number_text, terms_text
+from .reaction import Reaction, as_number, entries, expression_text, number_text, terms_text
 
 __all__ = ["Model", "Reaction"]
+
+T = TypeVar("T")
 
 _MOST_ROWS = 1000  # of one section of a repr
 _FIRST_ROWS = 20  # of a section that is too long
@@ -29,7 +32,8 @@ class Model:
         parameters: the value of each free parameter.
         reactions: the `Reaction`s.
         definitions: named expressions of parameters, species and each other. Propensities and
-            outputs may read them.
+            outputs may read them, unless they draw: those are for stoichiometries and events.
+        events: the `Event`s.
         name: a title, which plays no part in equality.
     """
 
@@ -46,22 +50,24 @@ class Model:
         reactions: Iterable[Reaction] = (),
         *,
         definitions: Mapping[str, str | float] | None = None,
+        events: Iterable[Event] = (),
         name: str = "model",
     ) -> None:
         content = Content(
             species={
                 key: expression_text(value, f"the initial amount of {key!r}")
-                for key, value in _entries(species, "species")
+                for key, value in entries(species, "species")
             },
             parameters={
                 key: as_number(value, f"parameter {key!r}")
-                for key, value in _entries(parameters, "parameters")
+                for key, value in entries(parameters, "parameters")
             },
             definitions={
                 key: expression_text(value, f"definition {key!r}")
-                for key, value in _entries(definitions, "definitions")
+                for key, value in entries(definitions, "definitions")
             },
-            reactions=_checked_reactions(reactions),
+            reactions=_listed(reactions, Reaction, "Reaction('A -> B', rate='k')"),
+            events=_listed(events, Event, "Event('A > 15', {'A': 0})"),
             name=str(name),
         )
         self.__setstate__(content)
@@ -99,9 +105,16 @@ class Model:
         return self._content.reactions
 
     @property
+    def events(self) -> tuple[Event, ...]:
+        """The events, in counts."""
+        return self._content.events
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """Every change and convention that was applied in reading the model."""
         notes = self._content.notes + self._roundings
+        if rounded := self._network.rounded_species():
+            notes += (f"what events assign to {listing(rounded)} is rounded to a whole count",)
         if unread := self._network.unread_species():
             notes += (
                 f"no law reads {listing(unread)}, so running out never blocks a firing, and steady "
@@ -116,7 +129,7 @@ class Model:
         """
         old = self._content
         species, parameters, sizes = dict(old.species), dict(old.parameters), dict(old.sizes)
-        for name, value in _entries(values, "values"):
+        for name, value in entries(values, "values"):
             number = as_number(value, f"the value of {name!r}")
             if name in species:
                 species[name] = number_text(number)
@@ -146,7 +159,8 @@ class Model:
         """A digest of everything that a run depends on, order included."""
         c = self._content
         reactions = [(r.equation, r.propensity) for r in c.reactions]
-        parts = [c.species, c.parameters, c.sizes, c.definitions, reactions]
+        parts: list[object] = [c.species, c.parameters, c.sizes, c.definitions, reactions]
+        parts += [[event._parts()] for event in c.events]
         return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 
     def _describe(self) -> dict[str, Any]:
@@ -162,6 +176,7 @@ class Model:
                 {"name": r.name, "equation": r.equation, "propensity": r.propensity}
                 for r in self.reactions
             ],
+            **({"events": [asdict(event) for event in self.events]} if self.events else {}),
             "conserved_totals": [
                 {"weights": dict(weights), "total": total}
                 for weights, total in self._network.conserved_totals()
@@ -179,6 +194,7 @@ class Model:
             "Reactions and their propensities": [
                 f"{r._label:{width}}   {r.propensity}" for r in self.reactions
             ],
+            "Events": [event._text() for event in self.events],
             "Initial counts": self._initial_counts(),
             "Parameters": _assignments(self.parameters),
             "Sizes": _assignments(self._content.sizes),
@@ -248,23 +264,12 @@ def _initial_amounts(
     return amounts, tuple(roundings)
 
 
-def _entries(mapping: object, what: str) -> list[tuple[str, object]]:
-    if mapping is None:
-        return []
-    if not hasattr(mapping, "items"):  # a pandas Series will do
-        raise ModelError(f"{what} must map names to values, as in {{'A': 10}}, not {mapping!r}")
-    entries = list(mapping.items())
-    for name, _ in entries:
-        if not isinstance(name, str):
-            raise ModelError(f"the names in {what} must be text, not {name!r}")
-    return entries
-
-
-def _checked_reactions(reactions: object) -> tuple[Reaction, ...]:
-    listed = tuple(reactions) if isinstance(reactions, Iterable) else (reactions,)
-    if not all(isinstance(reaction, Reaction) for reaction in listed):
-        raise ModelError("reactions must be a list such as [Reaction('A -> B', rate='k')]")
-    return listed
+def _listed(parts: object, kind: type[T], example: str) -> tuple[T, ...]:
+    listed = tuple(parts) if isinstance(parts, Iterable) else (parts,)
+    checked = tuple(part for part in listed if isinstance(part, kind))
+    if len(checked) < len(listed):
+        raise ModelError(f"{kind.__name__.lower()}s must be a list such as [{example}]")
+    return checked
 
 
 def _shortened(row: str) -> str:

@@ -8,6 +8,9 @@ from numbers import Real
 from . import _core
 from .errors import ModelError
 
+Terms = Iterable[tuple[str, int | str]]
+"""Species and their coefficients."""
+
 
 @dataclass(frozen=True, init=False)
 class Reaction:
@@ -17,6 +20,9 @@ class Reaction:
 
     - `rate`, a mass-action constant: `"2 A -> B"` fires at `rate*A*(A - 1)`;
     - `propensity`, the firings per unit time, used as written.
+
+    A coefficient may be a name, as in `"-> n P"`: a parameter, or a definition that is evaluated at
+    each firing, such as `"geometric(b)"`.
 
     Messages show `name` beside the equation.
     """
@@ -40,7 +46,7 @@ class Reaction:
         try:
             if (rate is None) == (propensity is None):
                 raise ModelError("give either rate= (mass action) or propensity= (used as written)")
-            reactants, products = _core.parse_equation(equation)
+            reactants, products = _core.parse_terms(equation)
             if rate is None:
                 propensity = expression_text(propensity, "the propensity")
             else:
@@ -66,17 +72,30 @@ def net_changes(
     return {name: change for name, change in changes.items() if change}
 
 
-def equation_text(reactants: Iterable[tuple[str, int]], products: Iterable[tuple[str, int]]) -> str:
+def equation_text(reactants: Terms, products: Terms) -> str:
     return f"{terms_text(reactants)} -> {terms_text(products)}".strip()
 
 
-def terms_text(terms: Iterable[tuple[str, int]]) -> str:
+def terms_text(terms: Terms) -> str:
     """A weighted sum of species: "A + 2 B - C"."""
-    parts = (
-        f"{'-' if count < 0 else '+'} {'' if abs(count) == 1 else f'{abs(count)} '}{name}"
-        for name, count in terms
-    )
+    parts = []
+    for name, coefficient in terms:
+        size = str(coefficient).removeprefix("-")
+        sign = "+" if size == str(coefficient) else "-"
+        parts.append(f"{sign} {name}" if size == "1" else f"{sign} {size} {name}")
     return " ".join(parts).removeprefix("+ ")
+
+
+def entries(mapping: object, what: str) -> list[tuple[str, object]]:
+    if mapping is None:
+        return []
+    if not hasattr(mapping, "items"):  # a pandas Series will do
+        raise ModelError(f"{what} must map names to values, as in {{'A': 10}}, not {mapping!r}")
+    listed = list(mapping.items())
+    for name, _ in listed:
+        if not isinstance(name, str):
+            raise ModelError(f"the names in {what} must be text, not {name!r}")
+    return listed
 
 
 def number_text(value: float) -> str:

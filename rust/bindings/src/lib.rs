@@ -9,7 +9,7 @@ use std::sync::Arc;
 use numpy::{PyArray1, PyArrayMethods};
 use pyo3::prelude::*;
 use pythonize::pythonize;
-use shadowssa::{Error, Model};
+use shadowssa::{Error, EventBuilder, Model, ModelBuilder};
 
 use supervise::supervise;
 
@@ -17,6 +17,9 @@ pyo3::import_exception!(shadowssa.errors, ModelError);
 pyo3::import_exception!(shadowssa.errors, SimulationError);
 
 type Terms = Vec<(String, i64)>;
+type Texts = Vec<(String, String)>;
+/// Name, trigger, assignments, priority, and the three flags in the order of `_core.pyi`.
+type Event = (String, String, Texts, Option<String>, bool, bool, bool);
 type Object<'py> = Bound<'py, PyAny>;
 
 fn raise(error: Error) -> PyErr {
@@ -34,25 +37,36 @@ fn to_dict<'py>(py: Python<'py>, result: impl serde::Serialize) -> PyResult<Obje
     Ok(pythonize(py, &result)?)
 }
 
+fn event(
+    (name, trigger, assignments, priority, at_start, persistent, early): Event,
+) -> EventBuilder {
+    let event = EventBuilder::when(&trigger).named(&name).priority(priority.as_deref());
+    let event = event.at_start(at_start).persistent(persistent).values_from_trigger(early);
+    assignments.iter().fold(event, |event, (name, value)| event.set(name, value))
+}
+
 #[pyclass(frozen, module = "shadowssa._core")]
 struct Network(Arc<Model>);
 
 #[pymethods]
 impl Network {
     #[new]
+    #[pyo3(signature = (species, parameters, definitions, reactions, events = Vec::new()))]
     fn new(
         species: Vec<(String, String)>,
         parameters: Vec<(String, f64)>,
         definitions: Vec<(String, String)>,
-        reactions: Vec<(String, Terms, String)>,
+        reactions: Vec<(String, String, String)>,
+        events: Vec<Event>,
     ) -> PyResult<Self> {
         let mut builder = Model::builder();
         builder = species.iter().fold(builder, |b, (name, amount)| b.species(name, amount));
         builder = parameters.iter().fold(builder, |b, (name, value)| b.parameter(name, *value));
         builder = definitions.iter().fold(builder, |b, (name, text)| b.definition(name, text));
         builder = reactions
-            .into_iter()
-            .fold(builder, |b, (name, changes, law)| b.named_reaction(&name, changes, &law));
+            .iter()
+            .fold(builder, |b, (name, equation, law)| b.named_equation(name, equation, law));
+        builder = events.into_iter().map(event).fold(builder, ModelBuilder::event);
         Ok(Self(Arc::new(builder.build().map_err(raise)?)))
     }
 
@@ -71,11 +85,20 @@ impl Network {
     fn unread_species(&self) -> Vec<String> {
         self.0.unread_species()
     }
+
+    fn rounded_species(&self) -> Vec<String> {
+        self.0.rounded_species().to_vec()
+    }
 }
 
 #[pyfunction]
 fn parse_equation(equation: &str) -> PyResult<(Terms, Terms)> {
     shadowssa::parse_equation(equation).map_err(raise)
+}
+
+#[pyfunction]
+fn parse_terms(equation: &str) -> PyResult<(Texts, Texts)> {
+    shadowssa::parse_terms(equation).map_err(raise)
 }
 
 #[pyfunction]
@@ -152,8 +175,8 @@ fn simulate<'py>(
 mod _core {
     #[pymodule_export]
     use super::{
-        Network, distribution, mass_action, names_in, parse_equation, sensitivity, simulate,
-        steady_state,
+        Network, distribution, mass_action, names_in, parse_equation, parse_terms, sensitivity,
+        simulate, steady_state,
     };
 
     #[pymodule_export]
