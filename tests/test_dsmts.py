@@ -17,8 +17,7 @@ import shadowssa as ssa
 REPLICAS = {"lanes": 10_000, "rejection": 2_000}
 LONG = ["00005", "00023"]  # with a hundred times the events of the others
 LEVELS = ["l2v4", "l3v1"]
-WITH_EVENTS = ["00028", "00029", "00032", "00033"]
-CASES = [case for case in (f"{n:05}" for n in range(1, 40)) if case not in WITH_EVENTS]
+CASES = [f"{n:05}" for n in range(1, 40)]
 
 pytestmark = pytest.mark.filterwarnings("error::shadowssa.ModelWarning")
 
@@ -63,10 +62,3 @@ def test_few_points_miss(shared, level, kernel):
     models = {case: load(shared, case, level) for case in CASES}
     points = np.concatenate([scores(shared, *pair, kernel) for pair in models.items()])
     assert (points >= 1).mean() < 0.01
-
-
-@pytest.mark.parametrize("level", LEVELS)
-@pytest.mark.parametrize("case", WITH_EVENTS)
-def test_events_are_refused_by_name(shared, case, level):
-    with pytest.raises(ssa.ModelError, match="events are not supported"):
-        load(shared, case, level)

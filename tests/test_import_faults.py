@@ -107,7 +107,7 @@ def test_the_first_rates(name, expected):
 
 
 def test_a_document_with_no_level_keeps_its_stoichiometry():
-    assert laws(load("no_level.xml")) == [("3 X ->", "k")]
+    assert laws(load("no_level.xml")) == [("k X ->", "k")]
 
 
 @pytest.mark.parametrize("ending", ["", "\nunit u = 1 mole"])

@@ -248,11 +248,10 @@ def with_reference(reference, **more):
     ],
     ids=["L2", "L3"],
 )
-def test_a_computed_stoichiometry_fixes_its_parameters(text):
+def test_a_computed_stoichiometry_follows_its_parameters(text):
     model = ssa.loads(text)
-    assert model.reactions[0].equation == "2 X ->"
-    with pytest.raises(ModelError, match="'k' cannot be set"):
-        model.with_values({"k": 4})
+    size = model.reactions[0].equation.removesuffix(" X ->")
+    assert [value(model.with_values({"k": k}), size) for k in (3, 4)] == [2, 3]
 
 
 PACKAGE = 'xmlns:{0}="http://www.sbml.org/sbml/level3/version1/{0}/version1" {0}:required="{1}"'
@@ -264,18 +263,12 @@ def calling(definition):
 
 
 REFUSED = {
-    "events are not": sbml(Events=f'<event id="e"><trigger>{math("X > 2")}</trigger></event>'),
     "rate rules": sbml(Rules=f'<rateRule variable="k">{math("1")}</rateRule>'),
     "algebraic rules": sbml(Rules=f"<algebraicRule>{math('k - 1')}</algebraicRule>"),
     "reaction r: delays": sbml(reaction("r", "X", "", "delay(X, 1)")),
     "reaction r: rateOf": sbml(reaction("r", "X", "", "rateOf(X)"), level=(3, 2)),
-    "reaction r: it reads `time`": sbml(reaction("r", "X", "", "X*time")),
-    "assignment to k: it reads `time`": sbml(Rules=rule("k", "time")),
     "r is marked fast": sbml(reaction("r", "X", "", "X", 'fast="true"')),
     "X is 1.5; fractional": with_reference('<speciesReference species="X" stoichiometry="1.5"/>'),
-    "depends on a species": with_reference(
-        '<speciesReference id="n" species="X"/>', level=(3, 1), Rules=rule("n", "X")
-    ),
     "package 'comp'": sbml(level=(3, 1), root=PACKAGE.format("comp", "true")),
     "package 'novel'": sbml(level=(3, 1), root=PACKAGE.format("novel", "true")),
     "conversion factor k": sbml(species=species('conversionFactor="k"'), level=(3, 1)),
@@ -306,7 +299,6 @@ REFUSED = {
         "</speciesReference>",
         level=(3, 1),
     ),
-    "assignment to cell: it reads `time`": sbml(Rules=rule("cell", "1 + time")),
     "no SBML Level '2' Version '1.0'": sbml().replace('version="4"', 'version="1.0"'),
     "listOfReactans": sbml().replace("listOfReactants", "listOfReactans"),
 }
@@ -363,10 +355,8 @@ def test_faulty_layout_and_render_markup_is_ignored(level, wrapper):
         ssa.loads(text.replace("initialAmount", "initialAmmount"))
 
 
-def test_a_rule_that_reads_time_is_left_out_if_no_law_needs_it():
-    model = ssa.loads("X => $Y; k*X; k = 2; X = 3; speed := X/time; Y := 2*speed; twice := 2*X")
-    assert laws(model) == [("X ->", "k*X")]
-    assert model.definitions == {"twice": "2*X"}
-    assert any("left out: Y, speed" in note for note in model.notes)
-    with pytest.raises(ModelError, match="assignment to speed: it reads `time`"):
-        ssa.loads("X => ; k*X; speed := X/time; k := 2*speed")
+def test_a_rule_may_read_the_time_even_beside_a_symbol_of_that_name():
+    model = ssa.loads("X => $Y; k*X; k = 2; X = 3; speed := X/time; Y := 2*speed")
+    assert model.definitions == {"speed": "X/time", "Y": "2*speed"}
+    text = sbml(Rules=rule("k", "time + X")).replace('"k"', '"time"').replace("> k <", "> time <")
+    assert ssa.loads(text).definitions["time"].startswith("model.time + X")

@@ -11,6 +11,7 @@ from .antimony_text import plain_code, with_names_escaped
 from .flat_antimony import read_flat
 from .formula import number, symbol
 from .infix import ESCAPE, NAME
+from .mathml import GEOMETRIC
 from .sbml import read_sbml
 from .source import Source
 
@@ -18,6 +19,8 @@ _STRUCTURE = re.compile(
     rf'\b(?:model|module|function)\b[ *]*(?P<opened>{NAME})\b(?! ?")'
     rf"|(?P<end>\bend\b)|\b(?P<called>{NAME}) ?\(|[^;\s] ?[;\n]"
 )
+
+_DECLARATION = f"function {GEOMETRIC}(mean) mean end; "
 
 _lock = threading.Lock()  # libAntimony keeps its models in global state
 if hasattr(os, "register_at_fork"):  # so that no child inherits that state half-changed
@@ -36,9 +39,9 @@ def read_antimony(text: str) -> Source:
 
 def read_with_library(code: str) -> Source:
     _check_expansion(code)
-    sbml, main, modules = _converted(with_names_escaped(code))
+    sbml, main, modules = _converted(_with_geometric(with_names_escaped(code)))
     try:  # the lines of the translation would mean nothing to the user
-        source = read_sbml(sbml)
+        source = read_sbml(sbml, keeps_names=True)
     except ModelError as error:
         raise ModelError(re.sub(r"^line \d+: ", "", str(error))) from None
     if _takes_amounts_for_concentrations():
@@ -56,6 +59,14 @@ def read_with_library(code: str) -> Source:
     elif modules > 2:
         source.notes.append(f"of the models in the file, {main} was read")
     return source
+
+
+def _with_geometric(code: str) -> str:
+    """Declares that draw on the first line, unless the model has a function of its name."""
+    marked, calls = re.subn(r"(?<![\w.])geometric(?= *\()", GEOMETRIC, code)
+    if not calls or re.search(r"\b(function|model|module)[ *]+geometric\b", code):
+        return code
+    return _DECLARATION + marked
 
 
 def _converted(code: str) -> tuple[str, str, int]:
@@ -113,7 +124,9 @@ def _check_expansion(code: str) -> None:
 
 
 def _library_error(message: str | None, code: str) -> str:
+    code = code.removeprefix(_DECLARATION).replace(GEOMETRIC, "geometric")
     message = (message or "libAntimony gave no reason").replace(ESCAPE, "")
+    message = message.replace(GEOMETRIC, "geometric")
     if detail := re.search(r"from libSBML:.*?Reference:[^\n]*\n([^\n]+)", message, re.S):
         return f"invalid Antimony: {detail[1].strip()[:300]}"
     located = re.match(r"Error in model string, line (\d+):(.*)", message, re.S)

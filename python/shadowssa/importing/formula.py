@@ -14,6 +14,10 @@ from . import limits
 
 _INFIX = frozenset(["<", "<=", ">", ">=", "==", "!=", "&&", "||"])
 
+DRAWS = frozenset(["bernoulli", "binomial", "geometric", "poisson"])
+CHANCE = "<chance>"
+"""Among the names of a formula that draws. Two such formulas differ, even if they read alike."""
+
 
 class _Binding(IntEnum):
     LOGIC = 0
@@ -133,7 +137,7 @@ def product(factors: Iterable[Part]) -> Formula:
         if _is_negation(outer):
             outer, negative = outer.args[0], negative != (outer_power % 2 == 1)
         for factor, exponent in outer.factors if abs(outer_power) == 1 else [(outer, 1)]:
-            key = factor.text if factor.names else len(merged)
+            key = factor.text if factor.names and CHANCE not in factor.names else len(merged)
             merged[key] = (factor, merged.get(key, (factor, 0))[1] + exponent * outer_power)
     flat = [(f, exponent) for f, exponent in merged.values() if exponent and f.text != "1"]
     if not flat:
@@ -221,5 +225,5 @@ def _node(
 ) -> Formula:
     depth = 1 + max(arg.depth for arg in args)
     check_depth(depth)
-    names = frozenset().union(*[arg.names for arg in args])
+    names = frozenset([CHANCE] if head in DRAWS else []).union(*[arg.names for arg in args])
     return Formula(head, text, args, weights, names, depth, binding)

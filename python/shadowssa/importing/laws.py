@@ -50,8 +50,11 @@ class Laws:
         self.changing = set(self._movers)
         self.sizes = set(symbols.sizes)
         self.varying = dependents(symbols.definitions, self.changing)
-        self._settable = dependents(symbols.definitions, [*symbols.parameters, *symbols.species])
+        self._settable = dependents(
+            symbols.definitions, [*symbols.parameters, *symbols.species, symbols.time]
+        )
         names = [*symbols.parameters, *symbols.sizes, *symbols.definitions, *symbols.species]
+        names = [name for name in names if name not in symbols.random]
         self._values = dict(zip(names, self._network.evaluate(names), strict=True))
         self._rules: dict[str, Formula] = {}
         rules = {n: f for n, f in symbols.definitions.items() if n in self.varying}

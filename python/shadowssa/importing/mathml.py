@@ -1,6 +1,7 @@
 """From libSBML's syntax trees to formulas, with function definitions expanded."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -11,6 +12,8 @@ from ..errors import ModelError
 from ..messages import suggestion
 from . import limits
 from .formula import (
+    CHANCE,
+    DRAWS,
     ONE,
     ZERO,
     Formula,
@@ -27,6 +30,9 @@ from .infix import ESCAPE
 from .source import TIME
 
 T = TypeVar("T")
+
+GEOMETRIC = "geometric__as_a_draw"
+"""What stands for `geometric` on the way through libAntimony, which does not have that draw."""
 
 
 def _by_type(prefix: str, table: dict[str, T]) -> dict[int, T]:
@@ -98,6 +104,11 @@ _LEAVES = _by_type(
         "name_time": symbol(TIME),
     },
 )
+_DRAWS = _by_type(
+    "DISTRIB_FUNCTION_",
+    {"bernoulli": ("bernoulli", 1), "binomial": ("binomial", 2), "poisson": ("poisson", 1)},
+)
+_A_DRAW = re.compile(rf"(?<![\w.])(?:{'|'.join(sorted(DRAWS))})\(")
 _NUMBERS = (libsbml.AST_INTEGER, libsbml.AST_REAL, libsbml.AST_REAL_E, libsbml.AST_RATIONAL)
 _SUM = (libsbml.AST_PLUS, libsbml.AST_MINUS)
 _PRODUCT = (libsbml.AST_TIMES, libsbml.AST_DIVIDE)
@@ -130,9 +141,15 @@ class MathReader:
         if kind in _LEAVES:
             return _LEAVES[kind]
         args = [self.read(node.getChild(i), depth + 1) for i in range(node.getNumChildren())]
-        if kind == libsbml.AST_FUNCTION:
-            return self._expand(node.getName(), args, depth)
-        return _apply(kind, node.getName(), args)
+        name = node.getName()
+        if kind in _DRAWS and len(args) == _DRAWS[kind][1]:
+            return call(_DRAWS[kind][0], args)
+        if kind != libsbml.AST_FUNCTION:
+            return _drawing_once(_apply(kind, name, args), args)
+        is_ours = name == GEOMETRIC or (name == "geometric" and name not in self._functions)
+        if is_ours and len(args) == 1:
+            return call("geometric", args)
+        return _drawing_once(self._expand(name, args, depth), [*args, self._bodies.get(name, ONE)])
 
     def _chain(self, node: Any, kinds: tuple[int, int], depth: int) -> list[Part]:
         """The operands of `a + b - c` or `a * b / c`, which libSBML nests to the left."""
@@ -182,9 +199,18 @@ class MathReader:
         self._open.add(name)
         body = self.read(node, depth + 1)
         self._open.remove(name)
-        if free := body.names - {*arguments, TIME}:
+        if free := body.names - {*arguments, TIME, CHANCE}:
             raise ModelError(f"function {name} reads {min(free)!r}; make that one of its arguments")
         return body
+
+
+def _drawing_once(result: Formula, parts: Sequence[Formula]) -> Formula:
+    """Writing a draw out twice would make two draws of it."""
+    if CHANCE in result.names:
+        found, *given = (len(_A_DRAW.findall(formula.text)) for formula in (result, *parts))
+        if found > sum(given):
+            raise ModelError("a draw is used twice here; give it a name of its own with a rule")
+    return result
 
 
 def _value(node: Any) -> float:
@@ -211,6 +237,11 @@ def _apply(kind: int, name: str | None, args: list[Formula]) -> Formula:
         raise ModelError("delays are not supported; model the wait as a chain of reactions")
     if kind == libsbml.AST_FUNCTION_RATE_OF:
         raise ModelError("rateOf is not supported: a count has no derivative")
+    if libsbml.AST_DISTRIB_FUNCTION_NORMAL <= kind <= libsbml.AST_DISTRIB_FUNCTION_RAYLEIGH:
+        raise ModelError(
+            f"the draw {name} with {len(args)} arguments is not supported; there are bernoulli(p), "
+            "binomial(n, p), poisson(mean) and geometric(mean)"
+        )
     raise ModelError(f"{name or 'an operator'} with {len(args)} arguments is not supported")
 
 

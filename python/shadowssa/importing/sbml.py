@@ -14,7 +14,7 @@ from .level1 import Level1Math
 from .mathml import MathReader
 from .sbml_units import unit_of_amount
 from .screening import screened
-from .source import Source, SourceReaction, Species
+from .source import Source, SourceEvent, SourceReaction, Species
 
 # Faults that leave the meaning plain. Any other may have made libSBML skip a part of the model.
 _HARMLESS_CODES = frozenset(
@@ -38,13 +38,14 @@ _HARMLESS_MESSAGE = re.compile(
 _STAND_IN_ANNOTATION = re.compile(r"sbml\.org/annotations/(distribution|symbols)")
 
 
-def read_sbml(text: str) -> Source:
+def read_sbml(text: str, keeps_names: bool = False) -> Source:
+    """With `keeps_names`, each stoichiometry that has an id is a parameter."""
     document = libsbml.readSBMLFromString(screened(text))
     _raise_faults(document)
     model = document.getModel()
     if model is None:
         raise ModelError("the SBML document has no <model>")
-    return _Reader(model).read()
+    return _Reader(model).read(keeps_names)
 
 
 def _raise_faults(document: Any) -> None:
@@ -71,7 +72,7 @@ class _Reader:
         self._named_stoichiometries: list[tuple[list[tuple[str, Formula]], int, str]] = []
         self._defaulted: set[str] = set()
 
-    def read(self) -> Source:
+    def read(self, keeps_names: bool) -> Source:
         model, source = self._model, self._source
         self._refuse_unsupported()
         for function in model.getListOfFunctionDefinitions():
@@ -89,7 +90,9 @@ class _Reader:
             self._read_assignment(assignment, assignment.getSymbol(), source.initial_assignments)
         for index, reaction in enumerate(model.getListOfReactions()):
             self._read_reaction(reaction, index)
-        self._resolve_implicit_symbols()
+        for index, event in enumerate(model.getListOfEvents()):
+            self._read_event(event, index)
+        self._resolve_implicit_symbols(keeps_names)
         if model.isSetExtentUnits():
             source.extent_unit = unit_of_amount(model, model.getExtentUnits())
         if self._defaulted:
@@ -102,9 +105,6 @@ class _Reader:
 
     def _refuse_unsupported(self) -> None:
         model = self._model
-        for event in model.getListOfEvents():
-            name = event.getId() or event.getName() or "one with no name"
-            raise ModelError(f"{_at(event)}events are not supported, and the model has {name}")
         for rule in model.getListOfRules():
             if rule.isAlgebraic():
                 raise ModelError(
@@ -243,12 +243,38 @@ class _Reader:
             return ONE
         return number(reference.getStoichiometry()) / number(reference.getDenominator())
 
-    def _resolve_implicit_symbols(self) -> None:
+    def _read_event(self, event: Any, index: int) -> None:
+        name, source = event.getId() or f"_event{index + 1}", self._source
+        source.lines.setdefault(name, event.getLine())
+        with source.reading("event", name):
+            trigger = self._optional(event.getTrigger())
+            if trigger is None:  # Level 3 Version 2 allows this, and it never fires
+                source.notes.append(f"event {name} has no trigger and is ignored")
+                return
+            if (delay := self._optional(event.getDelay())) and delay.literal != 0:
+                raise ModelError("delays are not supported; model the wait as a chain of reactions")
+            assignments: dict[str, Formula] = {}
+            for assignment in event.getListOfEventAssignments():
+                if assignment.getVariable() in assignments:
+                    raise ModelError(f"it assigns {assignment.getVariable()} twice")
+                if value := self._optional(assignment):
+                    assignments[assignment.getVariable()] = value
+            priority = self._optional(event.getPriority())
+        # Level 2 has none of these attributes but the last, and libSBML gives true for them.
+        at_start = not event.getTrigger().getInitialValue()
+        manner = (at_start, event.getTrigger().getPersistent(), event.getUseValuesFromTriggerTime())
+        source.events.append(SourceEvent(name, trigger, assignments, priority, *manner))
+
+    def _optional(self, element: Any) -> Formula | None:
+        return self._formula(element) if element is not None and element.isSetMath() else None
+
+    def _resolve_implicit_symbols(self, keeps_names: bool) -> None:
         """Keep a named stoichiometry, or Antimony's default compartment, only if it is used."""
         source = self._source
         used = source.names_read() | source.rules.keys() | source.initial_assignments.keys()
+        used |= source.set_by_events()
         for side, index, name in self._named_stoichiometries:
-            if name in used and name not in self._ids:
+            if (keeps_names or name in used) and name not in self._ids:
                 species, count = side[index]
                 source.parameters[name] = count.literal
                 side[index] = (species, symbol(name))

@@ -124,7 +124,7 @@ def _check_root(tag: str, attributes: dict[str, str]) -> None:
     for name, value in attributes.items():
         package = _PACKAGE.fullmatch(name)
         required = package and package[2] == "required" and value.strip() in ("true", "1")
-        if package and required and package[1] != "l3v2extendedmath":
+        if package and required and package[1] not in ("l3v2extendedmath", "distrib"):
             raise _needs_package(package[1])
 
 

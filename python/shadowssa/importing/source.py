@@ -40,6 +40,17 @@ class SourceReaction:
 
 
 @dataclass
+class SourceEvent:
+    name: str
+    trigger: Formula
+    assignments: dict[str, Formula]
+    priority: Formula | None
+    at_start: bool
+    persistent: bool
+    values_from_trigger: bool
+
+
+@dataclass
 class Source:
     name: str | None = None
     species: dict[str, Species] = field(default_factory=dict)
@@ -48,6 +59,7 @@ class Source:
     rules: dict[str, Formula] = field(default_factory=dict)
     initial_assignments: dict[str, Formula] = field(default_factory=dict)
     reactions: list[SourceReaction] = field(default_factory=list)
+    events: list[SourceEvent] = field(default_factory=list)
     extent_unit: Unit | None = None  # that of the laws, if the file declares one
     lines: dict[str, int] = field(default_factory=dict)  # of reactions and assignments, by name
     notes: list[str] = field(default_factory=list)
@@ -63,7 +75,16 @@ class Source:
         for reaction in self.reactions:
             formulas.append(reaction.law)
             formulas += [count for _, count in reaction.reactants + reaction.products]
+        for event in self.events:
+            formulas += [
+                event.trigger,
+                event.priority or event.trigger,
+                *event.assignments.values(),
+            ]
         return {name for formula in formulas for name in formula.names}
+
+    def set_by_events(self) -> set[str]:
+        return {name for event in self.events for name in event.assignments}
 
     @contextmanager
     def reading(self, kind: str, name: str) -> Iterator[None]:

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Mapping
 
 from ..content import INITIAL, Content
 from ..errors import ModelError
+from ..event import Event
 from ..messages import listing, suggestion
-from .formula import ONE, ZERO, Formula, number, symbol
+from .formula import CHANCE, ONE, ZERO, Formula, number, symbol
 from .source import TIME, Source
 
 
@@ -22,6 +23,7 @@ class Symbols:
         self.parameters: dict[str, float] = {}
         self.sizes: dict[str, float] = {}
         self.definitions: dict[str, Formula] = {}
+        self.events: tuple[Event, ...] = ()
         self._read = source.names_read()
         self._reactions = {reaction.name: reaction for reaction in source.reactions}
         self._declared = {*source.species, *source.compartments, *source.parameters}
@@ -33,11 +35,16 @@ class Symbols:
             if not species.symbol_is_amount or species.concentration is not None
         }
         self.scale = ONE if scale is None else self._add_scale(scale)
-        per_unit = {name: self._counts_per_unit(name) for name in source.species}
+        per_unit = {name: self.counts_per_unit(name) for name in source.species}
         self._meanings = {s: symbol(s) / count for s, count in per_unit.items() if count is not ONE}
+        self.time = "model.time" if "time" in {*self._declared, *self._reactions} else "time"
+        self._meanings[TIME] = symbol(self.time)
         self._check_targets()
         self._add_rules()
-        self._of_species = dependents(self.definitions, source.species)
+        self._set_by_events = source.set_by_events()
+        roots = [*source.species, *self._set_by_events, self.time]
+        self._moving = dependents(self.definitions, roots)
+        self.random = dependents(self.definitions, [CHANCE])
         self._add_values()
         self._add_species()
         self._add_initial_values_of_rules()
@@ -45,18 +52,20 @@ class Symbols:
 
     def in_counts(self, formula: Formula) -> Formula:
         """A formula of the file, with its species as counts."""
-        for name in sorted(formula.names):
-            if name == TIME or (name == "time" and name not in self._declared):
-                raise ModelError(
-                    "it reads `time`; rates that change with time are not supported, "
-                    "so replace it with a parameter"
-                )
-            if name in self._unset or not (name in self._declared or name in self._reactions):
-                raise ModelError(
-                    f"it reads {name!r}, which has no value"
-                    + suggestion(name, sorted(self._declared - self._unset))
-                )
+        for name in sorted(formula.names - {TIME, CHANCE, self.time}):
+            self.check_known(name, "reads")
         return formula.substitute(self._meanings)
+
+    def check_known(self, name: str, verb: str) -> None:
+        if name in self._unset or not (name in self._declared or name in self._reactions):
+            raise ModelError(
+                f"it {verb} {name!r}, which has no value"
+                + suggestion(name, sorted(self._declared - self._unset))
+            )
+
+    def varies(self, formula: Formula) -> bool:
+        """Whether a formula in counts can have another value at the next firing."""
+        return any(name in self._moving or name in self.random for name in formula.names)
 
     def freeze(self, names: Iterable[str]) -> list[str]:
         """Turn the parameters behind these names into definitions, which cannot be set."""
@@ -71,9 +80,16 @@ class Symbols:
                 table = self.parameters if name in self.parameters else self.sizes
                 self.definitions[name] = number(table.pop(name))
                 frozen.append(name)
-            else:
-                raise ModelError("a stoichiometry that depends on a species is not supported")
         return frozen
+
+    def define(self, name: str, formula: Formula) -> str:
+        """Give a formula this name, or one like it that is free."""
+        while name in self._declared or name in self.definitions:
+            name += "_"
+        self.definitions[name] = formula
+        if not self.random.isdisjoint(formula.names):
+            self.random.add(name)
+        return name
 
     def redefine(self, name: str, formula: Formula) -> None:
         self.definitions[name] = formula
@@ -87,6 +103,7 @@ class Symbols:
             parameters=dict(self.parameters),
             sizes=dict(self.sizes),
             definitions={name: formula.text for name, formula in self.definitions.items()},
+            events=self.events,
         )
 
     def _add_scale(self, scale: float) -> Formula:
@@ -108,8 +125,10 @@ class Symbols:
             )
         return ONE if compartment is None else symbol(compartment)
 
-    def _counts_per_unit(self, name: str) -> Formula:
-        """The molecules that one unit of a species' symbol stands for."""
+    def counts_per_unit(self, name: str) -> Formula:
+        """The molecules that one unit of a species' symbol stands for; 1 for other symbols."""
+        if name not in self._source.species:
+            return ONE
         if self._source.species[name].symbol_is_amount:
             return self.scale
         return self._volume(name) * self.scale
@@ -125,8 +144,7 @@ class Symbols:
         source = self._source
         for name, rule in source.rules.items():
             with source.reading("the assignment to", name):
-                per_unit = self._counts_per_unit(name) if name in source.species else ONE
-                self.definitions[name] = self.in_counts(rule) * per_unit
+                self.definitions[name] = self.in_counts(rule) * self.counts_per_unit(name)
         for name, reaction in self._reactions.items():
             if name in self._read:  # the id of a reaction stands for its rate
                 with source.reading("reaction", name):
@@ -134,13 +152,17 @@ class Symbols:
 
     def _at_start(self, formula: Formula) -> Formula:
         """A formula in counts, held at its value in the initial state."""
-        moving = (name for name in formula.names if name in self._of_species)
-        return formula.substitute({name: symbol(name + INITIAL) for name in moving})
+        if not self.random.isdisjoint(formula.names):
+            raise ModelError(
+                "an initial value cannot be a random draw; a size that is drawn afresh at each "
+                "firing is a rule, written with := in Antimony"
+            )
+        starts = {name: symbol(name + INITIAL) for name in formula.names if name in self._moving}
+        return formula.substitute(starts | {self.time: ZERO})
 
     def _initial_assignment(self, name: str) -> Formula:
         with self._source.reading("the assignment to", name):
-            formula = self._source.initial_assignments[name].substitute({TIME: ZERO})
-            return self._at_start(self.in_counts(formula))
+            return self._at_start(self.in_counts(self._source.initial_assignments[name]))
 
     def _add_values(self) -> None:
         source = self._source
@@ -162,7 +184,7 @@ class Symbols:
             if name in source.rules:
                 continue
             if name in source.initial_assignments:
-                value, per_unit = self._initial_assignment(name), self._counts_per_unit(name)
+                value, per_unit = self._initial_assignment(name), self.counts_per_unit(name)
             elif species.concentration is not None:
                 value, per_unit = number(species.concentration), self._volume(name) * self.scale
             else:
@@ -178,7 +200,8 @@ class Symbols:
         while pending:
             for name in sorted(n for n in pending.pop().names if n.endswith(INITIAL)):
                 rule = name.removesuffix(INITIAL)
-                if rule in self.definitions and name not in self.definitions:
+                is_rule = rule in self.definitions and rule not in self._set_by_events
+                if is_rule and name not in self.definitions:
                     self.definitions[name] = self._at_start(self.definitions[rule])
                     pending.append(self.definitions[name])
 

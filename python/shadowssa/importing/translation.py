@@ -1,30 +1,27 @@
 """From a model as its file states it to one-way reactions between counts."""
 
-import math
-from collections.abc import Mapping
 from dataclasses import replace
 from graphlib import TopologicalSorter
 
 from ..content import Content
 from ..errors import ModelError
-from ..messages import listing, suggestion
+from ..messages import listing
 from ..reaction import Reaction, equation_text
-from . import units
-from .formula import Formula, total
+from . import events, units
+from .formula import CHANCE, Formula, total
 from .laws import Laws, Step
 from .levels import low_level
 from .mass_action import in_combinations
 from .net_laws import NetLaw
-from .source import Source, SourceReaction
+from .source import TIME, Source, SourceReaction
+from .stoichiometry import Side, Stoichiometries
 from .symbols import Symbols
-from .timed_rules import drop_unneeded
 
 
 def translate(source: Source, scale: units.Scale, literal: bool) -> Content:
     """The model in counts. Notes and warnings are added to `source`."""
     if not source.reactions:
         raise ModelError("the model has no reactions")
-    drop_unneeded(source)
     if isinstance(scale, str):
         scale = units.scale_of_units(source)
     return _Translator(source, scale, literal).content()
@@ -35,11 +32,16 @@ class _Translator:
         self._source, self._scale, self._literal = source, scale, literal
         self._symbols = Symbols(source, scale)
         self._fixed = {name for name, species in source.species.items() if species.fixed}
+        self._symbols.events = events.in_counts(source, self._symbols)
         self._network = self._symbols.content().compile()
+        self._stoichiometries = Stoichiometries(source, self._symbols, self._network)
+        self._sides: dict[str, tuple[Side, Side]] = {}  # by the name of a step
         self._steps = []
         for reaction in source.reactions:
             with source.reading("reaction", reaction.name):
                 self._steps.append(self._step(reaction))
+        if any(side.names for sides in self._sides.values() for side in sides):
+            self._network = self._symbols.content().compile()  # with the names that they were given
         self._laws = Laws(self._symbols, self._network, self._steps, self._fixed)
         self._define_rates_as_simulated()
 
@@ -49,7 +51,8 @@ class _Translator:
         steps: list[Step] = []
         reactions: list[Reaction] = []
         for step in self._steps:
-            if self._laws.changing.isdisjoint(step.changes.keys() - self._fixed):
+            is_named = any(side.names for side in self._sides[step.name])
+            if not is_named and self._laws.changing.isdisjoint(step.changes.keys() - self._fixed):
                 source.notes.append(f"reaction {step.name} changes no count and is left out")
                 continue
             with source.reading("reaction", step.name):
@@ -69,36 +72,15 @@ class _Translator:
 
     def _step(self, reaction: SourceReaction) -> Step:
         law = self._symbols.scale * self._symbols.in_counts(reaction.law)
-        reactants, products = self._side(reaction.reactants), self._side(reaction.products)
-        return Step(reaction.name, reactants, products, law, reaction.reversible)
-
-    def _side(self, terms: list[tuple[str, Formula]]) -> dict[str, int]:
-        source = self._source
-        counts: dict[str, float] = {}
-        for name, stoichiometry in terms:
-            if name not in source.species:
-                raise ModelError(f"{name!r} is not a species{suggestion(name, source.species)}")
-            if name in source.rules and name not in self._fixed:
-                raise ModelError(f"a rule sets {name}, so it must be marked as a boundary species")
-            count = 1 if name in self._fixed else self._constant(stoichiometry)
-            counts[name] = counts.get(name, 0) + count
-        for name, count in counts.items():
-            if not (0 <= count < 2**31 and math.isclose(count, round(count))):
-                raise ModelError(
-                    f"the stoichiometry of {name} is {count:g}; fractional, negative and huge "
-                    "stoichiometries are not supported, so write the reaction in whole molecules"
-                )
-        return {name: round(count) for name, count in counts.items() if count}
-
-    def _constant(self, stoichiometry: Formula) -> float:
-        if stoichiometry.literal is not None:
-            return stoichiometry.literal
-        formula = self._symbols.in_counts(stoichiometry)
-        for name in self._symbols.freeze(formula.names):
-            self._source.notes.append(
-                f"{name} sets a stoichiometry, so its value cannot be changed"
+        if not self._symbols.random.isdisjoint(law.names):
+            raise ModelError(
+                "its law has a random draw, which only a stoichiometry or an event's assignment "
+                "may have"
             )
-        return self._network.evaluate([formula.text])[0]
+        reactants = self._stoichiometries.side(reaction.name, "reactant", reaction.reactants)
+        products = self._stoichiometries.side(reaction.name, "product", reaction.products)
+        self._sides[reaction.name] = (reactants, products)
+        return Step(reaction.name, reactants.counts, products.counts, law, reaction.reversible)
 
     def _one_way_steps(self, step: Step, source: Source) -> list[Step]:
         law = NetLaw(step, self._laws)
@@ -113,6 +95,12 @@ class _Translator:
                     "write two reactions"
                 )
             return [step]
+        sides = self._sides[step.name]
+        if any(side.varies for side in sides):
+            raise ModelError(
+                "its law is a net rate and its stoichiometry varies; write two reactions"
+            )
+        self._sides |= {f"{step.name} (forward)": sides, f"{step.name} (reverse)": sides[::-1]}
         change = (
             f"reaction {step.name}: its net law was split into a forward and a reverse reaction"
         )
@@ -127,14 +115,19 @@ class _Translator:
         ]
 
     def _reaction(self, step: Step) -> Reaction:
-        reactants, products = self._unfixed(step.reactants), self._unfixed(step.products)
-        law = self._simulated_law(step)
+        reactants, products = self._sides[step.name]
+        law, terms = self._simulated_law(step), reactants.terms
         if law is not step.law:
             self._source.warn(
                 f"reaction {step.name}: the law {step.law.text} became {law.text}, since a "
                 "molecule cannot react with itself; literal=True keeps it as written"
             )
-        return Reaction(equation_text(reactants, products), propensity=law.text, name=step.name)
+            for name in self._symbols.freeze(() if reactants.varies else reactants.names):
+                self._source.notes.append(f"{name} shaped that law, so its value cannot be changed")
+            if not reactants.varies:
+                terms = [(name, step.reactants[name]) for name in dict(terms)]
+        equation = equation_text(terms, products.terms)
+        return Reaction(equation, propensity=law.text, name=step.name)
 
     def _simulated_law(self, step: Step) -> Formula:
         return step.law if self._literal else in_combinations(step, self._laws)
@@ -158,14 +151,13 @@ class _Translator:
             net = total(zip(rates, (1, -1), strict=False))
             self._symbols.redefine(step.name, net / self._symbols.scale)
 
-    def _unfixed(self, side: Mapping[str, int]) -> list[tuple[str, int]]:
-        return [(name, count) for name, count in side.items() if name not in self._fixed]
-
     def _check_levels(self, content: Content, steps: list[Step]) -> None:
         source, laws = self._source, self._laws
         amounts = {name: laws.value(count) for name, count in self._symbols.species.items()}
         if not units.check_amounts(source, self._scale, amounts, laws.changing):
             return
+        if content.events or source.names_read() & {TIME, CHANCE}:
+            return  # the laws at the start do not show where the species settle
         network = content.compile()
         if any(total for _, total in network.conserved_totals()):
             return
@@ -181,7 +173,8 @@ class _Translator:
                 "the file's laws read concentrations, which became counts over sizes; "
                 "in outputs and results, a species is a count"
             )
-        if fixed := [name for name in self._symbols.species if name in self._fixed]:
+        unchanging = self._fixed - source.set_by_events()
+        if fixed := [name for name in self._symbols.species if name in unchanging]:
             source.notes.append(f"boundary and constant species never change: {listing(fixed)}")
         read = source.names_read()
         if unread := [name for name in self._symbols.parameters if name not in read]:
