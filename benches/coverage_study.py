@@ -14,6 +14,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
+import dividing_gene
 import truths
 from truths import Truth
 
@@ -75,6 +76,9 @@ CASES = [
     Case("noise: correlation, seven species", partial(truths.balanced, "corr(A + C, B + C)")),
     Case("noise: elasticities of a cv", partial(truths.balanced, "cv(G + E)"), sensitivities=True),
     Case("elasticities to totals, receptors", truths.receptors, sensitivities=True),
+    Case("dividing cell", dividing_gene.truth, {"rtol": 1e-4}),
+    Case("dividing cell, plain", dividing_gene.truth, PLAIN),
+    Case("dividing cell, elasticities of a cv", partial(dividing_gene.truth, "cv(P)"), {}, True),
 ]
 
 

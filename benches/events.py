@@ -1,0 +1,103 @@
+"""What bursts and events cost, what the shadow function gains with them, and a peer's view.
+
+    python benches/events.py [SECTION ...] [--quick]
+
+It takes about two minutes. The section `peer` needs libroadrunner and ../shared/published.
+"""
+
+import dividing_gene
+import numpy as np
+from measure import ROOT, best_of, interval, main, one_thread, table, timed, warning_codes
+
+import shadowssa as ssa
+
+PUBLISHED = ROOT.parent / "shared" / "published"
+# Each has a gene and its bursts, then what removes the protein, and a time of about 1e6 events.
+REMOVALS = {
+    "decay of each molecule": ("P => ; P", 1e4),
+    "division alone, so that most events are bursts": (
+        "=> phase; 0.01; at phase >= 10: phase = 0, P = binomial(P, 0.5)",
+        1e6,
+    ),
+}
+
+
+def bursts(quick):
+    rows = []
+    for removal, (text, time) in REMOVALS.items():
+        costs = {}
+        for size in "100", "geometric(100)", "poisson(100)":
+            model = ssa.loads(f"=> n P; 1\nP = 0\nn := {size}\n{text}")
+            keywords = {"shadow": None, "time": time * (10 if quick else 100)}
+            seconds, result = best_of(3, one_thread, ssa.steady_state, model, "P", **keywords)
+            costs[size] = 1e9 * seconds / result.events
+        fixed = costs.pop("100")
+        ratios = {f"{size}, over that": cost / fixed for size, cost in costs.items()}
+        rows.append({"Removal": removal, "ns an event, bursts of 100": fixed, **ratios})
+    table("The cost of a burst", "Plain steady-state runs on one thread; the best of three.", rows)
+
+
+def variance(quick):
+    truth, rows = dividing_gene.truth(), []
+    for time in (1e5, 1e6) if quick else (1e6, 1e7, 1e8):
+        seconds, result = timed(one_thread, ssa.steady_state, truth.model, "P", time=time)
+        found = result["P"]
+        rows.append(
+            {
+                "Model time": f"{time:g}",
+                "Seconds": seconds,
+                "Mean": interval(found.value, found.half_width, 8),
+                "Variance cut": found.variance_reduction,
+                "Shadow function": result.shadow,
+                "Warnings": warning_codes(result),
+            }
+        )
+    method = f"tests/models/dividing_gene.ant, whose true mean is {truth.mean:.8g}."
+    table("A bursty gene with feedback in a dividing cell", method, rows)
+
+
+def peer(quick):
+    cases = {
+        "BIOMD0000000188_p53.xml": (["p53", "Mdm2", "ATMA", "damDNA"], [3000, 3660, 8000, 20000]),
+        "lac.xml": (["Lactose", "Z", "I"], [10000, 21000, 30000, 40000]),
+    }
+    rows, paths = [], 30 if quick else 200
+    for file, (names, times) in cases.items():
+        model = ssa.load(PUBLISHED / file)
+        seconds, result = timed(one_thread, ssa.simulate, model, times, names, replicas=paths)
+        peer_seconds, theirs = timed(_roadrunner_paths, PUBLISHED / file, names, times, paths)
+        ours = np.stack([result[name] for name in names], axis=-1)
+        gap = np.abs(ours.mean(axis=0) - theirs.mean(axis=0))
+        error = np.sqrt((ours.var(axis=0, ddof=1) + theirs.var(axis=0, ddof=1)) / paths)
+        scores = np.divide(gap, error, out=np.where(gap > 0, np.inf, 0.0), where=error > 0)
+        rows.append(
+            {
+                "Model": file,
+                "Means compared": scores.size,
+                "Largest gap, in standard errors": float(scores.max()),
+                "Seconds": seconds,
+                "libroadrunner's seconds": peer_seconds,
+            }
+        )
+    table("Events at fixed times", f"Mean time courses of {paths} paths, against a peer's.", rows)
+
+
+def _roadrunner_paths(path, names, times, paths):
+    import roadrunner
+
+    runner = roadrunner.RoadRunner(str(path))
+    runner.setIntegrator("gillespie")
+    runner.integrator.variable_step_size = False
+    runner.integrator.seed = 1
+    # It looks at triggers only when something fires or is recorded, so record often.
+    grid = np.arange(0, times[-1] + 1, 10.0)
+    courses = []
+    for _ in range(paths):
+        runner.resetAll()
+        course = runner.simulate(0, grid[-1], len(grid), selections=names)
+        courses.append(np.array(course)[np.searchsorted(grid, times)])
+    return np.array(courses)
+
+
+if __name__ == "__main__":
+    main(__doc__, [bursts, variance, peer], ["libroadrunner"])
