@@ -1,0 +1,129 @@
+"""Events at given times, and `time` in laws."""
+
+import numpy as np
+import pytest
+from scipy import integrate
+from verdicts import assert_holds
+
+import shadowssa as ssa
+from shadowssa import ModelError
+
+REPLICAS = 2000
+TIMES = np.array([0.5, 1, 2, 3.5, 6])
+
+
+@pytest.mark.parametrize(
+    ("text", "rate", "kernel"),
+    [
+        ("=> X; piecewise(9, time > 1 && time <= 3, 2)", lambda t: 9 if 1 < t <= 3 else 2, "lanes"),
+        ("=> X; k; k = 0; at time >= 1.5: k = 7", lambda t: 7 * (t >= 1.5), "lanes"),
+        ("=> X; 5*(1 + sin(3*time))", lambda t: 5 * (1 + np.sin(3 * t)), "thinning"),
+        ("=> X; 9*time^2.5/(1 + time^2.5)", lambda t: 9 * t**2.5 / (1 + t**2.5), "thinning"),
+        ("=> X; 20*exp(-100*(time - 2)^2)", lambda t: 20 * np.exp(-100 * (t - 2) ** 2), "thinning"),
+        ("=> X; 8*(rem(time, 2) < 0.5)", lambda t: 8 * (t % 2 < 0.5), "thinning"),
+        ("=> X; k; k = 1; at time > 1: k = 2*k", lambda t: 1 + (t > 1), "thinning"),
+    ],
+)
+def test_production_that_follows_the_time_gives_a_poisson_count(text, rate, kernel):
+    paths = ssa.simulate(ssa.loads(f"{text}; X => ; X"), TIMES, "X", replicas=REPLICAS, seed=1)
+    assert paths.kernel.startswith(kernel)
+    for counts, end in zip(paths["X"].T, TIMES, strict=True):
+        kinks = np.arange(0, end, 0.5)
+        true, _ = integrate.quad(
+            lambda t, end: rate(t) * np.exp(t - end), 0, end, (end,), points=kinks
+        )
+        assert abs(counts.mean() - true) <= 4 * np.sqrt(true / REPLICAS)
+        assert abs(counts.var() - true) <= 4 * np.sqrt((true + 2 * true**2) / REPLICAS)
+
+
+@pytest.mark.parametrize("replicas", [1, 40])
+def test_an_event_fires_at_its_time_though_nothing_else_can(replicas):
+    model = ssa.loads("X => ; 0*X; at time >= 2: X = 5; at time > 3: X = X + 1")
+    paths = ssa.simulate(model, [0, 1.999, 2, 3, 3.001], "X", replicas=replicas, seed=1)
+    assert (paths["X"] == [0, 0, 5, 5, 6]).all()
+
+
+def test_a_trigger_may_read_a_time_that_an_event_noted():
+    model = ssa.loads(
+        "=> X; 1; species n = 0; last = 0; at time - last >= 2: last = time, n = n + 1"
+    )
+    paths = ssa.simulate(model, [1.9, 2.1, 9.9], ["n", "last", "time - last"], seed=1)
+    assert paths["n"].ravel().tolist() == [0, 1, 4]
+    assert paths["time - last"].ravel() == pytest.approx([1.9, 0.1, 1.9])
+
+
+@pytest.mark.parametrize("law", ["5*(time > 1)", "5 + sin(time)"])
+def test_other_output_times_give_the_same_path(law):
+    model = ssa.loads(f"=> X; {law}; X => ; X")
+    few, many = (ssa.simulate(model, times, "X", seed=3)["X"] for times in ([4], np.arange(9.0)))
+    assert few[0, 0] == many[0, 4]
+
+
+def test_derived_constants_keep_their_initial_values():
+    model = ssa.loads("=> X; k; k = 1; fixed = 2*k; live := 2*k; X = 3*k; at time > 1: k = 5")
+    paths = ssa.simulate(model.with_values({"k": 2}), [0, 2], ["fixed", "live", "X"], seed=1)
+    assert paths["fixed"].tolist() == [[4, 4]]
+    assert paths["live"].tolist() == [[4, 10]]
+    assert paths["X"][0, 0] == 6
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "=> X; k; k = early; at time > 50: k = late",
+        "=> X; piecewise(late, time >= 50, early*(1 + sin(time)))",
+        "=> X; late*min(time, 50)/50",
+        "=> X; k; k = late/4; at time > 9: k = 2*k; at time > 50: k = 2*k, X = poisson(X)",
+        "=> X; late + B; A => B; A*(time < 50); B => A; B; A = 7",
+        "=> X; late + Y; => Y; early*(time < 50); Y => ; Y",
+    ],
+)
+def test_the_steady_state_is_that_after_the_last_moment(text):
+    model = ssa.loads(f"{text}; X => ; X; early = 1; late = 8")
+    result = ssa.sensitivity(model, "X", ["early", "late"], seed=1)
+    assert "Time stops mattering at 50;" in " ".join(result.notes)
+    assert_holds(result.mean("X"), 8, slack=1e-9)
+    assert_holds(result["X", "late"], 1, slack=1e-9)
+    assert_holds(result["X", "early"], 0, slack=1e-9)
+
+
+def test_a_dose_adds_to_a_conserved_total():
+    model = ssa.loads("A => B; A; B => A; 3*B; A = 4; dose = 8; at time > 5: A = A + dose")
+    result = ssa.sensitivity(model, "A", "dose", seed=1)
+    assert_holds(result.mean("A"), 9, slack=1e-9)
+    assert_holds(result["A", "dose"], 0.75, slack=1e-6)
+
+
+def test_time_may_matter_to_what_no_output_needs():
+    model = ssa.loads("=> X; 3; X => ; X; => Y; 1 + sin(time); speed := X/time")
+    assert_holds(ssa.steady_state(model, "X", seed=1)["X"], 3, slack=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("text", "output", "message"),
+    [
+        ("J: => A; 1 + sin(time)", "A", "time never stops mattering to reaction 'J"),
+        ("E: at rem(time, 24) < 1: A = 9", "A", "time never stops mattering to event 'E'"),
+        ("", "A*time", "an output reads the time"),
+        ("at time > 5: A = 0", "A", "depends on chance up to time 5"),
+        ("at time > 5: A = A + poisson(3)", "A", "depends on chance"),
+        ("=> A; time < 5", "A", "depends on chance"),
+        ("=> C; A*k; C => ; C; k = 1; at time > 5: k = B", "C", "depends on chance|any value"),
+        ("=> C; time < 5; C => 2 C; C/(1 + C/50); C => ; C/9", "C", "depends on chance"),
+    ],
+)
+def test_without_one_steady_state_the_call_says_why(text, output, message):
+    model = ssa.loads(f"A => B; A; B => A; B; A = 9\n{text}")
+    with pytest.raises(ModelError, match=message):
+        ssa.steady_state(model, output)
+
+
+def test_published_models_with_timed_events(shared):
+    model = ssa.load(shared / "published" / "BIOMD0000000188_p53.xml")
+    damage = ssa.simulate(model, [3600, 3660], "damDNA", replicas=200, seed=1)["damDNA"]
+    # For a minute, damage comes at the rate kdam*IR = 2, and next to none is repaired.
+    assert not damage[:, 0].any()
+    assert damage[:, 1].mean() == pytest.approx(120, abs=4 * np.sqrt(120 / 200))
+    model = ssa.load(shared / "published" / "lac.xml")
+    lactose = ssa.simulate(model, [19999.999, 20000], "Lactose", replicas=8, seed=1)["Lactose"]
+    assert np.diff(lactose).mean() == pytest.approx(10000, abs=1)
