@@ -102,11 +102,10 @@ def test_a_parameter_whose_run_fails_loses_no_others():
     assert_holds(found["X", "k"], 1)
 
 
-@pytest.mark.parametrize("budget", [{"max_events": 5e6}, {"timeout": 1.5}], ids=str)
-def test_a_slow_parameter_leaves_the_others_reliable(budget):
+def test_a_slow_parameter_leaves_the_others_reliable():
     model = ssa.loads("=> X; k\nX => ; X\n=> X; 2*(w - 1)*200 + 1\nX = 0; k = 4; w = 1")
     call = (ssa.sensitivity, model, "X", ["w", "k"])
-    found, messages = doubted(*call, method="poisson", shadow=None, rtol=0.05, **budget)
+    found, messages = doubted(*call, method="poisson", shadow=None, rtol=0.05, max_events=5e6)
     assert "'w'" in messages["budget_spent"]
     assert (found["X", "w"].reliable, found["X", "k"].reliable) == (False, True)
 

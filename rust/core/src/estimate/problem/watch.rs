@@ -88,10 +88,12 @@ impl<'a> Watch<'a> {
     /// The `factor` by which a run is to grow, cut to what should end `reserve` seconds before the
     /// timeout. A run that ends of itself can be judged, and one that is halted cannot.
     pub fn in_time(&self, factor: f64, reserve: f64) -> f64 {
-        /// A run grows by somewhat more than it is asked to.
-        const MARGIN: f64 = 0.8;
+        /// A run grows by so much more than it is asked to.
+        const OVERSHOOT: f64 = 1.15;
+        let Some(seconds) = self.timeout else { return factor };
+        // Speeds vary, so each stage goes half of the way that is left.
         let spent = self.started.elapsed().as_secs_f64();
-        self.timeout.map_or(factor, |seconds| factor.min(MARGIN * (seconds - reserve) / spent))
+        factor.min((spent + seconds - reserve) / 2.0 / spent / OVERSHOOT)
     }
 
     /// Counts the events of another watch on the same monitor.

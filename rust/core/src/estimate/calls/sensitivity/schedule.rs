@@ -186,6 +186,7 @@ impl Schedule<'_> {
                     biased.push(function);
                 }
                 derivatives[function].best.floor += tail;
+                derivatives[function].plain.floor += tail;
             }
             columns[index] = self.findings(index, &derivatives, &centre);
             for function in biased {
@@ -264,7 +265,8 @@ impl Schedule<'_> {
             if is_long_enough(run) {
                 run.finish(budget, wanted)?;
             }
-            if is_long_enough(run) || !run.double_window(budget)? {
+            let is_late = self.problem.watch.in_time(2.0, reserve) < 2.0;
+            if is_long_enough(run) || is_late || !run.double_window(budget)? {
                 break;
             }
         }
