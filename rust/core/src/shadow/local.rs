@@ -1,14 +1,15 @@
 //! Local functions, for a distribution that lies along a curve, as an oscillator's does.
 //!
-//! They are normalised Gaussians in standardised `log(x + 4)`, on centres found by k-means.
+//! They are normalised Gaussians in standardised `log(x + 20)`, on centres found by k-means.
 
 use super::Sample;
 use crate::expr::{Binary, Graph, Node, Tape, Unary};
 
 /// Below about this count, the logarithm would stretch single molecules too far.
-const OFFSET: f64 = 4.0;
-/// The width of a function, over the distance to the centres nearest to its own.
-const OVERLAP: f64 = 2.0;
+const OFFSET: f64 = 20.0;
+/// The width of a function, over the distance to the centres nearest to its own. Narrow ones are
+/// steep, and the generator turns that into noise which costs more samples than they save.
+const OVERLAP: f64 = 4.0;
 const NEIGHBOURS: usize = 3;
 const POINTS_PER_CENTRE: usize = 16;
 const ITERATIONS: usize = 8;
