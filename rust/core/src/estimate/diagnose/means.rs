@@ -7,6 +7,12 @@ use crate::estimate::sample::{Averages, Run};
 use crate::estimate::select::Selection;
 use crate::expr::Graph;
 
+/// A run shorter than this may have had no sample, which is no fault of the output.
+const FEWEST_STEPS: f64 = 1e4;
+/// The two means are compared far out in the tail, which needs a well-known variance.
+const FALSE_ALARM: f64 = 1e-7;
+const FEWEST_DEGREES: f64 = 20.0;
+
 /// What the means of the problem's functions show about the whole run.
 pub fn of_means(
     problem: &Problem,
@@ -19,7 +25,7 @@ pub fn of_means(
     let starts = graph.evaluate(&problem.outputs, &problem.initial_state, &[]);
     let relaxation_time = run.relaxation * selection.survey.step_time;
     for ((answer, name), start) in averages.of(run).into_iter().zip(&problem.names).zip(starts) {
-        if !answer.plain.value.is_finite() && run.steps() > 1e4 {
+        if !answer.plain.value.is_finite() && run.steps() > FEWEST_STEPS {
             return Err(Error::Simulation(format!(
                 "output {name} is not finite in a state that the run reached"
             )));
@@ -31,8 +37,8 @@ pub fn of_means(
             continue;
         }
         let gap = answer.best.plus(-1.0, &answer.plain);
-        if answer.plain.degrees_of_freedom() > 20.0
-            && gap.differs_from_zero(1e-7 / averages.each.len() as f64)
+        if answer.plain.degrees_of_freedom() > FEWEST_DEGREES
+            && gap.differs_from_zero(FALSE_ALARM / averages.each.len() as f64)
         {
             doubts.push(Doubt::ShadowDisagrees { name: name.clone() });
         }

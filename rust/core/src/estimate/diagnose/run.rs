@@ -5,6 +5,11 @@ use crate::estimate::problem::Problem;
 use crate::estimate::sample::Run;
 use crate::estimate::select::Selection;
 
+/// In relaxation times: the least for a run's variance to be known, and for parts of a replica to be
+/// nearly independent.
+const FEWEST_RELAXATIONS: f64 = 100.0;
+const SHORTEST_BATCH: f64 = 4.0;
+
 /// What is wrong with a run as it stands, for every number that comes from it.
 pub fn of_run(problem: &Problem, selection: &Selection, run: &Run) -> Vec<Doubt> {
     let watch = &problem.watch;
@@ -18,12 +23,12 @@ pub fn of_run(problem: &Problem, selection: &Selection, run: &Run) -> Vec<Doubt>
         doubts.extend(run.mixing().doubt);
     }
     let relaxations = run.steps() / run.relaxation;
-    let short_batches =
-        run.parts() > 1 && (run.length as f64) < 4.0 * run.relaxation * run.parts() as f64;
+    let short_batches = run.parts() > 1
+        && (run.length as f64) < SHORTEST_BATCH * run.relaxation * run.parts() as f64;
     if !run.pace.exact
         && !run.is_twinned()
         && !selection.hopeless
-        && (relaxations < 100.0 || short_batches)
+        && (relaxations < FEWEST_RELAXATIONS || short_batches)
     {
         doubts.push(Doubt::ShortRun { relaxations });
     }

@@ -4,6 +4,13 @@ use crate::estimate::problem::{GivenShadow, Problem};
 use crate::estimate::survey::Survey;
 use crate::shadow::{Bounds, Growth};
 
+/// A smaller box is widened further, since that is free and may reach another mode.
+const FREE_STATES: f64 = 2000.0;
+/// The room above and below, as shares of the width, and in molecules. Counts are skewed upwards.
+const ABOVE: f64 = 0.7;
+const BELOW: f64 = 0.3;
+const LEAST_ROOM: f64 = 8.0;
+
 /// A box around every state that was seen, with room for the tails.
 pub fn growth(
     problem: &Problem,
@@ -12,7 +19,6 @@ pub fn growth(
     allowance: f64,
     targets: usize,
 ) -> Growth {
-    const FREE_STATES: f64 = 2000.0;
     let sample = &survey.sample;
     let mut bounds = Bounds(sample.ranges());
     for state in &survey.strays {
@@ -22,14 +28,13 @@ pub fn growth(
             .zip(state)
             .for_each(|(range, &x)| *range = (range.0.min(x), range.1.max(x)));
     }
-    // A small box is widened further, since that is free and may reach another mode.
     let volume = |bounds: &Bounds| bounds.widths(&problem.conservation).iter().product::<f64>();
     loop {
         for species in 0..bounds.0.len() {
             // A count that stayed at 0 or 1 is most likely a gene's state.
-            let least = if bounds.0[species].1 <= 1.0 { 1.0 } else { 8.0 };
-            bounds.widen(species, true, 0.7, least);
-            bounds.widen(species, false, 0.3, least);
+            let least = if bounds.0[species].1 <= 1.0 { 1.0 } else { LEAST_ROOM };
+            bounds.widen(species, true, ABOVE, least);
+            bounds.widen(species, false, BELOW, least);
         }
         if volume(&bounds) >= FREE_STATES {
             break;

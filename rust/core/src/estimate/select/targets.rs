@@ -11,6 +11,8 @@ pub const MOST_LINEAR: usize = 600;
 /// Enough states to centre and scale a variable.
 pub const SCALING_STATES: usize = 2048;
 const MOST_COMPARED: usize = 24;
+/// What a factor of e less relevance adds to the price of a species in a product.
+const SURCHARGE: f64 = 0.15;
 
 /// How large a basis is: its highest degree, and the most functions beside the linear ones.
 #[derive(Clone, Copy, Debug)]
@@ -84,7 +86,7 @@ impl Targets {
         let variables = functions.add_variables(graph, sample, &counts);
         // Prices stay under 2, so that every linear term comes before any product.
         let priced = variables.iter().zip(&species).map(|(&variable, &index)| {
-            let price = 1.0 + (-0.15 * survey.relevance(index).ln()).min(0.95);
+            let price = 1.0 + (-SURCHARGE * survey.relevance(index).ln()).min(0.95);
             (variable, price, (ranges[index].1 - ranges[index].0) as usize)
         });
         functions.add_monomials(&priced.collect::<Vec<_>>(), degree, species.len() + most);

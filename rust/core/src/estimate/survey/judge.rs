@@ -8,6 +8,12 @@ use crate::shadow::{Linearisation, Sample};
 
 /// Parts count as mixed up to this share of variance between them: three relaxation times each.
 const MIXED: f64 = 0.45;
+/// Past this share, replicas sit apart.
+const STUCK: f64 = 0.7;
+/// A round must also span this many of the times that diffusion shows, which averages can hide.
+const FEWEST_RELAXATIONS: f64 = 5.0;
+/// The chance that a stationary round is said to drift, which costs only one more round.
+const FALSE_ALARM: f64 = 1e-3;
 
 impl Survey {
     pub(super) fn judge(&mut self, problem: &Problem, graph: &mut Graph, snapshots: &Sample) {
@@ -29,7 +35,7 @@ impl Survey {
             self.linearisation.slow_variables.iter().map(|&node| (name(), node)).collect();
         self.examine(graph, &slow, snapshots);
         self.relaxation = self.relaxation.max(self.linearisation.diffusion_time / self.step_time);
-        if self.unsettled.is_none() && 5.0 * self.relaxation > self.length as f64 {
+        if self.unsettled.is_none() && FEWEST_RELAXATIONS * self.relaxation > self.length as f64 {
             self.unsettled = Some(Doubt::Unmixed { name: name() });
         }
     }
@@ -46,12 +52,12 @@ impl Survey {
                 self.relaxation =
                     self.relaxation.max(self.length as f64 / PARTS as f64 / profile.relaxations());
                 if profile.variance > 0.0
-                    && table.drift(column).differs_from_zero(1e-3 / probes.len() as f64)
+                    && table.drift(column).differs_from_zero(FALSE_ALARM / probes.len() as f64)
                 {
                     drifting = drifting.or(Some(Doubt::Drifting { name: name() }));
                 }
                 if profile.unmixed > self.unmixed.max(MIXED) {
-                    let stuck = profile.unmixed > 0.7;
+                    let stuck = profile.unmixed > STUCK;
                     self.unsettled = Some(if stuck {
                         Doubt::ReplicasDisagree { name: name() }
                     } else {

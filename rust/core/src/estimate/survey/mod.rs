@@ -11,7 +11,7 @@ mod starts;
 pub use group::Group;
 pub use pilot::Pilot;
 
-use super::cost::SECOND;
+use super::cost;
 use super::doubt::Doubt;
 use super::problem::{Problem, Shadow};
 use crate::shadow::{Linearisation, Sample};
@@ -19,6 +19,10 @@ use crate::stats::Profile;
 
 /// A round is judged by this many parts of each replica.
 pub const PARTS: usize = 4;
+/// With this share of a variance between its parts, a round has not begun to mix.
+const UNMIXED: f64 = 0.9;
+/// A correlation time far below the spacing of samples is not resolved, and is put at this share.
+const UNRESOLVED: f64 = 0.2;
 
 /// What the pilot's last round showed.
 pub struct Survey {
@@ -99,6 +103,15 @@ impl Survey {
         self.relaxation.min(self.length as f64)
     }
 
+    /// Whether the replicas have stopped drifting, and begun to mix.
+    pub fn is_mixing(&self) -> bool {
+        self.has_begun_to_mix() && !matches!(self.unsettled, Some(Doubt::Drifting { .. }))
+    }
+
+    fn has_begun_to_mix(&self) -> bool {
+        self.unmixed < UNMIXED
+    }
+
     pub fn is_settled(&self) -> bool {
         self.unsettled.is_none() && self.strays.is_empty()
     }
@@ -107,19 +120,12 @@ impl Survey {
     pub fn persistence(&self, profile: &Profile) -> f64 {
         let gap = self.length as f64 * self.replicas() as f64 / self.sample.len() as f64;
         let measured = profile.variance_rate / profile.variance / self.step_time;
-        (measured - gap).max(0.2 * measured).max(1.0)
+        (measured - gap).max(UNRESOLVED * measured).max(1.0)
     }
 
-    /// The steps between samples that give the least variance for their cost. A sample costs as much as
-    /// `even` steps.
+    /// The steps between the samples of a run. A sample costs as much as `even` steps.
     pub fn best_gap(&self, problem: &Problem, persistence: Option<f64>, even: f64) -> f64 {
-        let Some(steps) = persistence else { return (50.0 * even).max(1.0) };
-        let best = (steps * even).sqrt().clamp(even / 2.0, 20.0 * even);
-        let Some(cost) = self.fixed_run_cost(problem) else { return best.max(1.0) };
-        // With the length fixed, variance counts for more than cost. But a shadow function that the
-        // user did not ask for may add only an eighth to a long run.
-        let automatic = matches!(problem.options.shadow, Shadow::Auto);
-        let least = if automatic { 8.0 * even * (cost / SECOND).min(1.0) } else { 0.0 };
-        best.min((steps / 8.0).max(even / 4.0)).max(least).max(1.0)
+        let automatic = problem.options.shadow == Shadow::Auto;
+        cost::best_gap(persistence, even, self.fixed_run_cost(problem), automatic)
     }
 }

@@ -39,8 +39,6 @@ const WIDE_SHARE: f64 = 0.1;
 const HOPEFUL_SHARE: f64 = 0.45;
 const SETTLED_SHARE: f64 = 0.15;
 const HOPELESS_SHARE: f64 = 0.03;
-/// With this share of a variance between its parts, a round has not begun to mix.
-const UNMIXED: f64 = 0.9;
 /// The share of a timeout after which the pilot leaves the rest to the run.
 const LATE: f64 = 0.3;
 
@@ -169,7 +167,7 @@ impl Pilot {
             (2 * survey.length) as f64 * self.next_replicas(problem) as f64 * survey.event_cost;
         let left = budget.time(survey.event_cost);
         let share = match survey.unsettled {
-            Some(_) if survey.unmixed < UNMIXED || problem.kinetics.is_some() => HOPEFUL_SHARE,
+            Some(_) if survey.has_begun_to_mix() || problem.kinetics.is_some() => HOPEFUL_SHARE,
             None if survey.strays.is_empty() => SETTLED_SHARE,
             _ => HOPELESS_SHARE,
         };

@@ -13,6 +13,14 @@ use crate::network::Network;
 use crate::sim::{Engine, Job};
 use crate::tasks;
 
+/// A scout lingers if it keeps this share of its distance over half a round.
+const LINGERING: f64 = 0.9;
+/// The logarithm of the range of a scout's own rates.
+const RATE_RANGE: f64 = 6.0;
+/// It fires at those rates this many times for each molecule, and for a few more.
+const FIRINGS_PER_MOLECULE: f64 = 8.0;
+const SPARE_MOLECULES: f64 = 32.0;
+
 pub struct Scouts {
     /// Empty if a scout met an invalid law: the model need not be valid where the run never goes.
     groups: Vec<Group>,
@@ -57,8 +65,9 @@ impl Scouts {
             let before: Vec<f64> =
                 group.states(ranges.len()).map(|state| distance(&state)).collect();
             group.skip(watch, steps / 2)?;
-            let lingers =
-                |(state, before): &(Vec<f64>, f64)| *before > 0.0 && distance(state) > 0.9 * before;
+            let lingers = |(state, before): &(Vec<f64>, f64)| {
+                *before > 0.0 && distance(state) > LINGERING * before
+            };
             Ok(group.states(ranges.len()).zip(before).filter(lingers).map(|pair| pair.0).collect())
         });
         let strays: Result<Vec<Vec<_>>> = strays.into_iter().collect();
@@ -118,10 +127,10 @@ fn scatter(
     starts.truncate(starts.len() / 2);
     let molecules: f64 = starts[0].iter().sum();
     for start in &mut starts {
-        start.extend(network.reactions.iter().map(|_| (6.0 * stream.uniform()).exp()));
+        start.extend(network.reactions.iter().map(|_| (RATE_RANGE * stream.uniform()).exp()));
     }
     let engine = Engine::new(graph, Job::new(&network, problem.holding), starts.len());
-    let steps = (8.0 * (molecules + 32.0)).min(survey.length as f64);
+    let steps = (FIRINGS_PER_MOLECULE * (molecules + SPARE_MOLECULES)).min(survey.length as f64);
     budget.spend(steps * starts.len() as f64, engine.event_cost());
     let mut states = Vec::new();
     for mut group in Group::spawn(&engine, &starts, 0..starts.len(), seed.child(1))? {
