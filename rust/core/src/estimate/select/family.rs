@@ -166,12 +166,34 @@ impl<'a> Trials<'a> {
             fast[place..].iter().for_each(|&other| functions.add_term(vec![one, other]));
         }
         let species = self.linear_terms(graph, &mut functions, &slow.species);
+        let room = if degree > 1 { most / 3 } else { 0 };
+        for [a, b] in self.reacting_pairs(graph, &slow.species).into_iter().take(room) {
+            functions.add_term(vec![species[a], species[b]]);
+        }
         let products = powers
             .iter()
             .flat_map(|power| species.iter().map(move |&one| [&power[..], &[one]].concat()));
         let room = (species.len() + most).saturating_sub(functions.len());
         products.take(room).for_each(|term| functions.add_term(term));
         Some(functions)
+    }
+
+    /// The places among `ranked` of species that one law multiplies, the most relevant first. A slow
+    /// drift that comes from such a law is only as quiet as their product is well cancelled.
+    fn reacting_pairs(&self, graph: &Graph, ranked: &[usize]) -> Vec<[usize; 2]> {
+        let place = |species: &usize| ranked.iter().position(|other| other == species);
+        let pairs = self.problem.network.reactions.iter().filter_map(|reaction| {
+            match graph.inputs_of(&[reaction.law])[..] {
+                _ if graph.affine(reaction.law).is_some() => None,
+                [one] => Some([place(&one)?; 2]),
+                [one, other] => Some([place(&one)?, place(&other)?]),
+                _ => None,
+            }
+        });
+        let mut pairs: Vec<[usize; 2]> = pairs.collect();
+        pairs.sort_by_key(|&[a, b]| (a + b, a));
+        pairs.dedup();
+        pairs
     }
 
     fn local(&self, graph: &mut Graph, rung: Rung) -> Functions {
