@@ -112,6 +112,17 @@ impl SlowCoordinates {
         times.map(|time| time.unwrap_or(0.0)).collect()
     }
 
+    /// The change of each species that goes with these changes of the coordinates.
+    pub fn along(&self, changes: impl Iterator<Item = f64>) -> Vec<(usize, f64)> {
+        let each = self
+            .weights
+            .iter()
+            .zip(changes)
+            .map(|(weights, change)| &self.covariance * weights * change);
+        let shift = each.fold(DVector::zeros(self.kept.len()), |sum, part| sum + part);
+        self.kept.iter().copied().zip(shift.iter().copied()).collect()
+    }
+
     /// How far a steady `push` on each species' drift moves the stationary state.
     pub fn response(&self, push: &[f64]) -> Response {
         let push = DVector::from_fn(self.kept.len(), |i, _| -push[self.kept[i]]);

@@ -5,8 +5,7 @@
 //! paths from any starts that cover the stationary law. An early fit is therefore accepted only if
 //! its replicas do cover that law, and the run then allows for what they remember of their starts.
 
-use std::sync::Arc;
-
+use super::cover::{Attempt, Starts, check_cover};
 use super::family::{Family, Fitted, Trials, is_held_out};
 use super::ladder::POINTS_PER_FUNCTION;
 use super::targets::{MOST_LINEAR, Rung, SCALING_STATES, Targets};
@@ -14,7 +13,7 @@ use crate::estimate::cost::{self, SECOND};
 use crate::estimate::problem::{Budget, Problem, Question};
 use crate::estimate::survey::{PARTS, Survey};
 use crate::expr::{Graph, Node};
-use crate::shadow::{Fit, Sample, SlowCoordinates, Solver};
+use crate::shadow::{Fit, SlowCoordinates};
 use crate::tasks;
 
 const RUNGS: [(usize, usize); 4] = [(1, 16), (2, 96), (3, 256), (5, 600)];
@@ -24,58 +23,8 @@ const FIT_SHARE: f64 = 0.3;
 /// That is shared by about this many fits.
 const FITS: f64 = 4.0;
 const MOST_STATES: f64 = 262_144.0;
-/// The stationary mean of any count or slow coordinate may be this many of the replicas' standard
-/// deviations from theirs, and its mean square about theirs this many times their variance.
-const FARTHEST_MEAN: f64 = 0.6;
-const WIDEST: f64 = 1.5;
-
 /// The share of the tolerance that memory may take before the run must outlast it.
 const ROOM_FOR_MEMORY: f64 = 0.7;
-
-/// Where a run of short replicas starts.
-pub struct Starts {
-    /// The ends of the replicas that the fit never saw.
-    pub states: Vec<Vec<f64>>,
-    /// How many times the spread between starts counts in an interval.
-    pub weight: f64,
-    /// The slowest relaxation time, in steps.
-    pub relaxation: f64,
-    pub slow: SlowCoordinates,
-    /// The rough nanoseconds past which the run should give way to a pilot that mixes.
-    pub limit: f64,
-}
-
-impl Starts {
-    /// How far a unit change of a parameter moves the stationary law, in standard deviations of the
-    /// slow coordinates. The derivative of a mean can be off by its memory times this.
-    pub fn leverage(
-        &self,
-        graph: &mut Graph,
-        problem: &Problem,
-        survey: &Survey,
-        slopes: &[(usize, Node)],
-    ) -> f64 {
-        let sample = survey.sample.thinned(SCALING_STATES);
-        self.slow.response(&mean_drifts(graph, problem, &sample, slopes)).slow
-    }
-}
-
-fn mean_drifts(
-    graph: &mut Graph,
-    problem: &Problem,
-    sample: &Sample,
-    rates: &[(usize, Node)],
-) -> Vec<f64> {
-    let drifts = problem.network.drifts(graph, rates);
-    sample.profiles(graph, &drifts).iter().map(|drift| drift.mean).collect()
-}
-
-pub enum Attempt {
-    /// With the rough nanoseconds that a run would take.
-    Covers(Arc<dyn Solver>, Starts, f64),
-    /// The stationary law lies elsewhere by these shifts, or is wider by this factor.
-    Misses { shifts: Vec<(usize, f64)>, stretch: f64, relaxation: f64 },
-}
 
 pub struct EarlyFit<'a> {
     pub problem: &'a Problem<'a>,
@@ -143,12 +92,10 @@ impl EarlyFit<'_> {
             let held_out = survey.states.iter().enumerate().filter(|pair| is_held_out(pair.0));
             let (states, (relaxation, weight)) =
                 (held_out.map(|pair| pair.1.clone()).collect(), memory);
-            (*graph, *rung, fits) = (own, first + place, vec![fit]);
-            best = Some((
-                cost,
-                fitted,
-                Starts { states, weight, relaxation, slow, limit: f64::INFINITY },
-            ));
+            (*graph, *rung) = (own, first + place);
+            // Linear terms say little about which fit suits.
+            fits.retain(|&other| other == fit || degree == 1);
+            best = Some((cost, fitted, Starts { states, weight, relaxation, slow }));
             if cost < spent {
                 break;
             }
@@ -157,7 +104,7 @@ impl EarlyFit<'_> {
         *rung = rung.saturating_sub(1).max(first.min(1));
         (
             best.and_then(|(cost, fitted, starts)| {
-                self.check_cover(graph, fitted.solver, starts, cost)
+                check_cover(graph, (problem, survey), fitted.solver, starts, cost)
             }),
             wanted,
         )
@@ -224,46 +171,5 @@ impl EarlyFit<'_> {
             },
         );
         costs.fold(0.0, f64::max)
-    }
-
-    /// Estimates the stationary moments of the counts and the slow coordinates, with shadow
-    /// functions of their own, and compares the replicas' moments with those.
-    fn check_cover(
-        &self,
-        graph: &mut Graph,
-        solver: Arc<dyn Solver>,
-        starts: Starts,
-        cost: f64,
-    ) -> Option<Attempt> {
-        let (network, sample) = (&self.problem.network, &self.survey.sample);
-        let laws: Vec<(usize, Node)> = network.laws().into_iter().enumerate().collect();
-        let response = starts.slow.response(&mean_drifts(graph, self.problem, sample, &laws));
-
-        let spreads = sample.profiles(graph, &starts.slow.nodes);
-        let moments = starts.slow.nodes.iter().zip(&spreads).flat_map(|(&node, spread)| {
-            let centred = graph.offset(node, -spread.mean);
-            let standard = graph.scale(spread.variance.sqrt().recip(), centred);
-            [standard, graph.mul(standard, standard)]
-        });
-        let moments: Vec<Node> = moments.collect();
-        let solutions = solver.solve(graph, &moments, &|| self.problem.watch.halted()).ok()?;
-        let shadowed: Vec<Node> = solutions.iter().map(|solution| solution.shadowed).collect();
-        let stationary: Vec<f64> =
-            sample.profiles(graph, &shadowed).iter().map(|found| found.mean).collect();
-        let pairs = stationary.as_chunks::<2>().0;
-        let near = |shift: f64| shift.abs() <= FARTHEST_MEAN;
-        if near(response.farthest)
-            && pairs.iter().all(|&[mean, square]| near(mean) && (0.0..=WIDEST).contains(&square))
-        {
-            return Some(Attempt::Covers(solver, starts, cost));
-        }
-        // Far from the law, the estimate of its width means little.
-        let widest = pairs.iter().map(|[mean, square]| square - mean * mean).fold(1.0, f64::max);
-        let stretch = if response.slow < 2.0 { widest.sqrt().min(2.0) } else { 1.0 };
-        response.slow.is_finite().then_some(Attempt::Misses {
-            shifts: response.shifts,
-            stretch,
-            relaxation: starts.relaxation,
-        })
     }
 }
