@@ -1,6 +1,6 @@
 //! Stationary means, and the statistics that are made of them.
 
-use super::with_second_try;
+use super::{Try, with_second_try};
 use crate::Result;
 use crate::estimate::diagnose::{self, Finding, Verdict};
 use crate::estimate::problem::{Budget, Options, Problem, Tolerance};
@@ -69,11 +69,7 @@ pub(super) fn measure(
     with_second_try(problem, |problem| stages(problem, graph, budget))
 }
 
-fn stages(
-    problem: &mut Problem,
-    graph: &mut Graph,
-    budget: &mut Budget,
-) -> Result<Option<Measured>> {
+fn stages(problem: &mut Problem, graph: &mut Graph, budget: &mut Budget) -> Try<Measured> {
     let selector = Selector::explore(problem, graph, budget, problem.outputs.len())?;
     problem.recentre(graph, &selector.survey().sample);
     let problem = &*problem;
@@ -82,13 +78,14 @@ fn stages(
 
     let (averages, mut run) =
         Averages::start(problem, &selection, graph, &problem.outputs, budget)?;
+    run.limit = selection.limit;
     run.finish(budget, |run| {
         let answers = sample::outputs(problem, &averages.of(run));
         let wanted = worst_shortfall(problem, &answers).max(patience(problem, run, &answers));
         problem.watch.in_time(wanted, 0.0)
     })?;
-    if run.abandoned {
-        return Ok(None);
+    if let Some(cost) = run.abandoned {
+        return Ok(Err(cost));
     }
 
     let doubts = diagnose::of_means(problem, &selection, graph, &run, &averages)?;
@@ -111,5 +108,5 @@ fn stages(
     };
     let mut history: Vec<_> = sizes.map(|rows| checkpoint(table.first_rows(rows))).collect();
     history.reverse();
-    Ok(Some(Measured { findings, history, verdict }))
+    Ok(Ok(Measured { findings, history, verdict }))
 }

@@ -13,15 +13,18 @@ pub use sensitivity::sensitivity;
 use super::problem::Problem;
 use crate::Result;
 
-/// Goes through the stages. If they abandon an early fit, goes through them again without one.
+/// An answer, or the rough nanoseconds of a run that was given up.
+type Try<T> = Result<std::result::Result<T, f64>>;
+
+/// Goes through the stages, and again with a longer pilot if they give up their run.
 fn with_second_try<T>(
     problem: &mut Problem,
-    mut stages: impl FnMut(&mut Problem) -> Result<Option<T>>,
+    mut stages: impl FnMut(&mut Problem) -> Try<T>,
 ) -> Result<T> {
     loop {
-        if let Some(found) = stages(problem)? {
-            return Ok(found);
+        match stages(problem)? {
+            Ok(found) => return Ok(found),
+            Err(cost) => problem.setback = Some(cost),
         }
-        problem.must_mix = true;
     }
 }

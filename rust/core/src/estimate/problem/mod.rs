@@ -62,8 +62,8 @@ pub enum Question {
 
 pub struct Problem<'a> {
     pub question: Question,
-    /// An early fit was tried, and given up.
-    pub must_mix: bool,
+    /// The rough nanoseconds that a first try would have taken, if it was given up.
+    pub setback: Option<f64>,
     pub options: &'a Options,
     pub watch: Watch<'a>,
     pub tolerance: Tolerance,
@@ -120,7 +120,7 @@ impl<'a> Problem<'a> {
         let (conservation, initial_state) = (Conservation::of(&network), reduced.initial_state());
         let mut problem = Self {
             question: Question::Distribution,
-            must_mix: false,
+            setback: None,
             options,
             watch: Watch::new(options),
             tolerance,
@@ -203,7 +203,7 @@ impl<'a> Problem<'a> {
     pub fn allows_early_fit(&self) -> bool {
         let Options { shadow, time, burn_in, replicas, batches, method, .. } = self.options;
         self.question != Question::Distribution
-            && !self.must_mix
+            && self.setback.is_none()
             && self.fixed_point().is_some()
             && *shadow == Shadow::Auto
             && matches!(method, Method::Auto | Method::Poisson)

@@ -13,6 +13,9 @@ use crate::shadow::{Edge, ORDINARY, Sample, Solution, Solver};
 use crate::sim::Job;
 use crate::stats::{Column, Profile, Statistic, Table};
 
+/// How long a run goes on for the sake of an answer in doubt, unless a budget was given.
+const PATIENCE: f64 = 4.0 * SECOND;
+
 /// Where one function is averaged, with and without its shadow function.
 pub struct Average {
     pub plain: Column,
@@ -212,7 +215,7 @@ fn tails(
 
 /// A factor above 1 while some answer is in doubt, until the run has cost a few seconds.
 pub fn patience(problem: &Problem, run: &Run, answers: &[Answer]) -> f64 {
-    let limit = if problem.options.max_events.is_some() { f64::INFINITY } else { 4.0 * SECOND };
+    let limit = if problem.options.max_events.is_some() { f64::INFINITY } else { PATIENCE };
     // Among short replicas, uneven batches come from their starts, and no length evens them out.
     let in_doubt =
         answers.iter().any(|answer| answer.unseen || answer.is_shaky() && !run.is_twinned());

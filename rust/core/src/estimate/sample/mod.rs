@@ -2,12 +2,14 @@
 
 mod answer;
 mod averages;
+mod batches;
 mod experiment;
 mod mixing;
 mod outputs;
 mod recorder;
 mod replicas;
 mod run;
+mod stages;
 
 pub use answer::Answer;
 pub use averages::{Averages, patience, watch_probes};

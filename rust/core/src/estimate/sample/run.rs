@@ -1,4 +1,4 @@
-//! The run that is averaged: it grows until a tolerance is met, a time is reached or a budget ends.
+//! The run that is averaged.
 //!
 //! Lengths are in steps, which all replicas take together. Replicas are added as the work grows,
 //! and never according to the number of threads.
@@ -11,7 +11,6 @@ use crate::estimate::problem::{Budget, Problem};
 use crate::estimate::select::Selection;
 use crate::expr::{Graph, Tape};
 use crate::sim::Seed;
-use crate::stats::{Table, Ties};
 use crate::tasks;
 
 /// The fewest batches, and the shortest, in relaxation times, that a replica is cut into.
@@ -19,6 +18,14 @@ const FEWEST_BATCHES: usize = 32;
 pub(super) const SHORTEST_BATCH: f64 = 10.0;
 /// The most numbers that the sums may take.
 pub(super) const MOST_SUMS: usize = 1 << 27;
+/// Sums are kept in finer cells than parts, so that parts stay even as the run grows.
+pub(super) const CELLS_PER_PART: usize = 4;
+/// Each needs some samples, if only for the diagnostics.
+const SAMPLES_PER_CELL: usize = 16;
+/// The length of a run whose answer is known, for the plain estimates beside it.
+const TOKEN_STEPS: f64 = 256.0;
+/// A first stage this brief costs nothing, and meets excursions that the variance depends on.
+const FREE: f64 = 0.01 * SECOND;
 
 /// What the shadow function means for a run.
 #[derive(Clone, Copy, Debug)]
@@ -53,13 +60,15 @@ pub struct Run<'a> {
     pub length: u64,
     pub(super) discarded: u64,
     /// The run ended with its paths still on their way.
-    drifts: bool,
+    pub(super) drifts: bool,
     /// The events that the monitor was told to expect, and those taken.
     promised: f64,
     taken: f64,
     pub out_of_budget: bool,
-    /// An early fit proved so poor that a pilot which mixes is the quicker way.
-    pub abandoned: bool,
+    /// A run that looks dearer than `limit` while most of it is still to come is abandoned, with
+    /// those rough nanoseconds.
+    pub limit: f64,
+    pub abandoned: Option<f64>,
 }
 
 impl<'a> Run<'a> {
@@ -93,7 +102,7 @@ impl<'a> Run<'a> {
         let fast = pace.persistence.filter(|_| twins.is_some());
         let chunk = fast.map_or(survey.relaxation, |steps| steps.min(survey.length as f64 / 4.0));
         let chunk = chunk.max(4.0).min(survey.length as f64) as u64;
-        let layout = Layout { spacing: 0.0, cells: 4 * parts, chunk };
+        let layout = Layout { spacing: 0.0, cells: CELLS_PER_PART * parts, chunk };
         require!(
             fewest * 2 * layout.cells * experiment.width() <= MOST_SUMS,
             "{fewest} replicas of {} averages are past the limit on memory; ask for fewer \
@@ -120,16 +129,16 @@ impl<'a> Run<'a> {
             promised: 0.0,
             taken: 0.0,
             out_of_budget: false,
-            abandoned: false,
+            limit: f64::INFINITY,
+            abandoned: None,
         };
         let length = match options.time {
             Some(time) => time / survey.step_time / fewest as f64 / 2.0,
-            None if pace.exact => 256.0,
+            None if pace.exact => TOKEN_STEPS,
             None if twins.is_some() => survey.length as f64,
             None if selection.hopeless => survey.length as f64 / 2.0,
-            // A few milliseconds are free, and meet excursions that the variance depends on.
             None => (SHORTEST_BATCH * run.relaxation * parts.max(2) as f64)
-                .max(0.01 * SECOND / run.cost / fewest as f64),
+                .max(FREE / run.cost / fewest as f64),
         };
         run.grow(length * fewest as f64, fewest, budget)?;
         Ok(run)
@@ -161,7 +170,7 @@ impl<'a> Run<'a> {
     }
 
     /// Runs on to `steps` steps in all, or as far as the budget goes.
-    fn grow(&mut self, steps: f64, fewest: usize, budget: &mut Budget) -> Result<()> {
+    pub(super) fn grow(&mut self, steps: f64, fewest: usize, budget: &mut Budget) -> Result<()> {
         let (experiments, done) = (self.recordings.len() as f64, self.steps());
         let affordable = |budget: &Budget, cost: f64| done + budget.events(cost) / experiments;
         let ambition =
@@ -173,8 +182,10 @@ impl<'a> Run<'a> {
         self.out_of_budget |= steps > affordable(budget, self.cost);
         let length = (steps.min(affordable(budget, self.cost)) / replicas as f64).round() as u64;
         self.length = length.max(self.length).max(self.layout.cells as u64);
-        // Each part of a replica needs some samples, if only for the diagnostics.
-        let gap = self.gap.min(self.length as f64 / (16 * self.layout.cells) as f64).max(1.0);
+        let gap = self
+            .gap
+            .min(self.length as f64 / (SAMPLES_PER_CELL * self.layout.cells) as f64)
+            .max(1.0);
         self.layout.spacing = gap * self.selection.survey.step_time;
         let (watch, layout, length) = (&self.problem.watch, self.layout, self.length);
         self.each_recorder(0, |experiment, tape, recorder| {
@@ -197,7 +208,7 @@ impl<'a> Run<'a> {
     }
 
     /// Tells the monitor that the run will probably end at this many steps.
-    fn promise(&mut self, steps: f64) {
+    pub(super) fn promise(&mut self, steps: f64) {
         let events = self.taken + (steps - self.steps()) * self.recordings.len() as f64;
         if events > self.promised {
             self.problem.watch.expect(events - self.promised);
@@ -222,131 +233,6 @@ impl<'a> Run<'a> {
         })
         .into_iter()
         .collect()
-    }
-
-    /// Drops what was recorded, and records `factor` times as much, if the budget allows.
-    fn start_over(&mut self, factor: f64, budget: &mut Budget) -> Result<bool> {
-        let steps = self.steps();
-        if steps * self.recordings.len() as f64 * (1.0 + factor) > budget.events(self.cost) {
-            return Ok(false);
-        }
-        self.discarded += std::mem::take(&mut self.length);
-        self.recordings
-            .iter_mut()
-            .flat_map(|recording| &mut recording.recorders)
-            .for_each(Recorder::discard);
-        self.grow(factor * steps, self.replicas, budget).map(|()| true)
-    }
-
-    /// Starts over with score windows twice as long, if the budget allows.
-    pub fn double_window(&mut self, budget: &mut Budget) -> Result<bool> {
-        if self.abandoned
-            || self.problem.watch.halted()
-            || 3.0 * self.steps() > budget.events(self.cost)
-        {
-            return Ok(false);
-        }
-        self.layout.chunk *= 2;
-        self.fill_windows(0, budget)?;
-        self.start_over(if self.problem.options.time.is_some() { 0.5 } else { 1.0 }, budget)
-    }
-
-    /// Runs to the end. `shortfall` says how many times longer the run must be for the tolerance.
-    pub fn finish(&mut self, budget: &mut Budget, shortfall: impl Fn(&Self) -> f64) -> Result<()> {
-        while !self.out_of_budget && !self.problem.watch.halted() {
-            let steps = self.steps();
-            if let Some(time) = self.problem.options.time {
-                let missing = (time / self.time() - 1.0) * steps;
-                if missing < self.replicas as f64 {
-                    break;
-                }
-                let share = if missing > 100.0 * self.replicas as f64 { 0.95 } else { 1.0 };
-                self.grow(steps + share * missing, self.replicas, budget)?;
-                continue;
-            }
-            if self.selection.hopeless {
-                break;
-            }
-            let mixing = self.mixing();
-            self.drifts = mixing.drifts;
-            self.relaxation = self.relaxation.max(mixing.relaxation);
-            if mixing.drifts
-                && self.problem.options.burn_in.is_none()
-                && self.start_over(2.0, budget)?
-            {
-                continue;
-            }
-            let factor = shortfall(self).max(if mixing.doubt.is_some() { 2.0 } else { 0.0 });
-            if factor <= 1.0 {
-                break;
-            }
-            let limit = self.selection.starts.as_ref().map_or(f64::INFINITY, |starts| starts.limit);
-            self.abandoned = self.cost_at(factor) > limit;
-            if self.abandoned {
-                break;
-            }
-            self.promise((factor * steps).min(steps + budget.events(self.cost)));
-            // The estimate of a long way is rough, so go part of it and look again. Aiming past the
-            // tolerance makes it rare that a lucky variance is what stops the run.
-            let factor = if factor > 4.0 { (0.7 * factor).min(100.0) } else { 1.15 * factor };
-            self.grow(factor * steps, self.replicas, budget)?;
-        }
-        Ok(())
-    }
-
-    /// The parts of a replica that serve as batches.
-    pub fn parts(&self) -> usize {
-        if self.is_twinned() {
-            return 1;
-        }
-        let wanted = self.layout.cells / 4;
-        let long_enough = (self.length as f64 / (SHORTEST_BATCH * self.relaxation)) as usize;
-        let free = self.problem.options.batches.is_some() || self.pace.exact;
-        if free {
-            wanted
-        } else {
-            wanted.min(long_enough).max(if self.replicas == 1 { 2 } else { 1 })
-        }
-    }
-
-    /// Groups that a halt kept from starting are left out of every experiment.
-    pub(super) fn table(&self, recording: usize, parts: usize) -> Table {
-        let started = |group: usize| {
-            self.recordings.iter().all(|m| m.recorders.get(group).is_none_or(|r| r.steps > 0))
-        };
-        let Recording { experiment, recorders, .. } = &self.recordings[recording];
-        let recorders: Vec<_> = recorders
-            .iter()
-            .enumerate()
-            .filter(|(group, _)| started(*group))
-            .map(|pair| pair.1)
-            .collect();
-        let parts = recorders.iter().map(|recorder| recorder.cell_count()).fold(parts, usize::min);
-        let sums = recorders
-            .iter()
-            .flat_map(|recorder| recorder.rows(parts, experiment.width()))
-            .collect();
-        let table = Table { parts, width: experiment.width(), sums, ties: Ties::default() };
-        let Some(starts) = &self.selection.starts else { return table };
-        // Replicas take the starts in turn, and each start's go to its two batches in turn.
-        let count = starts.states.len();
-        let batches = (2 * count).min(table.rows().len() / parts);
-        table.regrouped(batches, |replica| (2 * (replica % count) + replica / count % 2) % batches)
-    }
-
-    /// For each experiment, a table whose rows are the batches.
-    pub fn batches(&self) -> Vec<Table> {
-        let count = self.problem.options.batches.unwrap_or(usize::MAX);
-        let Selection { survey, starts, outruns_paths, .. } = self.selection;
-        let ties = Ties {
-            twins: starts.as_ref().map_or(0.0, |starts| starts.weight),
-            unsettled: self.drifts
-                || *outruns_paths
-                || starts.is_none() && survey.unsettled.is_some(),
-        };
-        let tables =
-            (0..self.recordings.len()).map(|index| self.table(index, self.parts()).pooled(count));
-        tables.map(|table| Table { ties, ..table }).collect()
     }
 
     /// Whether a halt left some replicas behind the others.

@@ -1,7 +1,8 @@
 //! Runs the pilot until it settles, or until a shadow function makes that needless.
 
 use super::Selector;
-use super::early::{Attempt, EarlyFit};
+use super::cover::Attempt;
+use super::early::EarlyFit;
 use crate::Result;
 use crate::estimate::cost::SECOND;
 use crate::estimate::problem::{Budget, Problem, Purpose};
@@ -114,7 +115,7 @@ impl Selector {
         let expected = problem.kinetics.as_ref().map_or(0.0, |kinetics| {
             self.pilot.cost_to_run(RELAXATIONS_TO_SETTLE * kinetics.relaxation_events())
         });
-        expected.max(self.pilot.spent) > CHEAP
+        expected > CHEAP || self.pilot.spent > CHEAP && !self.survey().is_mixing()
     }
 
     /// Sets the solver and the starts, if a fit on the last round will do.
@@ -135,7 +136,7 @@ impl Selector {
         self.pilot.ask_for(states);
         search.next = spent;
         match attempt {
-            Some(Attempt::Covers(solver, mut starts, cost)) if cost <= worth => {
+            Some(Attempt::Covers(solver, starts, cost)) if cost <= worth => {
                 let to_settle = self.pilot.cost_to_run(RELAXATIONS_TO_SETTLE * starts.relaxation);
                 let can_settle = !last && to_settle < SETTLING_SHARE * left;
                 if can_settle
@@ -144,15 +145,15 @@ impl Selector {
                 {
                     return Ok(Next::Double);
                 }
-                if can_settle {
-                    starts.limit = to_settle + OVERRUN * (spent + cost);
-                }
                 if has_another_attractor(problem, budget) {
                     search.barred = true;
                     return Ok(Next::Double);
                 }
                 if !self.pilot.finds_hidden_switch(problem, &mut own, budget) {
                     (*graph, self.solver, self.starts) = (own, Some(solver), Some(starts));
+                    if can_settle {
+                        self.limit = to_settle + OVERRUN * (spent + cost);
+                    }
                     return Ok(Next::Stop);
                 }
             }

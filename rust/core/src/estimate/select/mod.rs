@@ -1,6 +1,7 @@
 //! The choice of a shadow function: closed, truncated or fitted.
 
 mod bounds;
+mod cover;
 mod early;
 mod explore;
 mod family;
@@ -10,7 +11,7 @@ mod targets;
 
 use std::sync::Arc;
 
-pub use early::Starts;
+pub use cover::Starts;
 pub use targets::Targets;
 
 use self::bounds::growth;
@@ -32,6 +33,10 @@ const GIVEN_TRUNCATION: f64 = 20.0 * SECOND;
 /// Before a run this long, a truncation is tried once more, at this share of its cost.
 const LONG_RUN: f64 = 2.0 * SECOND;
 const TRUNCATION_SHARE: f64 = 0.2;
+/// A run that looks this many times dearer than was thought has met excursions that the pilot did
+/// not. The second try's pilot takes this share of that run, so that the fits see them.
+const BROKEN_PROMISE: f64 = 6.0;
+const SECOND_PILOT: f64 = 0.1;
 
 /// The shadow function, and the survey that it rests on.
 pub struct Selection {
@@ -43,6 +48,8 @@ pub struct Selection {
     pub outruns_paths: bool,
     /// The states of a truncation that holds all the mass, weighted by their probabilities.
     pub distribution: Option<Sample>,
+    /// The rough nanoseconds past which a run should give way to a second try with a longer pilot.
+    pub limit: f64,
     pub doubts: Vec<Doubt>,
     /// There is no steady state in reach, so a tolerance is not worth pursuing.
     pub hopeless: bool,
@@ -56,6 +63,7 @@ pub struct Selector {
     given: GivenShadow,
     solver: Option<Arc<dyn Solver>>,
     starts: Option<Starts>,
+    limit: f64,
     /// The last truncation that was tried, as a distribution, if it holds all the mass.
     pub distribution: Option<Sample>,
     /// The last truncation that was tried put much of its mass near this unvisited state.
@@ -83,6 +91,7 @@ impl Selector {
             pilot,
             solver: problem.closed.clone(),
             starts: None,
+            limit: f64::INFINITY,
             distribution: None,
             doubts: Vec::new(),
             hopeless: false,
@@ -179,8 +188,17 @@ impl Selector {
             }
             Shadow::Auto if self.survey().unsettled.is_some() => {}
             Shadow::Auto => {
+                let left = budget.time(self.survey().event_cost);
+                let wanted = problem.setback.map_or(0.0, |cost| SECOND_PILOT * cost.min(left));
+                while self.pilot.spent < wanted && self.pilot.may_go_on(problem, budget) {
+                    self.pilot.enlarge(problem, graph, budget)?;
+                }
                 let (solver, remaining) =
                     Ladder::new(problem, targets).climb(graph, &mut self.pilot, budget)?;
+                let limit = (BROKEN_PROMISE * (remaining + self.pilot.spent)).max(2.0 * LONG_RUN);
+                if solver.is_some() && problem.setback.is_none() && limit < left {
+                    self.limit = limit;
+                }
                 self.solver = solver;
                 if remaining > LONG_RUN {
                     self.truncate(
@@ -205,6 +223,7 @@ impl Selector {
             solver: self.solver,
             distribution: self.distribution,
             starts: self.starts,
+            limit: self.limit,
             doubts: self.doubts,
             hopeless: self.hopeless,
             frozen,

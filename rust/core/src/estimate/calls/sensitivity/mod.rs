@@ -14,7 +14,7 @@ use std::borrow::Cow;
 use self::parameter::{Named, Parameter};
 use self::schedule::Schedule;
 use super::means::add_deterministic;
-use super::with_second_try;
+use super::{Try, with_second_try};
 use crate::error::{Result, quoted, require};
 use crate::estimate::problem::{Budget, Options, Problem, Tolerance};
 use crate::estimate::results::Sensitivities;
@@ -67,7 +67,7 @@ fn stages(
     budget: &mut Budget,
     texts: &[&str],
     named: Vec<Named>,
-) -> Result<Option<Sensitivities>> {
+) -> Try<Sensitivities> {
     let functions = problem.outputs.len() * (1 + named.len());
     let selector = Selector::explore(problem, graph, budget, functions)?;
     problem.recentre(graph, &selector.survey().sample);

@@ -9,6 +9,7 @@ use super::parameter::{Parameter, Route};
 use super::poisson::Poisson;
 use super::table::assemble;
 use crate::error::Result;
+use crate::estimate::calls::Try;
 use crate::estimate::cost::SECOND;
 use crate::estimate::diagnose::{self, Finding, Verdict};
 use crate::estimate::doubt::Doubt;
@@ -136,12 +137,7 @@ impl Schedule<'_> {
         }
     }
 
-    /// None if the run was abandoned.
-    pub fn carry_out(
-        mut self,
-        graph: &mut Graph,
-        budget: &mut Budget,
-    ) -> Result<Option<Sensitivities>> {
+    pub fn carry_out(mut self, graph: &mut Graph, budget: &mut Budget) -> Try<Sensitivities> {
         let (problem, context) = (self.problem, (self.problem, self.selection));
         // The run with the scores also gives the means, so it takes place even with no score.
         let scored = self.served_by(|route| route == Route::Poisson);
@@ -150,6 +146,7 @@ impl Schedule<'_> {
         let with_scores: Vec<&Parameter> =
             scored.iter().map(|&index| &self.parameters[index]).collect();
         let (poisson, mut run) = Poisson::start(context, graph, &with_scores, &mut own)?;
+        run.limit = self.selection.limit;
         problem.watch.forgive_errors();
         if problem.options.method == Method::Auto
             && problem.options.time.is_none()
@@ -163,8 +160,8 @@ impl Schedule<'_> {
         }
         self.finish_scores((&poisson, &mut run, &scored), &mut own, self.reserve(runs))?;
         budget.take_back(own);
-        if run.abandoned {
-            return Ok(None);
+        if let Some(cost) = run.abandoned {
+            return Ok(Err(cost));
         }
         let doubts = diagnose::of_means(problem, self.selection, graph, &run, &poisson.averages)?;
         let mut verdict = Verdict::new(problem, self.selection, graph, &run, doubts);
@@ -214,7 +211,7 @@ impl Schedule<'_> {
             .map(|(output, answer)| diagnose::of_output(context, output, answer))
             .collect();
         let methods = self.routes.iter().zip(self.parameters).map(|(route, p)| route.name(p));
-        Ok(Some(assemble(self.parameters, methods.collect(), (&means, &columns), verdict)))
+        Ok(Ok(assemble(self.parameters, methods.collect(), (&means, &columns), verdict)))
     }
 
     /// Each parameter that was not handed over, with the derivatives of the functions.

@@ -1,0 +1,87 @@
+//! How a run grows, until a tolerance is met, a time is reached or a budget ends.
+
+use super::recorder::Recorder;
+use super::run::Run;
+use crate::Result;
+use crate::estimate::problem::Budget;
+
+/// The estimate of a way this many times the run is rough. So a stage goes part of it, and at most
+/// one leap, and then looks again.
+const LONG_WAY: f64 = 4.0;
+const PART_WAY: f64 = 0.7;
+const LONGEST_LEAP: f64 = 100.0;
+/// Aiming past the tolerance makes it rare that a lucky variance is what stops the run.
+const OVERSHOOT: f64 = 1.15;
+
+impl Run<'_> {
+    /// Drops what was recorded, and records `factor` times as much, if the budget allows.
+    fn start_over(&mut self, factor: f64, budget: &mut Budget) -> Result<bool> {
+        let steps = self.steps();
+        if steps * self.recordings.len() as f64 * (1.0 + factor) > budget.events(self.cost) {
+            return Ok(false);
+        }
+        self.discarded += std::mem::take(&mut self.length);
+        self.recordings
+            .iter_mut()
+            .flat_map(|recording| &mut recording.recorders)
+            .for_each(Recorder::discard);
+        self.grow(factor * steps, self.replicas, budget).map(|()| true)
+    }
+
+    /// Starts over with score windows twice as long, if the budget allows.
+    pub fn double_window(&mut self, budget: &mut Budget) -> Result<bool> {
+        if self.abandoned.is_some()
+            || self.problem.watch.halted()
+            || 3.0 * self.steps() > budget.events(self.cost)
+        {
+            return Ok(false);
+        }
+        self.layout.chunk *= 2;
+        self.fill_windows(0, budget)?;
+        self.start_over(if self.problem.options.time.is_some() { 0.5 } else { 1.0 }, budget)
+    }
+
+    /// Runs to the end. `shortfall` says how many times longer the run must be for the tolerance.
+    pub fn finish(&mut self, budget: &mut Budget, shortfall: impl Fn(&Self) -> f64) -> Result<()> {
+        while !self.out_of_budget && !self.problem.watch.halted() {
+            let steps = self.steps();
+            if let Some(time) = self.problem.options.time {
+                let missing = (time / self.time() - 1.0) * steps;
+                if missing < self.replicas as f64 {
+                    break;
+                }
+                let share = if missing > 100.0 * self.replicas as f64 { 0.95 } else { 1.0 };
+                self.grow(steps + share * missing, self.replicas, budget)?;
+                continue;
+            }
+            if self.selection.hopeless {
+                break;
+            }
+            let mixing = self.mixing();
+            self.drifts = mixing.drifts;
+            self.relaxation = self.relaxation.max(mixing.relaxation);
+            if mixing.drifts
+                && self.problem.options.burn_in.is_none()
+                && self.start_over(2.0, budget)?
+            {
+                continue;
+            }
+            let factor = shortfall(self).max(if mixing.doubt.is_some() { 2.0 } else { 0.0 });
+            if factor <= 1.0 {
+                break;
+            }
+            if factor > LONG_WAY && self.cost_at(factor) > self.limit {
+                self.abandoned = Some(self.cost_at(factor));
+                break;
+            }
+            self.promise((factor * steps).min(steps + budget.events(self.cost)));
+            let factor = if factor > LONG_WAY {
+                (PART_WAY * factor).min(LONGEST_LEAP)
+            } else {
+                OVERSHOOT * factor
+            };
+            self.grow(factor * steps, self.replicas, budget)?;
+        }
+        Ok(())
+    }
+}
