@@ -24,6 +24,9 @@ mod diagnose;
 // The public functions, which chain the stages.
 mod calls;
 
+#[cfg(test)]
+mod fixtures;
+
 pub use calls::{distribution, sensitivity, simulate, steady_state};
 pub use problem::{Basis, Difference, Method, Monitor, Options, Shadow};
 pub use results::{

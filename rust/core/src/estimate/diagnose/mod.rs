@@ -4,6 +4,8 @@
 mod means;
 mod number;
 mod run;
+#[cfg(test)]
+mod tests;
 
 pub use means::of_means;
 pub use number::{Finding, of_output};

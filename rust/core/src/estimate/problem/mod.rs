@@ -7,6 +7,8 @@ mod formula;
 mod given;
 mod moments;
 mod options;
+#[cfg(test)]
+mod tests;
 mod watch;
 
 use std::sync::Arc;

@@ -10,6 +10,8 @@ mod recorder;
 mod replicas;
 mod run;
 mod stages;
+#[cfg(test)]
+mod tests;
 
 pub use answer::Answer;
 pub use averages::{Averages, patience, watch_probes};

@@ -8,6 +8,8 @@ mod family;
 mod given;
 mod ladder;
 mod targets;
+#[cfg(test)]
+mod tests;
 
 use std::sync::Arc;
 

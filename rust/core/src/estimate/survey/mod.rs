@@ -7,6 +7,8 @@ mod pilot;
 mod round;
 mod scouts;
 mod starts;
+#[cfg(test)]
+mod tests;
 
 pub use group::Group;
 pub use pilot::Pilot;

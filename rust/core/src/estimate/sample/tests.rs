@@ -1,0 +1,34 @@
+use super::Averages;
+use crate::estimate::fixtures::{abundant_dimer, birth_death, problem, selection};
+use crate::estimate::problem::{Budget, Options, Shadow};
+
+#[test]
+fn a_run_of_fixed_time_has_that_time_in_the_batches_that_were_asked_for() {
+    let options =
+        Options { time: Some(2e4), batches: Some(40), shadow: Shadow::None, ..Options::default() };
+    let (model, budget) = (birth_death(), &mut Budget::new(&options));
+    let (problem, mut graph) = problem(&model, "X", &options);
+    let selection = selection(&problem, &mut graph);
+    let (averages, mut run) =
+        Averages::start(&problem, &selection, &mut graph, &problem.outputs, budget).unwrap();
+    run.finish(budget, |_| 0.0).unwrap();
+    assert!((run.time() / 2e4 - 1.0).abs() < 0.01);
+    let mean = &averages.of(&run)[0].best;
+    assert_eq!(mean.pulls.len(), 40);
+    // The variance of a time average is 2 * 20 * 0.5 over the time.
+    assert!((0.5..2.0).contains(&(mean.variance() * 2e4 / 20.0)));
+    assert!((mean.value - 20.0).abs() < 2.0 * mean.spread(0.95));
+}
+
+#[test]
+fn the_plain_interval_of_short_replicas_is_as_wide_as_their_starts() {
+    let (model, options) = (abundant_dimer(), Options::default());
+    let (problem, mut graph) = problem(&model, "Q", &options);
+    let (selection, budget) = (selection(&problem, &mut graph), &mut Budget::new(&options));
+    let (averages, run) =
+        Averages::start(&problem, &selection, &mut graph, &problem.outputs, budget).unwrap();
+    let answer = averages.of(&run).remove(0);
+    assert!((1000.0..2000.0).contains(&answer.plain.memory()));
+    assert!((answer.best.value - 1e6).abs() < 2.0 * answer.best.interval(0.95).half_width);
+    assert!(answer.best.memory() < 10.0);
+}
