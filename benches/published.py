@@ -1,0 +1,180 @@
+"""Published and slowly relaxing models at the default settings, on one thread.
+
+Run as `python benches/published.py [SECTION ...] [--quick]`, with the `peers` extra installed. It
+reads the models in ../shared and takes about half an hour. MODELS, a regular expression, picks some
+of them. With BASELINE, a folder from which another build of shadowssa can be imported, that build
+runs too, for up to three minutes a call.
+"""
+
+import json
+import math
+import os
+import re
+import resource
+import statistics
+import subprocess
+import sys
+import time
+import warnings
+
+import measure
+from measure import interval, one_thread, table, timed, warning_codes
+
+import shadowssa as ssa
+
+SHARED = measure.ROOT.parent / "shared"
+CORES = 64
+LOOSE = {"rtol": 1e-2}
+PUBLISHED = {
+    "autoreg": ("published/autoreg.xml", "P2", {}),
+    "motivating": ("published/motivating.xml", "S78", LOOSE),
+    "heat_shock": ("published/heat_shock.xml", "S20", {"rtol": 2e-2}),
+    "multisite2": ("published/multisite2.xml", "A1P", {}),
+    "degu": ("published/*240*", "AprE", {}),
+    "queueing": ("published/*405*", "species_1", {}),
+    "futile_cycle": ("published/samoilov*", "Obs_X_star", {}),
+    "gpcr": ("published/*637*", "Gbg", {}),
+    "gene_bursts": ("published/gene_bursts.net", "S2", {}),
+    "repressilator": ("biomodels/*012*", "PX", {}),
+    "circadian": ("biomodels/*035*", "R", {}),
+    "ras_camp": ("biomodels/*478*", "cAMP", {}),
+    "atc": ("published/*586*", "A", {}),
+    "tcr_signaling": ("published/tcr*", "S15", {}),
+    "egfr_net": ("published/egfr_net.net", "Sos_act", LOOSE),
+}
+HARD = {
+    name: (f"models/{name}.ant", output, {})
+    for name, output in [
+        ("slow_promoter", "P"),
+        ("abundant_protein", "P"),
+        ("abundant_dimer", "Q"),
+        ("stiff_binding", "D"),
+        ("switch_reporter", "D"),
+        ("two_gene", "pAB"),
+    ]
+}
+
+
+def picked(cases):
+    for name, (pattern, output, keywords) in cases.items():
+        if re.search(os.environ.get("MODELS", ""), name):
+            yield name, next(SHARED.glob(pattern)), output, keywords
+
+
+def load(path):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return ssa.load(path)
+
+
+def baseline(path, output, keywords):
+    """The other build's seconds, mean and warnings, from a process of its own."""
+    if "BASELINE" not in os.environ:
+        return {}
+    command = [sys.executable, __file__, "--child", str(path), output, json.dumps(keywords)]
+    environment = {**os.environ, "PYTHONPATH": os.environ["BASELINE"]}
+    ran = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+    return json.loads(ran.stdout) if ran.returncode == 0 else {"Baseline": "refused"}
+
+
+def child(path, output, keywords):
+    warnings.simplefilter("ignore")
+    seconds, result = timed(one_thread, ssa.steady_state, load(path), output, **keywords)
+    found = f"{interval(result[output].value, result[output].half_width)}; {warning_codes(result)}"
+    print(json.dumps({"Baseline s": seconds, "Baseline": found}))
+
+
+def bngsim_rate(path, events_per_time):
+    """Events per second along one path from the initial state. NaN if bngsim cannot run it."""
+    import bngsim
+
+    reader = bngsim.Model.from_net if path.suffix == ".net" else bngsim.Model.from_sbml
+    span, seconds = 1e4 / events_per_time, 0.0
+    try:
+        simulator = bngsim.Simulator(reader(str(path)), method="ssa", codegen=False)
+        while seconds < 0.3 and span * events_per_time < 1e9:
+            span *= 2
+            seconds, result = timed(simulator.run, (0, span), 2, seed=1, start="initial", timeout=9)
+    except Exception:  # It raises classes of its own, and some of libSBML's.
+        return math.nan
+    return result.solver_stats["n_steps"] / seconds
+
+
+def plain_seconds(path, result, output, rtol):
+    """What a plain average would take to the tolerance, at bngsim's event rate."""
+    mean = result[output]
+    # The plain interval of short replicas is about the output's standard deviation.
+    is_short = any("too short to mix" in note for note in result.notes)
+    model_time = 8 * result.relaxation_time if is_short else result.time
+    model_time *= (mean.plain.half_width / (rtol * mean.value)) ** 2
+    events_per_time = result.events / (result.time + result.replicas * result.burn_in)
+    return model_time * events_per_time / bngsim_rate(path, events_per_time)
+
+
+def speed_up(result, seconds):
+    saved = next(float(note.split()[-2]) for note in result.notes if "cores would save" in note)
+    return seconds / (seconds - saved)
+
+
+def mean_row(name, path, output, keywords):
+    model, start = load(path), time.perf_counter()
+    seconds, result = timed(one_thread, ssa.steady_state, model, output, **keywords)
+    wall, mean = time.perf_counter() - start, result[output]
+    row = {"Model": name, "Mean": f"{mean}", "Seconds": seconds, "Warnings": warning_codes(result)}
+    if math.isfinite(mean.plain.half_width) and path.suffix != ".ant":
+        row["Gain"] = plain_seconds(path, result, output, keywords.get("rtol", 1e-3)) / seconds
+    row |= {f"{CORES} cores": speed_up(result, wall), "Shadow function": result.shadow}
+    row |= baseline(path, output, keywords)
+    print(row, file=sys.stderr, flush=True)
+    return row
+
+
+def sensitivity_row(name, path, output, keywords):
+    model = load(path)
+    seconds, result = timed(one_thread, ssa.sensitivity, model, output, **keywords)
+    entries = [result.elasticity(output, parameter) for parameter in model.parameters]
+    row = {"Model": name, "Seconds": seconds, "Parameters": len(entries)}
+    row["Reliable"] = sum(entry.reliable for entry in entries)
+    row["Median half-width"] = statistics.median(entry.half_width for entry in entries)
+    row["Peak MB so far"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+    row["Warnings"] = warning_codes(result)
+    print(row, file=sys.stderr, flush=True)
+    return row
+
+
+def budget(quick):
+    return {"timeout": 3} if quick else {}
+
+
+def means(quick):
+    rows = [mean_row(*case[:3], case[3] | budget(quick)) for case in picked(PUBLISHED)]
+    method = (
+        "CPU seconds of a default call, or at the looser rtol that PUBLISHED gives. The gain is "
+        "over a plain average at bngsim's event rate, projected from the variance of ours. The "
+        f"speed-up on {CORES} cores is projected from the longest task of each parallel stage."
+    )
+    table("Means of published models", method, rows)
+
+
+def sensitivities(quick):
+    rows = [sensitivity_row(*case[:3], budget(quick)) for case in picked(PUBLISHED)]
+    table("Their sensitivities", "Every parameter, at the default settings.", rows)
+
+
+def hard(quick):
+    import peers
+
+    limit = 1e7 / peers.peer_speed(peers.Rebop, "two_gene", quick).events_per_second
+    method = f"The target is the time of 10 million rebop two-gene events, {limit:.2f} s"
+    cases = list(picked(HARD))
+    table("Slowly relaxing models", f"{method}.", [mean_row(*case) for case in cases])
+    rows = [sensitivity_row(*case) for case in cases]
+    table("Their sensitivities", f"{method}, ten times over.", rows)
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["--child"]:
+        child(sys.argv[2], sys.argv[3], json.loads(sys.argv[4]))
+    else:
+        os.environ["SHADOWSSA_CORES"] = str(CORES)
+        measure.main(__doc__, [hard, means, sensitivities], ["bngsim", "rebop"])
