@@ -22,7 +22,8 @@ class Estimate:
     Attributes:
         value: The estimate; NaN where a warning says that there is none.
         stderr: Its standard error.
-        half_width: Half the width of its confidence interval.
+        half_width: Half the width of its confidence interval. It is infinite, as is `stderr`, if
+            the run has not settled.
         variance_reduction: The variance of `plain` over the variance of this.
         reliable: False when a warning puts this number in doubt.
         deterministic: For a mean, the output at the stable fixed point of the rate equations.
@@ -54,7 +55,8 @@ class Estimate:
         return format(self.value, spec) if spec else str(self)
 
     def __str__(self) -> str:
-        return " ± ".join(rounded(self))
+        value, half_width = rounded(self)
+        return f"{value} (unsettled)" if self.half_width == math.inf else f"{value} ± {half_width}"
 
     def __repr__(self) -> str:
         return f"Estimate({self})"
@@ -124,4 +126,6 @@ def deterministic_text(estimate: Estimate) -> str:
 
 def reduction_text(estimate: Estimate) -> str:
     ratio = estimate.variance_reduction
+    if estimate.plain.stderr == math.inf:
+        return ""
     return f"{float(f'{ratio:.2g}'):,.0f}" if 10 <= ratio < 1e9 else f"{ratio:.2g}"
