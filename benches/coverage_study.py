@@ -15,6 +15,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 import dividing_gene
+import slow_truths
 import truths
 from truths import Truth
 
@@ -79,6 +80,13 @@ CASES = [
     Case("dividing cell", dividing_gene.truth, {"rtol": 1e-4}),
     Case("dividing cell, plain", dividing_gene.truth, PLAIN),
     Case("dividing cell, elasticities of a cv", partial(dividing_gene.truth, "cv(P)"), {}, True),
+    # The paths of these are far shorter than a relaxation time.
+    Case("short: abundant dimer", slow_truths.abundant_dimer),
+    Case("short: stiff binding", slow_truths.stiff_binding, {"rtol": 3e-3}),
+    Case("short: rate equations far off", slow_truths.scarce_monomer),
+    Case("short: three slow molecules", slow_truths.few_receptors, {"rtol": 1e-2}),
+    Case("short: conserved totals", slow_truths.closed_binding),
+    Case("short: elasticities, abundant dimer", slow_truths.abundant_dimer, sensitivities=True),
 ]
 
 
