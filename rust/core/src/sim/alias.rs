@@ -8,17 +8,20 @@ pub struct Alias {
     pub columns: Vec<(usize, Vec<Cell>)>,
 }
 
+/// The bits of a uniform number that are used. The others leave room to scale it.
+const BITS: u32 = 47;
+
 /// A uniform number, scaled to the number of cells, falls in one and on one side of its cut.
 #[derive(Clone, Copy)]
 pub struct Cell {
-    cut: f64,
+    cut: u64,
     values: [f64; 2],
 }
 
 #[inline(always)]
 pub fn look_up(cells: &[Cell], uniform: f64) -> f64 {
-    let scaled = uniform * f64::from(cells.len() as u32);
-    let cell = &cells[scaled as i32 as usize];
+    let scaled = ((1.0 + uniform).to_bits() << 12 >> (64 - BITS)) * cells.len() as u64;
+    let cell = &cells[(scaled >> BITS) as usize];
     cell.values[usize::from(scaled >= cell.cut)]
 }
 
@@ -46,7 +49,7 @@ impl Alias {
         let shares = shares(masses.iter().map(|mass| mass.1).collect());
         let columns = bursts.species().chain(scores).enumerate().map(|(column, register)| {
             let cells = shares.iter().enumerate().map(|(own, &(share, other))| Cell {
-                cut: own as f64 + share,
+                cut: ((own as u64) << BITS) + (share * (1u64 << BITS) as f64).round() as u64,
                 values: [own, other].map(|outcome| outcomes[outcome * nodes.len() + column]),
             });
             (register, cells.collect())
