@@ -110,7 +110,15 @@ impl Path {
                     let wait = std::mem::take(&mut self.trials.waits.0[self.trials.next]);
                     self.hold(program, hold * wait, &mut audience);
                 }
-                Pause::Leap(reaction) => self.leap(simd, program, reaction)?,
+                Pause::Leap(reaction) => {
+                    for (species, _) in self.leap(program, reaction)? {
+                        self.trials.discard();
+                        if self.bounds.follow(simd, program, species, &mut self.registers).is_err()
+                        {
+                            return Err(fault(program, &mut self.registers));
+                        }
+                    }
+                }
                 Pause::Strayed(reaction) => self.rebox(simd, program, reaction)?,
             }
         }
@@ -186,10 +194,12 @@ impl Path {
         pause
     }
 
-    /// Fires a reaction with its bursts and its events.
+    /// Fires a reaction with its bursts and its events. Gives the species that left their boxes.
     #[inline(never)]
-    fn leap<S: Simd>(&mut self, simd: S, program: &Program, reaction: usize) -> Result<()> {
-        let (Some(jumps), Some(leaps)) = (&program.jumps, &mut self.leaps) else { return Ok(()) };
+    fn leap(&mut self, program: &Program, reaction: usize) -> Result<Changes> {
+        let (Some(jumps), Some(leaps)) = (&program.jumps, &mut self.leaps) else {
+            return Ok(Changes::new());
+        };
         let (network, counts) = (&program.network, &mut self.registers[..]);
         let (jump, mut moved) =
             (leaps.fire(network, jumps, (reaction, self.clock), counts)?, Changes::new());
@@ -202,13 +212,7 @@ impl Path {
         moved.retain(|&(i, _)| {
             !(self.bounds.boxes[i][0]..=self.bounds.boxes[i][1]).contains(&counts[i])
         });
-        for (species, _) in moved {
-            self.trials.discard();
-            self.bounds
-                .follow(simd, program, species, counts)
-                .map_err(|_| fault(program, counts))?;
-        }
-        Ok(())
+        Ok(moved)
     }
 
     /// A count below zero, or a law that is no longer valid, is always outside a box.
