@@ -68,6 +68,21 @@ def test_a_bursty_gene_with_feedback_in_a_dividing_cell():
         assert_holds(result.elasticity("cv(P)", name), true, slack=1e-6)
 
 
+@pytest.mark.parametrize("method", ["poisson", "cfd"])
+def test_the_rejection_kernel_draws_and_divides_too(method, monkeypatch):
+    monkeypatch.setenv("SHADOWSSA_KERNEL", "rejection")
+    model = ssa.loads("""
+        => n P; 1; n := geometric(b); P => ; g*P; b = 3; g = 0.2; p = 0.5
+        => phase; 0.4; at phase >= 1: phase = 0, P = binomial(P, p)
+    """)
+    result = ssa.sensitivity(model, "P", method=method, shadow=None, rtol=0.1, step=0.05, seed=1)
+    assert result.kernel.startswith("rejection")
+    # The mean is b/(g + 0.4 (1 - p)).
+    assert_holds(result.mean("P"), 7.5)
+    for name, true in {"b": 1, "g": -0.5, "p": 0.5}.items():
+        assert_holds(result.elasticity("P", name), true)
+
+
 def test_a_burst_may_cross_a_threshold():
     model = ssa.loads("=> n P; 1; n := geometric(5); at P > 40: P = binomial(P, 0.1)")
     solved = ssa.steady_state(model, "P", shadow=ssa.Truncation(), seed=1)["P"]

@@ -25,6 +25,10 @@ model *whole()
   a: part(X); b: part(X); X = 3; X.color = "#f00"
 end
 """
+EVENTS = """=> n P; k*(1 + sin(time)); m P => ; P*(P - 1); n := 1 + geometric(b); m = 2; k = 1; b = 2
+E: at P > 5, t0=false, priority=k, fromTrigger=false: P = binomial(P, 0.5), k = 2*k
+at time > 2: b = 3
+"""
 EXPRESSIONS = [
     "piecewise(k*X*(X - 1)/2, 1 < X <= 9 && !(k == 2), max(0, 1e-3, exp(-X)))",
     "rem(X, 3) + xor(X > 2, not k) - -X^-k**2 + X.initial/log10(pi) or factorial(X)",
@@ -84,6 +88,7 @@ KINDS = {
     "sbml": (texts(".xml"), mutated_xml, read_file, 600),
     "antimony": (texts(".ant"), mutated, read_file, 400),
     "submodels": ([SUBMODELS], mutated, read_file, 150),
+    "events": ([EVENTS], mutated, read_file, 150),
     "expressions": (EXPRESSIONS, mutated, read_expression, 3000),
 }
 
