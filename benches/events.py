@@ -2,7 +2,7 @@
 
     python benches/events.py [SECTION ...] [--quick]
 
-It takes about two minutes. The section `peer` needs libroadrunner and ../shared/published.
+It takes about three minutes. The section `peer` needs libroadrunner and ../shared/published.
 """
 
 import dividing_gene
@@ -58,10 +58,10 @@ def variance(quick):
 
 def peer(quick):
     cases = {
-        "BIOMD0000000188_p53.xml": (["p53", "Mdm2", "ATMA", "damDNA"], [3000, 3660, 8000, 20000]),
+        "BIOMD0000000188_p53.xml": (["p53", "Mdm2", "ATMA", "damDNA"], [3000, 3660, 5000, 8000]),
         "lac.xml": (["Lactose", "Z", "I"], [10000, 21000, 30000, 40000]),
     }
-    rows, paths = [], 30 if quick else 200
+    rows, paths = [], 10 if quick else 30
     for file, (names, times) in cases.items():
         model = ssa.load(PUBLISHED / file)
         seconds, result = timed(one_thread, ssa.simulate, model, times, names, replicas=paths)
@@ -85,6 +85,8 @@ def peer(quick):
 def _roadrunner_paths(path, names, times, paths):
     import roadrunner
 
+    # It complains that it does not treat time continuously.
+    roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
     runner = roadrunner.RoadRunner(str(path))
     runner.setIntegrator("gillespie")
     runner.integrator.variable_step_size = False
