@@ -6,7 +6,7 @@ from typing import Any
 from . import _core, arguments
 from .errors import ModelError
 from .model import Model
-from .options import Difference, Method
+from .options import Controls, Difference, Method, Precision
 from .progress import Progress
 from .results import Distributions, Means, Paths, Sensitivities
 from .running import check_model, run
@@ -62,7 +62,10 @@ def steady_state(
         SimulationError: The run reached a state in which the model makes no sense.
         KeyboardInterrupt: On Ctrl-C. Its `partial` is the result so far, or None.
     """
-    return run(Means, _core.steady_state, model, {"outputs": _outputs(model, outputs)}, locals())
+    subjects = {"outputs": _outputs(model, outputs)}
+    precision = Precision(rtol, atol, time, burn_in, replicas, batches, shadow, confidence)
+    controls = Controls(seed, threads, progress, max_events, timeout)
+    return run(Means, _core.steady_state, model, subjects, precision._asdict(), controls)
 
 
 def sensitivity(
@@ -109,7 +112,10 @@ def sensitivity(
     """
     subjects = {"outputs": _outputs(model, outputs)}
     subjects["parameters"] = _names("parameters", parameters, model.parameters)
-    return run(Sensitivities, _core.sensitivity, model, subjects, locals())
+    precision = Precision(rtol, atol, time, burn_in, replicas, batches, shadow, confidence)
+    settings = {**precision._asdict(), "method": method, "step": step, "difference": difference}
+    controls = Controls(seed, threads, progress, max_events, timeout)
+    return run(Sensitivities, _core.sensitivity, model, subjects, settings, controls)
 
 
 def distribution(
@@ -146,7 +152,9 @@ def distribution(
         is the `Estimate` of P(S = 3). With one output, `d` itself serves for `d["S"]`.
     """
     subjects = {"outputs": _outputs(model, outputs)}
-    return run(Distributions, _core.distribution, model, subjects, locals())
+    precision = Precision(rtol, atol, time, burn_in, replicas, batches, shadow, confidence)
+    controls = Controls(seed, threads, progress, max_events, timeout)
+    return run(Distributions, _core.distribution, model, subjects, precision._asdict(), controls)
 
 
 def simulate(
@@ -185,7 +193,8 @@ def simulate(
     def estimator(network: _core.Network, names: list[str], *rest: Any) -> "_core.Paths":
         return _core.simulate(network, None if outputs is None else names, *rest)
 
-    return run(Paths, estimator, model, subjects, locals())
+    controls = Controls(seed, threads, progress, max_events, timeout)
+    return run(Paths, estimator, model, subjects, {"replicas": replicas}, controls)
 
 
 def _outputs(model: Model, outputs: object) -> list[str]:

@@ -3,16 +3,41 @@
 import secrets
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, Literal, TypeAlias, get_args
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 from .arguments import choice, count, number
-from .shadow import shadow_spec
+from .progress import Progress
+from .shadow import Shadow, shadow_spec
 
 Method: TypeAlias = Literal["auto", "poisson", "cfd", "crn"]
 Difference: TypeAlias = Literal["central", "forward"]
 
 SEED_BITS = 53
 """Seeds that we make fit a double, which is how many JSON readers hold a number."""
+
+
+class Precision(NamedTuple):
+    """The keywords that shape a run at steady state."""
+
+    rtol: float | None
+    atol: float | None
+    time: float | None
+    burn_in: float | None
+    replicas: int | None
+    batches: int | None
+    shadow: Shadow
+    confidence: float
+
+
+class Controls(NamedTuple):
+    """The keywords that every call has."""
+
+    seed: int | None
+    threads: int | None
+    progress: Progress
+    max_events: float | None
+    timeout: float | None
+
 
 _CHECKS: dict[str, Callable[[str, object], object]] = {
     "rtol": number,

@@ -11,7 +11,7 @@ from . import arguments
 from .errors import ReliabilityWarning, SimulationError
 from .messages import listing
 from .model import Model
-from .options import core_options, given_or_fresh
+from .options import Controls, core_options, given_or_fresh
 from .progress import Report, reporting
 from .results import Paths, Result
 from .results.base import provenance
@@ -49,14 +49,15 @@ def run(
     estimator: Callable[..., Any],
     model: Model,
     subjects: Mapping[str, list[Any]],
-    keywords: Mapping[str, Any],
+    settings: Mapping[str, object],
+    controls: Controls,
 ) -> R:
     """Call an estimator of the core on `subjects` (the outputs and the like, in its order)."""
-    options = core_options(keywords)
-    seed = given_or_fresh(keywords["seed"])
+    options = core_options({**settings, **controls._asdict()})
+    seed = given_or_fresh(controls.seed)
     header = provenance(model, seed, {**subjects, **options})
     options["seed"] = seed
-    progress = keywords["progress"]
+    progress = controls.progress
     if sweep := supervisor.get():
         options.setdefault("threads", sweep.threads)
         progress = sweep.report or False
