@@ -56,7 +56,9 @@ class Estimate:
 
     def __str__(self) -> str:
         value, half_width = rounded(self)
-        return f"{value} (unsettled)" if self.half_width == math.inf else f"{value} ± {half_width}"
+        if self.half_width == math.inf and not self.reliable:
+            return f"{value} (unsettled)"
+        return f"{value} ± {half_width}"
 
     def __repr__(self) -> str:
         return f"Estimate({self})"
@@ -79,7 +81,8 @@ def estimate_from(record: Mapping[str, Any], all_reliable: bool) -> Estimate:
 
     reliable = bool(record.get("reliable", all_reliable))
     deterministic = from_json(record["deterministic"]) if "deterministic" in record else None
-    plain = Estimate(*interval(record["plain"]), reliable=reliable)
+    value, stderr, half_width = interval(record["plain"])
+    plain = Estimate(value, stderr, half_width, reliable=reliable and half_width != math.inf)
     reduction = from_json(record["variance_reduction"])
     return Estimate(*interval(record), reduction, plain, reliable, deterministic)
 
