@@ -169,6 +169,11 @@ impl<'a> Run<'a> {
         self.steps() / self.gap.min(self.length as f64).max(2.0 * look)
     }
 
+    /// The share of such a look that one sample stands for.
+    pub fn share_of_a_sample(&self) -> f64 {
+        (self.gap / (2.0 * self.relaxation)).min(1.0)
+    }
+
     /// Runs on to `steps` steps in all, or as far as the budget goes.
     pub(super) fn grow(&mut self, steps: f64, fewest: usize, budget: &mut Budget) -> Result<()> {
         let (experiments, done) = (self.recordings.len() as f64, self.steps());

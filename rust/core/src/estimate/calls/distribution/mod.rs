@@ -91,10 +91,12 @@ fn sampled(
 ) -> Result<(Vec<Histogram>, Verdict)> {
     let (mut averages, mut run) = Averages::start(problem, selection, graph, indicators, budget)?;
     // An excursion spreads over bins as the bulk does, so it gives none more than the likeliest has.
+    // But where samples are sparse, each one is a whole look at a single bin.
     let mut each = averages.of(&run).into_iter().zip(&mut averages.each);
     for bins in &bins {
         let own: Vec<_> = each.by_ref().take(bins.indicators.len()).collect();
         let likeliest = own.iter().map(|pair| pair.0.plain.value).fold(0.0, f64::max);
+        let likeliest = likeliest.max(run.share_of_a_sample());
         for (bin, (_, average)) in own.into_iter().enumerate() {
             average.excursion = Some(if bin < bins.values.len() { likeliest } else { 1.0 });
         }
