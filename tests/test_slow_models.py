@@ -94,7 +94,7 @@ def test_short_replicas_give_the_same_bits_on_any_threads():
 DIMER = "P => ; 0.1*P\n2 P => Q; 1e-6*P*(P - 1)\nQ => 2 P; Q\nP = 0; Q = 0\n"
 HIDDEN = {
     "a second fixed point": "=> P; 1e5 + 1e6*Q^4/(Q^4 + 4e6^4)",
-    "a gene that is seldom on": "=> P; 1e5 + 1e4*G*Q^2/1e12\n=> G; 1e-9*(1 - G)\nG => ; G/1e3\nG = 0",
+    "a gene seldom on": "=> P; 1e5 + 1e4*G*Q^2/1e12\n=> G; 1e-9*(1 - G)\nG => ; G/1e3\nG = 0",
     "growth": "=> P; 1e5\nQ => 2 Q; 0.1*Q",
 }
 
@@ -113,3 +113,9 @@ def test_a_result_with_no_interval_is_printed_drawn_and_saved(estimator, tmp_pat
     result.plot(tmp_path / "plot.png")
     result.save(tmp_path / "saved.json")
     assert str(ssa.load_result(tmp_path / "saved.json")) == str(result)
+
+
+def test_a_warm_start_does_not_hide_a_second_mode():
+    switch = "=> X; 2e4 + 3e5*X^6/(X^6 + 8e4^6)\nX => ; X\nX = 0\n"
+    _, messages = doubted(ssa.steady_state, ssa.loads(switch), "X", shadow=None, max_events=5e8)
+    assert "unvisited_mode" in messages

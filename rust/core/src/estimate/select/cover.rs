@@ -53,7 +53,7 @@ fn mean_drifts(
 
 pub enum Attempt {
     /// With the rough nanoseconds that a run would take.
-    Covers(Arc<dyn Solver>, Starts, f64),
+    Covers(Arc<dyn Solver>, Box<Starts>, f64),
     /// The stationary law lies elsewhere by these shifts, or is wider by this factor.
     Misses { shifts: Vec<(usize, f64)>, stretch: f64, relaxation: f64 },
 }
@@ -109,7 +109,7 @@ pub fn check_cover(
         && doubt <= LARGEST_DOUBT
         && pairs.iter().all(|&[mean, square]| near(mean) && (0.0..=WIDEST).contains(&square))
     {
-        return Some(Attempt::Covers(solver, starts, cost));
+        return Some(Attempt::Covers(solver, Box::new(starts), cost));
     }
     // The fit knows the way best if its shadow of the slowest coordinate is flat beside that
     // way. The linear response is noisier, and says nothing within its own error.

@@ -5,10 +5,9 @@ use super::cover::Attempt;
 use super::early::EarlyFit;
 use crate::Result;
 use crate::estimate::cost::SECOND;
-use crate::estimate::problem::{Budget, Problem, Purpose};
+use crate::estimate::problem::{Budget, Problem};
 use crate::estimate::survey::absorption;
 use crate::expr::Graph;
-use crate::tasks;
 
 /// A truncation is first tried after this much pilot, and again each time that has grown so.
 const FIRST_TRUNCATION: f64 = 0.02 * SECOND;
@@ -40,8 +39,6 @@ const MOST_RELOCATIONS: usize = 6;
 struct Search {
     rung: usize,
     relocations: usize,
-    /// The rate equations have a second attractor, so only a pilot that settles will do.
-    barred: bool,
     /// The pilot's cost past which the next attempt is made.
     next: f64,
 }
@@ -71,10 +68,10 @@ impl Selector {
                 let early = problem.allows_early_fit() && self.solver.is_none();
                 let warm = self.pilot.warm_up(problem, graph, budget, early)?;
                 cold = false;
-                search = (warm && early).then_some(Search {
+                search = (warm && early && !self.pilot.knows_other_modes()).then_some(Search {
                     rung: 0,
                     relocations: 0,
-                    barred: false,
+
                     next: FIRST_TRUNCATION,
                 });
                 continue;
@@ -94,9 +91,8 @@ impl Selector {
                     return Ok(());
                 }
             }
-            if let Some(search) = search
-                .as_mut()
-                .filter(|search| unsettled && !search.barred && (last || spent > search.next))
+            if let Some(search) =
+                search.as_mut().filter(|search| unsettled && (last || spent > search.next))
             {
                 match self.fit_early(problem, graph, budget, search, last)? {
                     Next::Stop => return Ok(()),
@@ -145,12 +141,8 @@ impl Selector {
                 {
                     return Ok(Next::Double);
                 }
-                if has_another_attractor(problem, budget) {
-                    search.barred = true;
-                    return Ok(Next::Double);
-                }
                 if !self.pilot.finds_hidden_switch(problem, &mut own, budget) {
-                    (*graph, self.solver, self.starts) = (own, Some(solver), Some(starts));
+                    (*graph, self.solver, self.starts) = (own, Some(solver), Some(*starts));
                     if can_settle {
                         self.limit = to_settle + OVERRUN * (spent + cost);
                     }
@@ -162,8 +154,8 @@ impl Selector {
                     && search.relocations < MOST_RELOCATIONS
                     && TOO_SHORT * steps < relaxation =>
             {
+                search.relocations += 1;
                 if self.pilot.relocate(problem, graph, budget, (&shifts, stretch))? {
-                    search.relocations += 1;
                     return Ok(Next::Look);
                 }
             }
@@ -172,19 +164,4 @@ impl Selector {
         }
         Ok(Next::Double)
     }
-}
-
-/// Scouts on short paths cannot get far, or back. The rate equations can, at any counts.
-fn has_another_attractor(problem: &Problem, budget: &mut Budget) -> bool {
-    const ALLOWANCE: f64 = 0.5 * SECOND;
-    problem.kinetics.as_ref().is_none_or(|kinetics| {
-        let scouts = (ALLOWANCE / kinetics.cost).clamp(2.0, 32.0) as usize;
-        budget.spend_time(scouts as f64 * kinetics.cost);
-        tasks::each(0..scouts, |scout| {
-            let mut stream = problem.seed(Purpose::Scouts).child(2).child(scout).stream();
-            let found = kinetics.scout(&mut stream, &|| problem.watch.halted());
-            found.is_some()
-        })
-        .contains(&true)
-    })
 }

@@ -34,8 +34,9 @@ const WIDE: usize = 512;
 const NARROW: usize = 64;
 const WIDE_ROUND: f64 = 0.15 * SECOND;
 const WIDE_SHARE: f64 = 0.1;
-/// The share of what is left that a round may take: if it may well settle; if it only adds data;
-/// and if nothing says that the model has a steady state at all.
+/// The share of what is left that a round may take: if it is about to settle; if it may well do
+/// so; if it only adds data; and if nothing says that the model has a steady state.
+const MIXING_SHARE: f64 = 0.6;
 const HOPEFUL_SHARE: f64 = 0.45;
 const SETTLED_SHARE: f64 = 0.15;
 const HOPELESS_SHARE: f64 = 0.03;
@@ -48,6 +49,8 @@ pub struct Pilot {
     groups: Vec<Group>,
     seed: Seed,
     scouts: Option<Scouts>,
+    /// Other attractors of the rate equations, which are looked for on a warm start.
+    other_modes: Vec<Vec<f64>>,
     quota: usize,
     survey: Survey,
     /// Rough nanoseconds, over all rounds.
@@ -67,6 +70,7 @@ impl Pilot {
             engine,
             seed,
             scouts: None,
+            other_modes: Vec::new(),
             quota: QUOTA,
             spent: 0.0,
         };
@@ -106,7 +110,8 @@ impl Pilot {
         budget: &mut Budget,
         wide: bool,
     ) -> Result<bool> {
-        let mut count = if wide { WIDE } else { self.replicas() };
+        self.other_modes = starts::other_modes(problem, budget);
+        let mut count = if wide && !self.knows_other_modes() { WIDE } else { self.replicas() };
         while count > NARROW
             && count as f64 * self.survey.length as f64 * self.survey.event_cost > WIDE_ROUND
         {
@@ -115,6 +120,11 @@ impl Pilot {
         self.seed = self.seed.child(usize::MAX);
         let starts = starts::warm(problem, graph, count, self.seed.child(usize::MAX - 1));
         self.restart(problem, graph, budget, starts)
+    }
+
+    /// If so, only a pilot that settles can say whether they matter.
+    pub fn knows_other_modes(&self) -> bool {
+        !self.other_modes.is_empty()
     }
 
     /// Starts again with the replicas shifted, and their spread stretched.
@@ -167,6 +177,7 @@ impl Pilot {
             (2 * survey.length) as f64 * self.next_replicas(problem) as f64 * survey.event_cost;
         let left = budget.time(survey.event_cost);
         let share = match survey.unsettled {
+            Some(_) if survey.is_mixing() => MIXING_SHARE,
             Some(_) if survey.has_begun_to_mix() || problem.kinetics.is_some() => HOPEFUL_SHARE,
             None if survey.strays.is_empty() => SETTLED_SHARE,
             _ => HOPELESS_SHARE,
@@ -286,9 +297,9 @@ impl Pilot {
         }
         survey.judge(problem, graph, &snapshots);
         if survey.unsettled.is_none() {
-            let scouts = self
-                .scouts
-                .get_or_insert_with(|| Scouts::send(problem, graph, &self.engine, survey, budget));
+            let scouts = self.scouts.get_or_insert_with(|| {
+                Scouts::send(problem, graph, &self.engine, (survey, &self.other_modes), budget)
+            });
             survey.strays = scouts.strays(watch, &survey.sample.ranges(), length, budget);
         }
         Ok(())

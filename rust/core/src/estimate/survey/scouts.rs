@@ -6,6 +6,7 @@
 
 use super::Survey;
 use super::group::Group;
+use super::starts::rounded;
 use crate::Result;
 use crate::estimate::problem::{Budget, Problem, Purpose, Watch};
 use crate::expr::{Binary, Graph, Node};
@@ -28,14 +29,19 @@ pub struct Scouts {
 }
 
 impl Scouts {
+    /// A few start from `leads`, which are real states that may be in other modes.
     pub fn send(
         problem: &Problem,
         graph: &mut Graph,
         engine: &Engine,
-        survey: &Survey,
+        (survey, leads): (&Survey, &[Vec<f64>]),
         budget: &mut Budget,
     ) -> Self {
-        let spawn = |starts: Vec<Vec<f64>>| {
+        let seed = problem.seed(Purpose::Scouts).child(3);
+        let leads = leads.chunks(1).filter_map(|lead| rounded(problem, graph, lead, seed)?.pop());
+        let leads: Vec<Vec<f64>> = leads.take(survey.replicas() / 4).collect();
+        let spawn = |mut starts: Vec<Vec<f64>>| {
+            starts.splice(..leads.len(), leads);
             Group::spawn(engine, &starts, 0..starts.len(), problem.seed(Purpose::Scouts).child(0))
         };
         let groups = scatter(problem, graph, survey, budget).and_then(spawn).unwrap_or_default();
@@ -107,7 +113,7 @@ pub fn hidden_switch(
     if unseen.is_empty() {
         return false;
     }
-    let mut scouts = Scouts::send(problem, graph, engine, survey, budget);
+    let mut scouts = Scouts::send(problem, graph, engine, (survey, &[]), budget);
     let strays = scouts.strays(&problem.watch, &ranges, survey.length, budget);
     strays.iter().any(|stray| unseen.iter().any(|&i| stray[i] != ranges[i].0))
 }

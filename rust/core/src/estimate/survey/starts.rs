@@ -1,7 +1,8 @@
 //! Whole states for replicas to start from, near where the mass is thought to be.
 
 use super::Survey;
-use crate::estimate::problem::Problem;
+use crate::estimate::cost::SECOND;
+use crate::estimate::problem::{Budget, Problem, Purpose};
 use crate::expr::Graph;
 use crate::kinetics::Lattice;
 use crate::sim::Seed;
@@ -20,6 +21,23 @@ pub fn warm(problem: &Problem, graph: &Graph, count: usize, seed: Seed) -> Optio
             .filter(|_| !problem.watch.halted())
     });
     rounded(problem, graph, &draws.into_iter().collect::<Option<Vec<_>>>()?, seed.child(1))
+}
+
+/// Where the rate equations go from far states, if not back to their fixed point. They can cross to
+/// another mode at any counts, which scouts that fire one reaction at a time cannot.
+pub fn other_modes(problem: &Problem, budget: &mut Budget) -> Vec<Vec<f64>> {
+    const ALLOWANCE: f64 = 0.25 * SECOND;
+    let Some(kinetics) = problem.kinetics.as_ref().filter(|found| found.fixed_point().is_some())
+    else {
+        return Vec::new();
+    };
+    let scouts = (ALLOWANCE / kinetics.cost).clamp(2.0, 32.0) as usize;
+    budget.spend_time(scouts as f64 * kinetics.cost);
+    let found = tasks::each(0..scouts, |scout| {
+        let mut stream = problem.seed(Purpose::Scouts).child(2).child(scout).stream();
+        kinetics.scout(&mut stream, &|| problem.watch.halted())
+    });
+    found.into_iter().flatten().collect()
 }
 
 /// The survey's states, with some independent species shifted and their spread stretched.
@@ -47,7 +65,7 @@ fn mean(states: &[Vec<f64>]) -> Vec<f64> {
 }
 
 /// A target with no valid state near it is drawn in towards the others, until it has one.
-fn rounded(
+pub fn rounded(
     problem: &Problem,
     graph: &Graph,
     targets: &[Vec<f64>],
