@@ -25,7 +25,8 @@ model *whole()
   a: part(X); b: part(X); X = 3; X.color = "#f00"
 end
 """
-EVENTS = """=> n P; k*(1 + sin(time)); m P => ; P*(P - 1); n := 1 + geometric(b); m = 2; k = 1; b = 2
+EVENTS = """=> n P; k*(1 + sin(time)); m P => ; P*(P - 1); n := 1 + geometric(b)
+m = 2; k = 1; b = 2
 E: at P > 5, t0=false, priority=k, fromTrigger=false: P = binomial(P, 0.5), k = 2*k
 at time > 2: b = 3
 """
