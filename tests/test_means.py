@@ -86,9 +86,7 @@ def test_states_outside_a_truncation_cost_variance_and_no_bias(reference):
 def test_bursts_do_not_swell_an_automatic_truncation():
     model = ssa.loads("""=> A; 0.2 \n A => ; 5*A \n => 10 B; 0.3 \n B => ; 0.05*B
         B => C; 0.25*B \n C => ; 4*C \n A = 40; B = 40; C = 0""")
-    result = ssa.steady_state(
-        model, ["A", "abs(C)"], seed=1
-    )  # Not all polynomials, so none closes.
+    result = ssa.steady_state(model, ["abs(A)", "abs(C)"], seed=1)  # So that nothing closes.
     assert_holds(result["abs(C)"], 0.625)
     assert result.shadow.startswith("monomials")
 
