@@ -15,6 +15,9 @@ use crate::matrix::Decay;
 use crate::network::{Conservation, Network, apply};
 use crate::sim::Stream;
 
+/// A mode that needs more sweeps is a lasting oscillation, which the paths soon fill out.
+const MOST_SWEEPS: usize = 8;
+
 /// Where the rate equations end up.
 enum Attractor {
     /// A stable and isolated fixed point.
@@ -76,8 +79,6 @@ impl Kinetics {
     /// A real state: on the orbit, or from the linear noise approximation made `widening` times as
     /// wide.
     pub fn draw(&self, widening: f64, stream: &mut Stream) -> Option<Vec<f64>> {
-        /// A mode that needs more is a lasting oscillation, which the paths soon fill out.
-        const MOST_SWEEPS: usize = 8;
         let (point, decay) = match &self.attractor {
             Attractor::Point(point, decay) => (point, decay),
             Attractor::Orbit(states) => return Some(states[stream.index(states.len())].clone()),
@@ -92,6 +93,14 @@ impl Kinetics {
             })?;
         }
         Some(equations.moved(point, &deviation))
+    }
+
+    /// Rough nanoseconds for a draw: a normal number for each reaction, and a solve, in each step.
+    pub fn draw_cost(&self) -> f64 {
+        let Attractor::Point(_, decay) = &self.attractor else { return 0.0 };
+        let step =
+            60.0 * self.equations.free_changes.len() as f64 + self.equations.step_cost / 30.0;
+        (decay.sweeps.min(MOST_SWEEPS) * decay.time_scales()) as f64 * step
     }
 
     /// Sends the rate equations off from a random far state. If they do not come back to the fixed

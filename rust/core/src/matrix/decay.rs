@@ -49,6 +49,10 @@ impl Decay {
         None
     }
 
+    pub fn time_scales(&self) -> usize {
+        self.steps.len()
+    }
+
     /// One step on each time scale. `noise` adds a draw of the white noise, times the given factor.
     pub fn sweep(
         &self,

@@ -63,6 +63,7 @@ impl Pilot {
         problem.watch.enter("pilot");
         let engine = Engine::new(graph, Job::new(&problem.network, problem.holding), LANES);
         let (starts, replicas) = ([problem.initial_state.clone()], 2 * engine.width());
+        budget.spend_time(problem.kinetics.as_ref().map_or(0.0, |kinetics| kinetics.cost));
         let seed = problem.seed(Purpose::Pilot);
         let mut pilot = Self {
             groups: Group::spawn(&engine, &starts, 0..replicas, seed)?,
@@ -110,13 +111,16 @@ impl Pilot {
         budget: &mut Budget,
         wide: bool,
     ) -> Result<bool> {
+        let draw = problem.kinetics.as_ref().map_or(0.0, |kinetics| kinetics.draw_cost());
         self.other_modes = starts::other_modes(problem, budget);
         let mut count = if wide && !self.knows_other_modes() { WIDE } else { self.replicas() };
         while count > NARROW
-            && count as f64 * self.survey.length as f64 * self.survey.event_cost > WIDE_ROUND
+            && count as f64 * (draw + self.survey.length as f64 * self.survey.event_cost)
+                > WIDE_ROUND
         {
             count /= 2;
         }
+        budget.spend_time(count as f64 * draw);
         self.seed = self.seed.child(usize::MAX);
         let starts = starts::warm(problem, graph, count, self.seed.child(usize::MAX - 1));
         self.restart(problem, graph, budget, starts)

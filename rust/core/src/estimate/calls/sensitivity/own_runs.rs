@@ -55,6 +55,7 @@ impl Schedule<'_> {
             }
             _ => Separate {
                 problem,
+                survey: &self.selection.survey,
                 texts: self.texts,
                 parameter,
                 centre: &centre.outputs,

@@ -10,6 +10,7 @@ use crate::estimate::diagnose::Finding;
 use crate::estimate::doubt::Doubt;
 use crate::estimate::problem::{Budget, Difference, Options, Problem, Purpose, Tolerance};
 use crate::estimate::sample::Answer;
+use crate::estimate::survey::Survey;
 use crate::expr::Graph;
 use crate::stats::Statistic;
 
@@ -39,6 +40,8 @@ pub struct Separate<'a> {
     /// The outputs at the parameter's own value, and whether they were had exactly.
     pub centre: &'a [Answer],
     pub exact: bool,
+    /// The survey at that value. A run that cannot afford as much is not begun.
+    pub survey: &'a Survey,
     /// The seconds of a timeout that are kept for other parameters.
     pub reserve: f64,
 }
@@ -209,7 +212,8 @@ impl Separate<'_> {
         (budget, runs): (&mut Budget, usize),
     ) -> Result<Vec<Finding>> {
         let (parent, index) = (self.problem, self.parameter.index);
-        if parent.watch.halted() {
+        let share_of_budget = budget.time(self.survey.event_cost) / runs as f64;
+        if parent.watch.halted() || share_of_budget < self.survey.cost_of(self.survey.steps) / 2.0 {
             return Ok(vec![Finding::missing(parent.watch.why_halted()); self.centre.len()]);
         }
         let place = |error: Error| error.within(format!("at {}", self.parameter.value + shift));
