@@ -1,21 +1,18 @@
 """How cost scales: with the size of a network, coupling, shadow functions, length and threads.
 
 Run as `python benches/scaling.py [SECTION ...] [--quick]`, on an idle machine with two cores or
-more. It takes about four minutes.
+more. It takes about three minutes.
 """
 
 import time
 from itertools import pairwise
 
 import measure
-from measure import best_of, one_thread, table, timed
+from measure import best_of, one_thread, table
 
 import shadowssa as ssa
 
 TWO_GENE = ssa.examples.two_gene()
-GROUP = 32  # replicas that one thread advances together
-FIRST_GROUPS = 2  # groups in the pilot, the fit and the first stage of a run
-REPORT_PERIOD = 0.1  # seconds between calls of `progress`
 
 
 def repeats(quick):
@@ -147,48 +144,5 @@ def threads(quick):
         raise SystemExit("one seed gave different results on 1 and 2 threads")
 
 
-def serial_row(options):
-    options = {"seed": 1, "threads": 1, "max_events": 1e11, **options}
-    call = (ssa.steady_state, TWO_GENE, "pAB")
-    reports, start = [0.0], time.perf_counter()
-
-    def note(phase, fraction, events):
-        if phase != "run":
-            reports.append(time.perf_counter() - start)
-
-    whole, result = timed(*call, progress=note, clock=time.perf_counter, **options)
-    loose, _ = best_of(3, *call, progress=False, clock=time.perf_counter, **options | {"rtol": 0.5})
-    # A loose call stops after the first stage, but a tight one may spend more on its fit.
-    first = min(max(loose, reports[-1] + REPORT_PERIOD / 2), whole)
-    groups = max(result.replicas // GROUP, 1)
-    rest = (whole - first) / min(groups, 64)
-    low, high = whole / (first + rest), whole / (first / FIRST_GROUPS + rest)
-    return {
-        "shadow": options["shadow"],
-        "rtol": options["rtol"],
-        "whole call, s": whole,
-        "first part, s": first,
-        "serial share": f"{first / whole:.1%}",
-        "groups": groups,
-        "projected speed-up on 64 cores": f"{low:.1f} to {high:.1f}",
-        "warnings": measure.warning_codes(result),
-    }
-
-
-def serial(quick):
-    long = [("auto", 5e-5), (None, 5e-3)] if quick else [("auto", 2e-6), (None, 1e-3)]
-    calls = [("auto", 1e-4), (None, 1e-2), *long]
-    table(
-        "The serial share",
-        "Wall time of the two-gene mean on one thread, one run each. The first part is the pilot, "
-        f"the fit and the first stage, which have {FIRST_GROUPS} groups of replicas. It is the "
-        "longer of a call at `rtol=0.5` and the time until `progress` reports the run, which is "
-        f"known to {REPORT_PERIOD / 2} s. The projection is Amdahl's law, with the first part on "
-        f"1 to {FIRST_GROUPS} cores and the rest on a core for each group. It is rough: the fit's "
-        "matrix products use more cores than that, and a run gains its groups in stages.",
-        [serial_row({"shadow": shadow, "rtol": rtol}) for shadow, rtol in calls],
-    )
-
-
 if __name__ == "__main__":
-    measure.main(__doc__, [size, coupling, overhead, memory, threads, serial])
+    measure.main(__doc__, [size, coupling, overhead, memory, threads])
