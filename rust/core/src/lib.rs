@@ -31,8 +31,8 @@
 
 #![warn(missing_docs)]
 
-// A module imports only those before it in this order: error, matrix, expr, network, sim,
-// kinetics, stats, shadow, estimate.
+// A module imports only those before it in this order: error, tasks, matrix, expr, network,
+// sim, kinetics, stats, shadow, estimate.
 mod error;
 mod estimate;
 mod expr;
