@@ -3,7 +3,7 @@
     python benches/coverage_study.py [--seeds 200] [WORD ...]
 
 With words, only the cases whose names hold one of them are run. The exit code is 1 if a case
-covers under 91% or is reliable in under 90% of its runs. It takes about eight minutes.
+covers under 91% or is reliable in under 90% of its runs. It takes about an hour.
 """
 
 import argparse
