@@ -51,12 +51,8 @@ impl Equations {
             graph.derivative(laws[reaction], count)
         });
         let slopes: Vec<Node> = slopes.collect();
-        let free = |changes: &Changes| {
-            let placed = changes.iter().map(|&(i, by)| Some((conservation.place(i)?, by)));
-            placed.flatten().collect()
-        };
         Some(Self {
-            free_changes: changes.iter().map(free).collect(),
+            free_changes: changes.iter().map(|all| conservation.free_changes(all)).collect(),
             changes,
             conservation: conservation.clone(),
             laws: network.tape(graph, &laws),

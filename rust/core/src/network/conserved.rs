@@ -60,23 +60,36 @@ impl Conservation {
         self.independent.binary_search(&species).ok()
     }
 
+    /// The changes of the independent species alone, by their places.
+    pub fn free_changes(&self, changes: &Changes) -> Changes {
+        changes.iter().filter_map(|&(species, by)| Some((self.place(species)?, by))).collect()
+    }
+
+    /// A slope by one species, as slopes by the places of the independent ones that it moves with.
+    pub fn free_slopes(&self, species: usize, slope: f64) -> impl Iterator<Item = (usize, f64)> {
+        self.links[species]
+            .iter()
+            .filter_map(move |&(other, x)| Some((self.place(other)?, slope * x)))
+    }
+
     /// A Jacobian by all species, made one of the independent species with the totals held fixed.
     pub fn within_totals(&self, jacobian: &Sparse) -> Sparse {
         let mut entries = Vec::new();
-        for &(row, column, slope) in &jacobian.entries {
+        for &(row, species, slope) in &jacobian.entries {
             let Some(row) = self.place(row) else { continue };
-            let links = self.links[column].iter();
-            entries
-                .extend(links.filter_map(|&(other, x)| Some((row, self.place(other)?, slope * x))));
+            entries.extend(self.free_slopes(species, slope).map(|(column, x)| (row, column, x)));
         }
         Sparse::new(self.independent.len(), entries)
     }
 
+    /// The species that the totals fix, in order.
+    pub fn dependent(&self) -> impl Iterator<Item = usize> {
+        (0..self.links.len()).filter(|&species| self.place(species).is_none())
+    }
+
     /// The weights of each conserved total, scaled to whole numbers.
     pub fn totals(&self) -> Vec<Vec<(usize, f64)>> {
-        let dependent = (0..self.links.len())
-            .filter(|species| self.independent.binary_search(species).is_err());
-        let totals = dependent.map(|species| {
+        let totals = self.dependent().map(|species| {
             let link = &self.links[species];
             let clears = |scale: &f64| {
                 link.iter().all(|(_, x)| ((x * scale).round() - x * scale).abs() < 1e-6)

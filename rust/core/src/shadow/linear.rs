@@ -128,23 +128,15 @@ fn solve(
     laws: &[Gradient],
     outputs: &[Gradient],
 ) -> Vec<Vec<f64>> {
-    let independent = &conservation.independent;
-    let (size, place) =
-        (independent.len(), |species: usize| independent.binary_search(&species).ok());
+    let (independent, size) = (&conservation.independent, conservation.independent.len());
     let reduce = |gradient: &Gradient| -> Gradient {
-        let spread = gradient.iter().flat_map(|&(species, slope)| {
-            conservation.links[species]
-                .iter()
-                .filter_map(move |&(other, x)| Some((place(other)?, slope * x)))
-        });
-        spread.collect()
+        gradient.iter().flat_map(|&(i, slope)| conservation.free_slopes(i, slope)).collect()
     };
     let mut entries = Vec::new();
     for (reaction, gradient) in network.reactions.iter().zip(laws) {
+        let changes = conservation.free_changes(&reaction.changes);
         for (row, slope) in reduce(gradient) {
-            let changes =
-                reaction.changes.iter().filter_map(|&(species, by)| Some((place(species)?, by)));
-            entries.extend(changes.map(|(column, by)| (row, column, slope * by as f64)));
+            entries.extend(changes.iter().map(|&(column, by)| (row, column, slope * by as f64)));
         }
     }
     // A trace of decay keeps the matrix regular when a species never moved.

@@ -144,8 +144,7 @@ impl Block<'_> {
         let matrix = conservation.within_totals(&Sparse::new(self.members.len(), entries));
         let stiffness = matrix.norm() / Decay::of(&matrix)?.slowest;
 
-        let dependent = (0..self.members.len()).filter(|&i| conservation.place(i).is_none());
-        let sums = dependent.map(|place| {
+        let sums = conservation.dependent().map(|place| {
             let mut sum = Polynomial::term(self.start[self.members[place]], Vec::new());
             for &(other, weight) in &conservation.links[place] {
                 sum.add_term(weight, vec![graph.input(self.members[other])]);
