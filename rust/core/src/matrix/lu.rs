@@ -31,7 +31,7 @@ impl Sparse {
         if self.size <= LARGEST_DENSE {
             return 0.3 * (self.size as f64 + 8.0).powi(3);
         }
-        let fill: f64 = self.blocks().iter().map(|block| (block.size as f64).powi(3)).sum();
+        let fill: f64 = self.block_sizes().iter().map(|&size| (size as f64).powi(3)).sum();
         200.0 * self.entries.len() as f64 + 0.05 * fill
     }
 }

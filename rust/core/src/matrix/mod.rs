@@ -48,23 +48,12 @@ impl Sparse {
         rows.map(|row| row.iter().map(|entry| entry.2.abs()).sum()).fold(0.0, f64::max)
     }
 
-    /// The diagonal blocks of the matrix once it is ordered to be block triangular.
-    pub fn blocks(&self) -> Vec<Self> {
+    /// The sizes of the diagonal blocks, once the matrix is ordered to be block triangular.
+    fn block_sizes(&self) -> Vec<usize> {
         let mut edges = vec![Vec::new(); self.size];
         for &(row, column, _) in self.entries.iter().filter(|entry| entry.2 != 0.0) {
             edges[row].push(column);
         }
-        let components = components(&edges);
-        let mut places = vec![(0, 0); self.size];
-        for (block, members) in components.iter().enumerate() {
-            members.iter().enumerate().for_each(|(place, &index)| places[index] = (block, place));
-        }
-        let mut entries = vec![Vec::new(); components.len()];
-        for &(row, column, value) in &self.entries {
-            if places[row].0 == places[column].0 {
-                entries[places[row].0].push((places[row].1, places[column].1, value));
-            }
-        }
-        components.iter().zip(entries).map(|(all, entries)| Self::new(all.len(), entries)).collect()
+        components(&edges).iter().map(Vec::len).collect()
     }
 }
