@@ -1,6 +1,22 @@
-//! Strongly connected components, by Kosaraju's two searches.
+//! Searches of directed graphs.
 
-/// The components of a directed graph, each in order. An edge never leads to an earlier component.
+/// For each of `count` nodes, whether it is `pending` or edges lead to it from one that is.
+pub fn reached<I: IntoIterator<Item = usize>>(
+    count: usize,
+    mut pending: Vec<usize>,
+    onward: impl Fn(usize) -> I,
+) -> Vec<bool> {
+    let mut seen = vec![false; count];
+    while let Some(node) = pending.pop() {
+        if !std::mem::replace(&mut seen[node], true) {
+            pending.extend(onward(node));
+        }
+    }
+    seen
+}
+
+/// The strongly connected components, each in order, by Kosaraju's two searches. An edge never
+/// leads to an earlier component.
 pub fn components(edges: &[Vec<usize>]) -> Vec<Vec<usize>> {
     let (mut seen, mut finished) = (vec![false; edges.len()], Vec::new());
     for root in 0..edges.len() {

@@ -5,7 +5,7 @@ mod decay;
 mod lu;
 mod multifrontal;
 
-pub use blocks::components;
+pub use blocks::{components, reached};
 pub use decay::Decay;
 pub use lu::Lu;
 pub use multifrontal::{Refusal, SparseLu};

@@ -1,9 +1,10 @@
-//! How parameters enter bursts, events and stoichiometries.
+//! What parameters can affect, and how they enter bursts, events and stoichiometries.
 
 use rustc_hash::FxHashSet;
 
 use super::{Network, Reduced};
 use crate::expr::{Binary, Graph, Node, Op, Unary};
+use crate::matrix::reached;
 
 impl Reduced<'_> {
     /// The stoichiometries of simulated species that are made of parameters, by simulated species.
@@ -12,21 +13,30 @@ impl Reduced<'_> {
         all.filter_map(|&(i, node)| Some((self.species.binary_search(&i).ok()?, node))).collect()
     }
 
-    /// The parameters that can affect a formula by way of the chain, in order. None if the laws are
-    /// all that there is to look at.
-    pub fn influences(&self, graph: &Graph, formula: Node) -> Option<Vec<usize>> {
-        let (network, coefficients) = (&self.model.network, &self.model.coefficients);
-        if network.has_fixed_jumps() && coefficients.is_empty() {
-            return None;
+    /// By parameter and then by formula, whether the formula or anything upstream of it reads the
+    /// parameter.
+    pub fn reaches(
+        &self,
+        graph: &Graph,
+        parameters: &[usize],
+        formulas: &[Node],
+    ) -> Vec<Vec<bool>> {
+        let mut causes = self.model.network.causes();
+        self.model.coefficients.iter().for_each(|&(species, node)| causes[species].push(node));
+        let reads: Vec<Vec<usize>> = causes.iter().map(|nodes| graph.inputs_of(nodes)).collect();
+        let mut steered = vec![Vec::new(); self.model.values.len()];
+        for (species, nodes) in causes.iter().enumerate() {
+            graph.parameters_of(nodes).into_iter().for_each(|index| steered[index].push(species));
         }
-        let upstream = network.upstream(graph, graph.inputs_of(&[formula]));
-        let matters = |species: usize| upstream.binary_search(&species).is_ok();
-        let changers = network.reactions.iter().filter(|r| r.changes.iter().any(|c| matters(c.0)));
-        let steering = network.steering().into_iter().filter(|entry| matters(entry.0));
-        let nodes = (changers.map(|reaction| reaction.law))
-            .chain(steering.flat_map(|entry| entry.1))
-            .chain(coefficients.iter().filter(|entry| matters(entry.0)).map(|entry| entry.1));
-        Some(graph.parameters_of(&nodes.collect::<Vec<_>>()))
+        let mut reaches = vec![Vec::new(); parameters.len()];
+        for &formula in formulas {
+            let (read, direct) = (graph.inputs_of(&[formula]), graph.parameters_of(&[formula]));
+            let upstream = reached(reads.len(), read, |species| reads[species].iter().copied());
+            for (row, &index) in reaches.iter_mut().zip(parameters) {
+                row.push(direct.contains(&index) || steered[index].iter().any(|&i| upstream[i]));
+            }
+        }
+        reaches
     }
 
     /// The simulated bursts and events, with nodes that are still the model's.
@@ -76,4 +86,20 @@ impl Reduced<'_> {
         }
         opening.map(|node| self.bind(graph, &[node], &self.model.values)[0])
     }
+}
+
+#[test]
+fn a_parameter_reaches_only_what_lies_downstream() {
+    let names = ["k", "b", "n", "c"];
+    let builder = names.iter().fold(super::Model::builder(), |b, name| b.parameter(name, 2.0));
+    let builder = ["A", "B", "C"].iter().fold(builder, |b, name| b.species(name, 0));
+    let builder = builder.definition("burst", "geometric(b)").reaction("-> A", "k");
+    let model = builder.reaction("-> burst B", "A").reaction("-> n C", "B").build().unwrap();
+    let graph = &mut model.graph.clone();
+    let formulas = model.parse_all(graph, "output", &["c*A", "B", "C"]).unwrap();
+    let reduced = Reduced::upstream_of(&model, graph, &formulas);
+    assert_eq!(
+        reduced.reaches(graph, &[0, 1, 2, 3], &formulas),
+        [[true, true, true], [false, true, true], [false, false, true], [true, false, false]]
+    );
 }

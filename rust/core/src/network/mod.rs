@@ -31,6 +31,7 @@ pub use reduced::Reduced;
 
 use crate::error::{Error, quoted};
 use crate::expr::{Binary, Graph, Node, Tape};
+use crate::matrix::reached;
 
 /// Doubles count exactly up to here.
 pub const LARGEST_COUNT: f64 = (1u64 << 53) as f64;
@@ -91,25 +92,20 @@ impl Network {
         readers
     }
 
+    /// For each species, the nodes that say when it changes, and by how much if that is not fixed.
+    fn causes(&self) -> Vec<Vec<Node>> {
+        let mut causes = vec![Vec::new(); self.species.len()];
+        for reaction in &self.reactions {
+            reaction.changes.iter().for_each(|change| causes[change.0].push(reaction.law));
+        }
+        self.steering().into_iter().for_each(|(species, nodes)| causes[species].extend(nodes));
+        causes
+    }
+
     /// The given species, and all that can influence them, in order.
-    pub fn upstream(&self, graph: &Graph, mut pending: Vec<usize>) -> Vec<usize> {
-        let mut changers = vec![Vec::new(); self.species.len()];
-        for (index, reaction) in self.reactions.iter().enumerate() {
-            reaction.changes.iter().for_each(|change| changers[change.0].push(index));
-        }
-        let (mut kept, mut followed) =
-            (vec![false; self.species.len()], vec![false; self.reactions.len()]);
-        let mut steering = self.steering();
-        while let Some(species) = pending.pop() {
-            kept[species] = true;
-            pending
-                .extend(steering.remove(&species).iter().flat_map(|nodes| graph.inputs_of(nodes)));
-            for reaction in std::mem::take(&mut changers[species]) {
-                if !std::mem::replace(&mut followed[reaction], true) {
-                    pending.extend(graph.inputs_of(&[self.reactions[reaction].law]));
-                }
-            }
-        }
+    pub fn upstream(&self, graph: &Graph, species: Vec<usize>) -> Vec<usize> {
+        let causes = self.causes();
+        let kept = reached(causes.len(), species, |species| graph.inputs_of(&causes[species]));
         (0..kept.len()).filter(|&species| kept[species]).collect()
     }
 

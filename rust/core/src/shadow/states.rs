@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 use super::Sample;
 use super::successors::Successors;
 use crate::expr::{Binary, Graph, Node};
+use crate::matrix::reached;
 use crate::network::{Conservation, LARGEST_COUNT, Move, Network, apply};
 use crate::sim::State;
 
@@ -199,16 +200,10 @@ impl StateSet {
         let mut by_target: Vec<(usize, usize)> =
             self.transitions.iter().map(|t| (t.1, t.0)).collect();
         by_target.sort_unstable();
-        let mut returns = vec![false; self.states.len()];
-        let mut pending = vec![0];
-        while let Some(state) = pending.pop() {
-            if !std::mem::replace(&mut returns[state], true) {
-                let first = by_target.partition_point(|pair| pair.0 < state);
-                pending.extend(
-                    by_target[first..].iter().take_while(|pair| pair.0 == state).map(|pair| pair.1),
-                );
-            }
-        }
+        let returns = reached(self.states.len(), vec![0], |state| {
+            let first = by_target.partition_point(|pair| pair.0 < state);
+            by_target[first..].iter().take_while(move |pair| pair.0 == state).map(|pair| pair.1)
+        });
         let kept: Vec<usize> = (0..returns.len()).filter(|&state| returns[state]).collect();
         let mut places = vec![0; returns.len()];
         kept.iter().enumerate().for_each(|(place, &state)| places[state] = place);

@@ -1,7 +1,5 @@
 //! What a parameter touches, and whether the means have a derivative by it.
 
-use rustc_hash::FxHashMap;
-
 use super::whole::Whole;
 use crate::error::{Error, Result};
 use crate::estimate::doubt::Doubt;
@@ -71,19 +69,6 @@ impl Parameter {
         named: Vec<Named>,
     ) -> Vec<Self> {
         let (model, laws) = (problem.reduced.model, problem.reduced.laws());
-        let mut readers: FxHashMap<usize, Vec<usize>> = FxHashMap::default();
-        for (reaction, &law) in laws.iter().enumerate() {
-            graph
-                .parameters_of(&[law])
-                .into_iter()
-                .for_each(|index| readers.entry(index).or_default().push(reaction));
-        }
-        let upstream = upstream_reactions(problem, graph);
-        let direct = problem.formulas.iter().map(|&formula| {
-            let by_jumps = problem.reduced.influences(graph, formula).unwrap_or_default();
-            [graph.parameters_of(&[formula]), by_jumps].concat()
-        });
-        let direct: Vec<Vec<usize>> = direct.collect();
         let mut in_thresholds =
             graph.parameters_of(&graph.thresholds(&[&laws[..], &problem.formulas].concat()));
         in_thresholds.extend(problem.reduced.stepped_parameters(graph));
@@ -91,58 +76,52 @@ impl Parameter {
 
         let frozen = problem.network.frozen(graph, survey.sample.state(0));
 
-        let slopes = problem.slopes(graph, &named.iter().map(|one| one.index).collect::<Vec<_>>());
-        let parameters =
-            named.into_iter().zip(slopes).map(|(Named { index, name, value }, slopes)| {
-                let reactions = readers.get(&index).map_or(&[][..], Vec::as_slice);
-                let reaches = upstream.iter().zip(&direct).map(|(upstream, direct)| {
-                    direct.contains(&index) || reactions.iter().any(|&reaction| upstream[reaction])
-                });
-                let mut reaches: Vec<bool> = reaches.collect();
-                let whole = in_amounts
-                    .contains(&index)
-                    .then(|| Whole::of_totals(problem, graph, index))
-                    .flatten()
-                    .or_else(|| Whole::of_coefficients(problem, graph, index));
-                let jumps = in_thresholds.contains(&index) && reaches.contains(&true);
-                let whole = match whole {
-                    None if !jumps => Whole::of_capacity(problem, survey, graph, &slopes.laws),
-                    whole => whole,
-                };
-                let doubt = if !value.is_finite() {
-                    Some(Doubt::Failed { parameter: name.clone(), cause: "it is infinite".into() })
-                } else {
-                    (jumps && whole.is_none()).then(|| Doubt::Threshold { parameter: name.clone() })
-                };
-                if !jumps && is_inert(graph, &slopes, &frozen, survey.sample.state(0)) {
-                    reaches.fill(false);
-                }
-                let mut changed = slopes
-                    .laws
-                    .iter()
-                    .flat_map(|slope| &problem.network.reactions[slope.0].changes);
-                let wakes = value == 0.0 && changed.any(|change| frozen.contains(&change.0));
-                let mut parameter = Self {
-                    index,
-                    name,
-                    value,
-                    scale: value.abs(),
-                    slopes,
-                    reaches,
-                    information: 0.0,
-                    singular: false,
-                    opens_draws: false,
-                    wakes,
-                    whole,
-                    doubt,
-                };
-                match &parameter.whole {
-                    Some(whole) if value == 0.0 => parameter.scale = whole.size.max(whole.unit),
-                    Some(_) => {}
-                    None => parameter.measure(problem, survey, graph),
-                }
-                parameter
-            });
+        let indices: Vec<usize> = named.iter().map(|one| one.index).collect();
+        let reaches = problem.reduced.reaches(graph, &indices, &problem.formulas);
+        let each = named.into_iter().zip(problem.slopes(graph, &indices)).zip(reaches);
+        let parameters = each.map(|((Named { index, name, value }, slopes), mut reaches)| {
+            let whole = in_amounts
+                .contains(&index)
+                .then(|| Whole::of_totals(problem, graph, index))
+                .flatten()
+                .or_else(|| Whole::of_coefficients(problem, graph, index));
+            let jumps = in_thresholds.contains(&index) && reaches.contains(&true);
+            let whole = match whole {
+                None if !jumps => Whole::of_capacity(problem, survey, graph, &slopes.laws),
+                whole => whole,
+            };
+            let doubt = if !value.is_finite() {
+                Some(Doubt::Failed { parameter: name.clone(), cause: "it is infinite".into() })
+            } else {
+                (jumps && whole.is_none()).then(|| Doubt::Threshold { parameter: name.clone() })
+            };
+            if !jumps && is_inert(graph, &slopes, &frozen, survey.sample.state(0)) {
+                reaches.fill(false);
+            }
+            let mut changed =
+                slopes.laws.iter().flat_map(|slope| &problem.network.reactions[slope.0].changes);
+            let wakes = value == 0.0 && changed.any(|change| frozen.contains(&change.0));
+            let mut parameter = Self {
+                index,
+                name,
+                value,
+                scale: value.abs(),
+                slopes,
+                reaches,
+                information: 0.0,
+                singular: false,
+                opens_draws: false,
+                wakes,
+                whole,
+                doubt,
+            };
+            match &parameter.whole {
+                Some(whole) if value == 0.0 => parameter.scale = whole.size.max(whole.unit),
+                Some(_) => {}
+                None => parameter.measure(problem, survey, graph),
+            }
+            parameter
+        });
         parameters.collect()
     }
 
@@ -265,31 +244,4 @@ fn is_inert(graph: &mut Graph, slopes: &Slopes, frozen: &[usize], state: &[f64])
     let held =
         graph.substitute(&all, |graph, i| frozen.contains(&i).then(|| graph.constant(state[i])));
     draws.is_none() && held.into_iter().all(|slope| graph.factor(slope).scale == 0.0)
-}
-
-/// For each output and each reaction, whether the reaction can affect the output.
-fn upstream_reactions(problem: &Problem, graph: &Graph) -> Vec<Vec<bool>> {
-    let (reactions, laws) = (&problem.network.reactions, problem.reduced.laws());
-    let place = |species: usize| problem.reduced.species.binary_search(&species).ok();
-    let reads =
-        |node: Node| graph.inputs_of(&[node]).into_iter().filter_map(place).collect::<Vec<_>>();
-    let law_reads: Vec<Vec<usize>> = laws.iter().map(|&law| reads(law)).collect();
-    let mut changers = vec![Vec::new(); problem.network.species.len()];
-    for (index, reaction) in reactions.iter().enumerate() {
-        reaction.changes.iter().for_each(|change| changers[change.0].push(index));
-    }
-    let of_output = |&formula: &Node| {
-        let (mut upstream, mut seen, mut pending) =
-            (vec![false; reactions.len()], vec![false; changers.len()], reads(formula));
-        while let Some(species) = pending.pop() {
-            if !std::mem::replace(&mut seen[species], true) {
-                for &reaction in &changers[species] {
-                    upstream[reaction] = true;
-                    pending.extend(&law_reads[reaction]);
-                }
-            }
-        }
-        upstream
-    };
-    problem.formulas.iter().map(of_output).collect()
 }
