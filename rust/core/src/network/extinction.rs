@@ -1,13 +1,16 @@
-//! Proofs that a species can never change again.
+//! Proofs that a species can never change again, and ways to the states in which that holds.
 
-use super::{Event, Move, Network, apply};
+use super::{Changes, Event, Move, Network, apply};
 use crate::expr::{Graph, Node, Tape};
 
 impl Network {
     /// The species that keep their counts from `state` on. Supposes that all do, and thaws those of
     /// each reaction whose law is not then zero.
     pub fn frozen(&self, graph: &mut Graph, state: &[f64]) -> Vec<usize> {
-        let readers = self.readers(graph, |reaction| vec![self.reactions[reaction].law]);
+        let mut readers = vec![Vec::new(); self.species.len()];
+        for (index, reaction) in self.reactions.iter().enumerate() {
+            graph.inputs_of(&[reaction.law]).into_iter().for_each(|read| readers[read].push(index));
+        }
         let mut frozen = vec![true; self.species.len()];
         let mut pending: Vec<usize> = (0..self.reactions.len()).collect();
         loop {
@@ -59,6 +62,56 @@ impl Network {
         }
         thawed.retain(|&species| frozen[species]);
         thawed
+    }
+
+    /// Of the frozen species at zero, those that would return there from any counts, as what is
+    /// left of a pulse does.
+    pub(super) fn drained(&self, graph: &mut Graph, frozen: &[usize], state: &[f64]) -> Vec<usize> {
+        let (mut is_drained, steering) = (vec![false; state.len()], self.steering());
+        let mut left: Vec<usize> = frozen.iter().copied().filter(|&i| state[i] == 0.0).collect();
+        loop {
+            let live = self.reactions.iter().filter(|r| !is_off(graph, r.law, &is_drained, state));
+            let live: Vec<_> = live.collect();
+            // A pool that no reaction adds to.
+            let mut pool: Vec<usize> =
+                left.iter().copied().filter(|i| !steering.contains_key(i)).collect();
+            let gain = |changes: &Changes, pool: &[usize]| -> i64 {
+                changes
+                    .iter()
+                    .filter(|change| pool.contains(&change.0))
+                    .map(|change| change.1)
+                    .sum()
+            };
+            while let Some(source) = live.iter().find(|r| gain(&r.changes, &pool) > 0) {
+                pool.retain(|&species| gain(&source.changes, &[species]) <= 0);
+            }
+            // Those in it that can leave it, with no help from what is frozen.
+            let mut leaving: Vec<usize> = Vec::new();
+            let leaves = |species: usize, leaving: &[usize]| {
+                live.iter().any(|r| {
+                    let unaided = |read: &usize| {
+                        *read == species || !frozen.contains(read) || state[*read] > 0.0
+                    };
+                    let onward = |c: &(usize, i64)| {
+                        c.1 < 0 || !pool.contains(&c.0) || leaving.contains(&c.0)
+                    };
+                    gain(&r.changes, &[species]) == -1
+                        && r.changes.iter().all(onward)
+                        && graph.inputs_of(&[r.law]).iter().all(unaided)
+                        && !graph.is_piecewise(r.law)
+                })
+            };
+            while let Some(&next) =
+                pool.iter().find(|&&i| !leaving.contains(&i) && leaves(i, &leaving))
+            {
+                leaving.push(next);
+            }
+            if pool.is_empty() || leaving.len() < pool.len() {
+                return (0..state.len()).filter(|&species| is_drained[species]).collect();
+            }
+            pool.iter().for_each(|&species| is_drained[species] = true);
+            left.retain(|&species| !is_drained[species]);
+        }
     }
 
     /// The state reached by firing only reactions that lower the total count, for as long as any
@@ -148,7 +201,7 @@ fn holding(graph: &mut Graph, nodes: &[Node], frozen: &[bool], state: &[f64]) ->
 }
 
 /// Whether a law is zero while the frozen species keep their counts.
-pub(super) fn is_off(graph: &mut Graph, law: Node, frozen: &[bool], state: &[f64]) -> bool {
+fn is_off(graph: &mut Graph, law: Node, frozen: &[bool], state: &[f64]) -> bool {
     let law = graph.factor(law);
     let factors = holding(graph, &law.factors, frozen, state);
     // A quotient is left unfolded while its divisor varies, so look at its factors.

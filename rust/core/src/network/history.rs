@@ -2,7 +2,6 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::extinction::is_off;
 use super::{Changes, Conservation, Network, Reduced};
 use crate::error::{Result, quoted, require};
 use crate::expr::{Graph, Node, Op};
@@ -150,57 +149,5 @@ impl Reduced<'_> {
             .into_iter()
             .min_by_key(String::len)?;
         Some(format!("Time stops mattering at {end}; this is the steady state from then on."))
-    }
-}
-
-impl Network {
-    /// Of the frozen species at zero, those that would return there from any counts, as what is
-    /// left of a pulse does.
-    fn drained(&self, graph: &mut Graph, frozen: &[usize], state: &[f64]) -> Vec<usize> {
-        let (mut is_drained, steering) = (vec![false; state.len()], self.steering());
-        let mut left: Vec<usize> = frozen.iter().copied().filter(|&i| state[i] == 0.0).collect();
-        loop {
-            let live = self.reactions.iter().filter(|r| !is_off(graph, r.law, &is_drained, state));
-            let live: Vec<_> = live.collect();
-            // A pool that no reaction adds to.
-            let mut pool: Vec<usize> =
-                left.iter().copied().filter(|i| !steering.contains_key(i)).collect();
-            let gain = |changes: &Changes, pool: &[usize]| -> i64 {
-                changes
-                    .iter()
-                    .filter(|change| pool.contains(&change.0))
-                    .map(|change| change.1)
-                    .sum()
-            };
-            while let Some(source) = live.iter().find(|r| gain(&r.changes, &pool) > 0) {
-                pool.retain(|&species| gain(&source.changes, &[species]) <= 0);
-            }
-            // Those in it that can leave it, with no help from what is frozen.
-            let mut leaving: Vec<usize> = Vec::new();
-            let leaves = |species: usize, leaving: &[usize]| {
-                live.iter().any(|r| {
-                    let unaided = |read: &usize| {
-                        *read == species || !frozen.contains(read) || state[*read] > 0.0
-                    };
-                    let onward = |c: &(usize, i64)| {
-                        c.1 < 0 || !pool.contains(&c.0) || leaving.contains(&c.0)
-                    };
-                    gain(&r.changes, &[species]) == -1
-                        && r.changes.iter().all(onward)
-                        && graph.inputs_of(&[r.law]).iter().all(unaided)
-                        && !graph.is_piecewise(r.law)
-                })
-            };
-            while let Some(&next) =
-                pool.iter().find(|&&i| !leaving.contains(&i) && leaves(i, &leaving))
-            {
-                leaving.push(next);
-            }
-            if pool.is_empty() || leaving.len() < pool.len() {
-                return (0..state.len()).filter(|&species| is_drained[species]).collect();
-            }
-            pool.iter().for_each(|&species| is_drained[species] = true);
-            left.retain(|&species| !is_drained[species]);
-        }
     }
 }

@@ -81,17 +81,6 @@ impl Network {
         Tape::new(graph, self.species.len(), roots)
     }
 
-    /// For each species, the reactions whose node reads it.
-    pub fn readers(&self, graph: &Graph, nodes_of: impl Fn(usize) -> Vec<Node>) -> Vec<Vec<usize>> {
-        let mut readers = vec![Vec::new(); self.species.len()];
-        for reaction in 0..self.reactions.len() {
-            for species in graph.inputs_of(&nodes_of(reaction)) {
-                readers[species].push(reaction);
-            }
-        }
-        readers
-    }
-
     /// For each species, the nodes that say when it changes, and by how much if that is not fixed.
     fn causes(&self) -> Vec<Vec<Node>> {
         let mut causes = vec![Vec::new(); self.species.len()];
