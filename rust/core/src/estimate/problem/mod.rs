@@ -6,7 +6,9 @@ mod closure;
 mod formula;
 mod given;
 mod moments;
+mod notes;
 mod options;
+mod slopes;
 #[cfg(test)]
 mod tests;
 mod watch;
@@ -15,9 +17,9 @@ use std::sync::Arc;
 
 pub use asked::{Asked, Output};
 pub use budget::Budget;
-pub use closure::Slopes;
 pub use given::GivenShadow;
 pub use options::{Basis, Difference, Method, Options, Shadow};
+pub use slopes::Slopes;
 pub use watch::{Monitor, Watch};
 
 use super::cost::SECOND;
@@ -241,55 +243,10 @@ impl<'a> Problem<'a> {
         let variables = 1..=self.conservation.independent.len();
         variables.map(|count| 1.0 + degree as f64 / count as f64).product::<f64>().round() - 1.0
     }
-
-    pub fn notes(&self) -> Vec<String> {
-        let mut notes = Vec::from_iter(self.reduced.note_on_time());
-        let model = self.reduced.model;
-        let unread = model.unread_species();
-        let left_out = (0..model.network.species.len())
-            .filter(|index| {
-                self.reduced.species.binary_search(index).is_err() && !self.solved.contains(index)
-            })
-            .map(|index| model.network.species[index].as_str())
-            .filter(|name| model.is_species(name));
-        let (unread, idle): (Vec<&str>, Vec<&str>) =
-            left_out.partition(|name| unread.iter().any(|unread| unread == name));
-        if !unread.is_empty() {
-            notes.push(format!(
-                "Left out of the stationary state, since no law reads them: {}.",
-                listed(&unread)
-            ));
-        }
-        if !idle.is_empty() {
-            notes.push(format!("Not simulated, since no output needs them: {}.", listed(&idle)));
-        }
-        if !self.solved.is_empty() {
-            let names: Vec<&str> =
-                self.solved.iter().map(|&i| model.network.species[i].as_str()).collect();
-            notes.push(format!(
-                "Solved exactly from the species upstream, and not simulated: {}.",
-                listed(&names)
-            ));
-        }
-        if self.options.time.is_some()
-            && (self.options.rtol.is_some() || self.options.atol.is_some())
-        {
-            notes.push("The run has a fixed time, so rtol and atol do not apply.".into());
-        }
-        notes
-    }
 }
 
 /// A replica in which nothing can fire holds for as long as the initial state does.
 fn holding(graph: &mut Graph, network: &Network, start: &[f64]) -> Holding {
     let total: f64 = graph.evaluate(&network.laws(), start, &[]).iter().sum();
     Holding::Mean { idle: if total.is_normal() { 1.0 / total } else { 1.0 } }
-}
-
-fn listed(names: &[&str]) -> String {
-    const MOST: usize = 12;
-    match names.len().saturating_sub(MOST) {
-        0 => names.join(", "),
-        more => format!("{} and {more} more", names[..MOST].join(", ")),
-    }
 }
