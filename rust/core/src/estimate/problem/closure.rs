@@ -34,7 +34,7 @@ impl Problem<'_> {
         if closed.is_whole() {
             let solved = closed.reduce(graph, &self.outputs, &|| self.watch.halted());
             self.closed = solved.map(|_| Arc::new(closed) as _);
-        } else if self.may_rewrite(graph, &closed, parameters)
+        } else if self.may_rewrite(graph, &closed, parameters, &slopes)
             && let Some(formulas) = self.upstream_formulas(graph, &closed, parameters, &slopes)
         {
             let reduced = Reduced::upstream_of(self.reduced.model, graph, &formulas);
@@ -46,16 +46,19 @@ impl Problem<'_> {
 
     /// Not if the user fixed how the whole network is to run, nor if the part that is left out
     /// could hide an extinction, or a parameter that has no derivative.
-    fn may_rewrite(&self, graph: &mut Graph, closed: &Closed, parameters: &[usize]) -> bool {
+    fn may_rewrite(
+        &self,
+        graph: &mut Graph,
+        closed: &Closed,
+        parameters: &[usize],
+        slopes: &[Slopes],
+    ) -> bool {
         let (options, model, network) = (self.options, self.reduced.model, &self.network);
         let solved = self.reduced.species.iter().enumerate().filter(|pair| closed.holds(pair.0));
         let amounts: Vec<Node> = solved.map(|(_, &index)| model.initial_amounts[index]).collect();
         let formulas = [&self.reduced.laws()[..], &self.formulas].concat();
         let mut rough = graph.parameters_of(&[&graph.thresholds(&formulas)[..], &amounts].concat());
         rough.extend(self.reduced.stepped_parameters(graph));
-        rough.extend(parameters.iter().filter(|&&index| {
-            self.reduced.draws_opened_by(graph, index).is_some_and(|opening| opening != Node::ZERO)
-        }));
         let (at_first, emptiest) = (
             network.frozen(graph, &self.initial_state),
             network.run_down(graph, &self.initial_state),
@@ -64,6 +67,7 @@ impl Problem<'_> {
             && options.burn_in.is_none()
             && matches!(options.method, Method::Auto | Method::Poisson)
             && !parameters.iter().any(|index| rough.contains(index))
+            && slopes.iter().all(|slopes| slopes.draws.is_none_or(|opening| opening == Node::ZERO))
             && network.frozen(graph, &emptiest) == at_first
     }
 
