@@ -1,4 +1,4 @@
-//! The outcomes of a burst that reads no count, for Walker's alias method.
+//! Walker's alias method, and its table of the outcomes of a burst that reads no count.
 
 use crate::expr::{Graph, Op, Tape};
 use crate::network::Effect;
@@ -59,7 +59,7 @@ impl Alias {
 }
 
 /// For each cell, the share of its own outcome, and the outcome that makes up the rest.
-fn shares(mut masses: Vec<f64>) -> Vec<(f64, usize)> {
+pub fn shares(mut masses: Vec<f64>) -> Vec<(f64, usize)> {
     let count = masses.len();
     masses.iter_mut().for_each(|mass| *mass *= count as f64);
     let (mut short, mut ample): (Vec<usize>, Vec<usize>) =

@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::factors::{Factors, Product};
 use super::lists::Lists;
+use crate::sim::alias::shares;
 
 /// With fewer partners, updating each of a factor's terms is cheaper than a second selection.
 const HUB_PARTNERS: usize = 12;
@@ -118,24 +119,12 @@ fn merge(laws: &[Product]) -> (Vec<Term>, Vec<Slot>) {
         let members = members.get(term);
         let scale: f64 = members.iter().map(|&law| laws[law].scale).sum();
         let first = slots.len() as u32;
-        slots.extend(alias_table(members.iter().map(|&law| (law, laws[law].scale / scale))));
+        let cells = shares(members.iter().map(|&law| laws[law].scale / scale).collect());
+        slots.extend(cells.into_iter().enumerate().map(|(own, (share, other))| Slot {
+            cut: own as f64 + share,
+            laws: [own, other].map(|member| members[member] as u32),
+        }));
         Term { product: Product { scale, ..laws[members[0]] }, first, laws: members.len() as u32 }
     });
     (terms.collect(), slots)
-}
-
-/// Equally likely slots, in which each law has its share in all.
-fn alias_table(shares: impl ExactSizeIterator<Item = (usize, f64)>) -> impl Iterator<Item = Slot> {
-    let length = shares.len() as f64;
-    let mut slots: Vec<_> = shares.map(|(law, share)| (share * length, [law as u32; 2])).collect();
-    let (mut short, mut long): (Vec<_>, Vec<_>) =
-        (0..slots.len()).partition(|&slot| slots[slot].0 < 1.0);
-    while let (Some(taker), Some(&giver)) = (short.pop(), long.last()) {
-        slots[taker].1[1] = slots[giver].1[0];
-        slots[giver].0 -= 1.0 - slots[taker].0;
-        if slots[giver].0 < 1.0 {
-            short.extend(long.pop());
-        }
-    }
-    (0..).zip(slots).map(|(index, (own, laws))| Slot { cut: f64::from(index) + own, laws })
 }
