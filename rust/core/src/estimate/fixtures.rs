@@ -1,6 +1,7 @@
 //! Small models, and the stages up to each one, for the tests of that stage.
 
 use super::problem::{Budget, Options, Problem, Tolerance};
+use super::sample::{Averages, Run};
 use super::select::{Selection, Selector, Targets};
 use crate::expr::Graph;
 use crate::network::Model;
@@ -39,4 +40,27 @@ pub fn selection(problem: &Problem, graph: &mut Graph) -> Selection {
     let selector = Selector::explore(problem, graph, budget, 1).unwrap();
     let targets = Targets::new(graph, &problem.outputs);
     selector.select(problem, graph, budget, &targets).unwrap()
+}
+
+/// The first stage of a run that averages the outputs, with what is left of its budget.
+pub fn started<'a>(
+    problem: &'a Problem,
+    selection: &'a Selection,
+    graph: &mut Graph,
+) -> (Averages, Run<'a>, Budget) {
+    let mut budget = Budget::new(problem.options);
+    let (averages, run) =
+        Averages::start(problem, selection, graph, &problem.outputs, &mut budget).unwrap();
+    (averages, run, budget)
+}
+
+/// The same run, taken to the time that the options give.
+pub fn finished<'a>(
+    problem: &'a Problem,
+    selection: &'a Selection,
+    graph: &mut Graph,
+) -> (Averages, Run<'a>) {
+    let (averages, mut run, mut budget) = started(problem, selection, graph);
+    run.finish(&mut budget, |_| 0.0).unwrap();
+    (averages, run)
 }

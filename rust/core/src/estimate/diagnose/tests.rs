@@ -1,17 +1,14 @@
 use super::{of_means, of_run};
 use crate::estimate::doubt::Doubt;
-use crate::estimate::fixtures::{birth_death, problem, selection};
-use crate::estimate::problem::{Budget, Options, Shadow};
-use crate::estimate::sample::Averages;
+use crate::estimate::fixtures::{birth_death, finished, problem, selection};
+use crate::estimate::problem::{Options, Shadow};
 
 fn doubts(time: f64, burn_in: Option<f64>) -> Vec<Doubt> {
     let options = Options { time: Some(time), burn_in, shadow: Shadow::None, ..Options::default() };
-    let (model, budget) = (birth_death(), &mut Budget::new(&options));
+    let model = birth_death();
     let (problem, mut graph) = problem(&model, "X", &options);
     let selection = selection(&problem, &mut graph);
-    let (averages, mut run) =
-        Averages::start(&problem, &selection, &mut graph, &problem.outputs, budget).unwrap();
-    run.finish(budget, |_| 0.0).unwrap();
+    let (averages, run) = finished(&problem, &selection, &mut graph);
     let of_means = of_means(&problem, &selection, &mut graph, &run, &averages).unwrap();
     [of_means, of_run(&problem, &selection, &run)].concat()
 }

@@ -1,17 +1,16 @@
-use super::Averages;
-use crate::estimate::fixtures::{abundant_dimer, birth_death, problem, selection};
-use crate::estimate::problem::{Budget, Options, Shadow};
+use crate::estimate::fixtures::{
+    abundant_dimer, birth_death, finished, problem, selection, started,
+};
+use crate::estimate::problem::{Options, Shadow};
 
 #[test]
 fn a_run_of_fixed_time_has_that_time_in_the_batches_that_were_asked_for() {
     let options =
         Options { time: Some(2e4), batches: Some(40), shadow: Shadow::None, ..Options::default() };
-    let (model, budget) = (birth_death(), &mut Budget::new(&options));
+    let model = birth_death();
     let (problem, mut graph) = problem(&model, "X", &options);
     let selection = selection(&problem, &mut graph);
-    let (averages, mut run) =
-        Averages::start(&problem, &selection, &mut graph, &problem.outputs, budget).unwrap();
-    run.finish(budget, |_| 0.0).unwrap();
+    let (averages, run) = finished(&problem, &selection, &mut graph);
     assert!((run.time() / 2e4 - 1.0).abs() < 0.01);
     let mean = &averages.of(&run)[0].best;
     assert_eq!(mean.pulls.len(), 40);
@@ -24,9 +23,8 @@ fn a_run_of_fixed_time_has_that_time_in_the_batches_that_were_asked_for() {
 fn the_plain_interval_of_short_replicas_is_as_wide_as_their_starts() {
     let (model, options) = (abundant_dimer(), Options::default());
     let (problem, mut graph) = problem(&model, "Q", &options);
-    let (selection, budget) = (selection(&problem, &mut graph), &mut Budget::new(&options));
-    let (averages, run) =
-        Averages::start(&problem, &selection, &mut graph, &problem.outputs, budget).unwrap();
+    let selection = selection(&problem, &mut graph);
+    let (averages, run, _) = started(&problem, &selection, &mut graph);
     let answer = averages.of(&run).remove(0);
     assert!((1000.0..2000.0).contains(&answer.plain.memory()));
     assert!((answer.best.value - 1e6).abs() < 2.0 * answer.best.interval(0.95).half_width);
