@@ -11,6 +11,17 @@ use crate::shadow::Solution;
 use crate::sim::Job;
 use crate::stats::Statistic;
 
+/// The share of the tolerance that the bias of a step or of a window may take.
+pub const FOR_BIAS: f64 = 0.5;
+/// A step that is too large is divided by this, which leaves about a tenth of its bias.
+pub const SHRINKAGE: f64 = 3.0;
+/// The states that give a rough mean and spread of each output.
+const CENTRING_STATES: usize = 256;
+/// A slope counts less so many standard errors, so that noise does not pass for steepness.
+const NOISE_ERRORS: f64 = 2.0;
+/// Where paths never parted, the chance that noise in the shadow function passes for an effect.
+const FALSE_EFFECT: f64 = 0.01;
+
 /// Twice the largest relative bias of a central difference of a power law, over a relative step.
 pub fn power_law_bias(step: f64, power: f64) -> f64 {
     step * step * (1.0 + power) * (2.0 + power) / 3.0
@@ -82,7 +93,8 @@ impl Differences {
             Difference::Central => vec![(-step, step, 1.0)],
         };
         let (mut experiments, mut terms) = (Vec::new(), Vec::new());
-        let centres = context.1.survey.sample.thinned(256).profiles(graph, &problem.outputs);
+        let centres =
+            context.1.survey.sample.thinned(CENTRING_STATES).profiles(graph, &problem.outputs);
         for (low, high, weight) in stencil {
             let sides = [
                 Side::new(context, graph, parameter, low)?,
@@ -163,7 +175,7 @@ impl Differences {
 
     /// A guess at the relative bias of the step: twice what it is if the mean follows a power law.
     pub fn step_bias(&self, output: usize, derivative: &Statistic) -> f64 {
-        let slope = (derivative.value.abs() - 2.0 * derivative.variance().sqrt()).max(0.0);
+        let slope = (derivative.value.abs() - NOISE_ERRORS * derivative.variance().sqrt()).max(0.0);
         let power =
             if self.sizes[output] > 0.0 { slope * self.scale / self.sizes[output] } else { 0.0 };
         self.relative_step.map_or(0.0, |step| power_law_bias(step, power))
@@ -206,7 +218,7 @@ impl Differences {
                 && self.terms[0].2.each[output].varies;
             let informed = shadowed
                 .as_ref()
-                .is_some_and(|shadowed| self.complete || shadowed.differs_from_zero(0.01));
+                .is_some_and(|shadowed| self.complete || shadowed.differs_from_zero(FALSE_EFFECT));
             let answer =
                 Answer::verified(plain, shadowed, self.complete || never_parted && informed);
             let bias = self.step_bias(output, &answer.best) * answer.best.value.abs();

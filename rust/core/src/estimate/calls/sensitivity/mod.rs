@@ -23,6 +23,9 @@ use crate::estimate::select::{Selector, Targets};
 use crate::expr::Graph;
 use crate::network::Model;
 
+/// Looser than for means, since a derivative has far more variance.
+const DEFAULT_RTOL: f64 = 1e-2;
+/// Each pair of an output and a parameter takes a solve, and three sums in every batch.
 const MOST_PAIRS: usize = 20_000;
 
 /// The derivative of each output's stationary mean, or of its statistic, by each parameter. A species
@@ -46,7 +49,7 @@ pub fn sensitivity(
             "{pairs} pairs of output and parameter are past the limit of {MOST_PAIRS}; name fewer"
         );
         let tolerance = Tolerance {
-            relative: options.rtol.unwrap_or(1e-2),
+            relative: options.rtol.unwrap_or(DEFAULT_RTOL),
             absolute: options.atol.unwrap_or(0.0),
         };
         let (model, named) = resolve(model, parameters)?;

@@ -1,6 +1,6 @@
 //! The column of a parameter that has runs of its own. Its errors and its doubts stay there.
 
-use super::differences::Differences;
+use super::differences::{Differences, FOR_BIAS, SHRINKAGE};
 use super::parameter::Route;
 use super::schedule::{Centre, Schedule};
 use super::separate::Separate;
@@ -14,6 +14,8 @@ use crate::expr::Graph;
 /// Unless the step is given, it starts here, and shrinks while its bias is past the tolerance.
 pub const FIRST_STEP: f64 = 0.01;
 const LEAST_STEP: f64 = 1e-4;
+/// A run of fixed time has no tolerance, so its step may have this relative bias.
+const TIMED_BIAS: f64 = 0.02;
 
 impl Schedule<'_> {
     /// The functions for which the step is too large.
@@ -30,7 +32,7 @@ impl Schedule<'_> {
             let bias = differences.step_bias(function, derivative);
             let error = bias * derivative.value.abs() * self.parameters[index].scale;
             let is_timed = self.problem.options.time.is_some();
-            if is_timed { bias > 0.02 } else { error > allowed[function] / 2.0 }
+            if is_timed { bias > TIMED_BIAS } else { error > FOR_BIAS * allowed[function] }
         };
         (0..allowed.len()).filter(too_coarse).collect()
     }
@@ -96,7 +98,7 @@ impl Schedule<'_> {
             let too_large = large_steps(&derivatives);
             let may_go_on = !run.out_of_budget && !self.problem.watch.halted();
             if may_shrink && may_go_on && !too_large.is_empty() {
-                step /= 3.0;
+                step /= SHRINKAGE;
                 continue;
             }
             let mut column = self.findings(index, &derivatives, centre);

@@ -7,6 +7,13 @@ use crate::estimate::problem::{Method, Problem, Slopes};
 use crate::estimate::select::Selection;
 use crate::estimate::survey::Survey;
 use crate::expr::{Binary, Graph, Node, Unary};
+use crate::sim::State;
+
+/// The states on which slopes are measured, and the fewer that give a rough rate of turnover.
+const SLOPE_STATES: usize = 2048;
+const TURNOVER_STATES: usize = 512;
+/// The emptiest state is looked at, but weighs too little to move a mean.
+const EMPTIEST_WEIGHT: f64 = 1e-9;
 
 /// How the derivatives by a parameter are had.
 #[derive(Clone, Copy, PartialEq)]
@@ -189,13 +196,10 @@ impl Parameter {
             opening = graph.add_product(opening, blocked, magnitude);
         }
         // Beside the visited states, the emptiest one shows a leak that matters only there.
-        let mut sample = survey.sample.thinned(2048);
+        let mut sample = survey.sample.thinned(SLOPE_STATES);
         if self.value == 0.0 {
-            sample.push(
-                crate::sim::State::Row(&network.run_down(graph, sample.state(0))),
-                1e-9 * sample.weights[0],
-                0,
-            );
+            let emptiest = network.run_down(graph, sample.state(0));
+            sample.push(State::Row(&emptiest), EMPTIEST_WEIGHT * sample.weights[0], 0);
         }
         let mut highest_opening = 0.0;
         network
@@ -226,7 +230,7 @@ impl Parameter {
         let mut turnover = vec![0.0; problem.network.species.len()];
         for (reaction, rate) in reactions
             .iter()
-            .zip(survey.sample.thinned(512).profiles(graph, &problem.network.laws()))
+            .zip(survey.sample.thinned(TURNOVER_STATES).profiles(graph, &problem.network.laws()))
         {
             reaction.changes.iter().for_each(|change| turnover[change.0] += rate.mean / 2.0);
         }

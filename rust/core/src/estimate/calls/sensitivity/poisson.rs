@@ -16,6 +16,11 @@ use crate::stats::{Column, Statistic, Table};
 
 /// An error in ĝ enters a derivative times an elasticity of the distribution, allowed to be this.
 const FLOOR_GAIN: f64 = 1000.0;
+/// A first term is constant if, on so many states, it spreads by no more than so many floors.
+const FLATNESS_STATES: usize = 1024;
+const FLAT: f64 = 100.0;
+/// The chance that some window is taken for too short when none is.
+const FALSE_ALARM: f64 = 2e-3;
 
 /// The columns for one output and one parameter.
 struct Pair {
@@ -94,11 +99,11 @@ impl Poisson {
         let mut pace = poisson.averages.pace;
         if let Some(firsts) = firsts.as_ref().filter(|_| pace.exact && !pace.complete) {
             let nodes: Vec<Node> = firsts.iter().map(|first| first.shadowed).collect();
-            let profiles = selection.survey.sample.thinned(1024).profiles(graph, &nodes);
+            let profiles = selection.survey.sample.thinned(FLATNESS_STATES).profiles(graph, &nodes);
             pace.exact = profiles
                 .iter()
                 .zip(firsts)
-                .all(|(profile, first)| profile.variance.sqrt() <= 100.0 * first.floor);
+                .all(|(profile, first)| profile.variance.sqrt() <= FLAT * first.floor);
         }
         if !pace.exact && !wanted.is_empty() {
             pace.persistence = pace.persistence.or(Some(selection.survey.relaxation));
@@ -205,7 +210,7 @@ impl Poisson {
             let found = (pair.output, pair.score, tail.value.abs());
             tail.with_floor(pair.shadowed.map_or(0.0, |shadowed| shadowed.1))
                 .magnifying(&table.mean(of), self.leverages[pair.score])
-                .differs_from_zero(2e-3 / self.pairs.len() as f64)
+                .differs_from_zero(FALSE_ALARM / self.pairs.len() as f64)
                 .then_some(found)
         });
         found.collect()

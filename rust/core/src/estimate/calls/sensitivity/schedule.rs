@@ -3,7 +3,7 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use super::differences::Differences;
+use super::differences::{Differences, FOR_BIAS};
 use super::own_runs::FIRST_STEP;
 use super::parameter::{Parameter, Route};
 use super::poisson::Poisson;
@@ -22,6 +22,15 @@ use crate::tasks;
 
 /// The most times that the score window is doubled.
 const MOST_DOUBLINGS: usize = 5;
+/// Costs from a first stage are rough, so differences must promise this share of the work or less.
+const CLEAR_GAIN: f64 = 0.5;
+/// A parameter that the shared run serves as soon as this is not worth a trial of differences.
+const WORTH_A_TRIAL: f64 = SECOND;
+/// A trial costs about this many first stages, for it has two sides and their burn-in.
+const TRIAL_STAGES: f64 = 3.0;
+/// All trials may take this share of the shared run, and each this share of the budget.
+const FOR_TRIALS: f64 = 0.2;
+const FOR_A_TRIAL: f64 = 0.1;
 
 pub struct Schedule<'a> {
     pub problem: &'a Problem<'a>,
@@ -179,7 +188,7 @@ impl Schedule<'_> {
             // small, it bounds the bias. A run kept going by another parameter can resolve it.
             let mut biased = Vec::new();
             for &(_, function, tail) in short_windows.iter().filter(|short| short.0 == index) {
-                if tail * self.parameters[index].scale > allowed[function] / 2.0 {
+                if tail * self.parameters[index].scale > FOR_BIAS * allowed[function] {
                     biased.push(function);
                 }
                 derivatives[function].best.floor += tail;
@@ -287,18 +296,18 @@ impl Schedule<'_> {
         costs.sort_by(|a, b| b.1.total_cmp(&a.1));
         let Some(&(_, alone)) = costs.first() else { return };
         // The shared run lasts as long as its worst parameter needs, so take the worst ones first.
-        let (mut differences, mut trials, mut best) = (0.0, 0.0, (0, alone / 2.0));
+        let (mut differences, mut trials, mut best) = (0.0, 0.0, (0, CLEAR_GAIN * alone));
         for (count, &(index, cost)) in costs.iter().enumerate() {
             let parameter = &self.parameters[index];
-            trials += run.cost_at(3.0);
-            if cost < SECOND
+            trials += run.cost_at(TRIAL_STAGES);
+            if cost < WORTH_A_TRIAL
                 || differences > best.1
-                || trials > 0.2 * alone
+                || trials > FOR_TRIALS * alone
                 || parameter.doubt.is_some()
             {
                 break;
             }
-            let mut allowance = budget.split_off(0.1);
+            let mut allowance = budget.split_off(FOR_A_TRIAL);
             let started = Differences::start(
                 (self.problem, self.selection),
                 graph,

@@ -2,7 +2,8 @@
 //! stages. They serve where a step changes the states that can be reached, so that nothing which
 //! the survey and the shadow function know of the model carries over.
 
-use super::differences::power_law_bias;
+use super::DEFAULT_RTOL;
+use super::differences::{FOR_BIAS, SHRINKAGE, power_law_bias};
 use super::parameter::Parameter;
 use crate::error::{Error, Result};
 use crate::estimate::calls::means::{Measured, measure};
@@ -23,15 +24,25 @@ const WITH_OUTER: Stencil = &[(-1.0, -0.5), (1.0, 0.5), (0.0, 0.0), (-2.0, 0.0),
 const FORWARD: Stencil = &[(1.0, 1.0), (0.0, -1.0)];
 const TWICE_FORWARD: Stencil = &[(1.0, 2.0), (2.0, -0.5), (0.0, -1.5)];
 
-/// The shares of the tolerance that go to the runs' error, and at most to the step's bias.
+/// The share of the tolerance that goes to the runs' error.
 const FOR_NOISE: f64 = 0.5;
-const FOR_BIAS: f64 = 0.5;
+/// The bias goes as the square of the relative step. So many roots of `rtol` leave it a third of
+/// the tolerance, for as long as the step is small.
+const STEP_IN_ROOTS: f64 = 0.4;
+const LARGEST_STEP: f64 = 0.1;
 /// At 0 a parameter has no size of its own. Its runs get this share of the tolerance, and its step
 /// starts at this share of its scale, and grows until its effect is this many half-widths.
 const TOLERANCE_AT_ZERO: f64 = 0.3;
 const STEP_AT_ZERO: f64 = 0.01;
 const RESOLVED: f64 = 10.0;
+/// It grows by this factor while it is under this share of the scale, and changes at most so often.
+const GROWTH: f64 = 5.0;
+const SMALL_AT_ZERO: f64 = 0.2;
 const MOST_ROUNDS: usize = 5;
+/// A run is begun only if it can afford this share of the survey at the parameter's own value.
+const LEAST_SURVEY: f64 = 0.5;
+/// A bias is judged at this confidence, so that the step does not depend on the user's.
+const BIAS_CONFIDENCE: f64 = 0.95;
 
 pub struct Separate<'a> {
     pub problem: &'a Problem<'a>,
@@ -40,7 +51,7 @@ pub struct Separate<'a> {
     /// The outputs at the parameter's own value, and whether they were had exactly.
     pub centre: &'a [Answer],
     pub exact: bool,
-    /// The survey at that value. A run that cannot afford as much is not begun.
+    /// The survey at that value.
     pub survey: &'a Survey,
     /// The seconds of a timeout that are kept for other parameters.
     pub reserve: f64,
@@ -65,9 +76,9 @@ impl Separate<'_> {
     ) -> Result<(Vec<Finding>, Option<String>)> {
         let (options, parameter) = (self.problem.options, self.parameter);
         let Some(whole) = &parameter.whole else { return self.off_zero(budget) };
-        // The bias goes as the square of the step, and this leaves it a third of the tolerance.
         let relative = Some(self.problem.tolerance.relative).filter(|&rtol| rtol > 0.0);
-        let by_tolerance = (0.4 * relative.unwrap_or(0.01).sqrt()).min(0.1);
+        let by_tolerance =
+            (STEP_IN_ROOTS * relative.unwrap_or(DEFAULT_RTOL).sqrt()).min(LARGEST_STEP);
         let share = options.step.unwrap_or(if self.exact { 0.0 } else { by_tolerance });
         let mut least = (share * parameter.scale / whole.unit).round().max(1.0);
         let (model, graph) = (self.problem.reduced.model, &mut graph.clone());
@@ -92,7 +103,7 @@ impl Separate<'_> {
                 (findings, too_coarse) = self.derivatives(&wider, biased);
             }
             if too_coarse && options.step.is_none() && self.may_go_on(&sides) {
-                least = (least / 3.0).ceil();
+                least = (least / SHRINKAGE).ceil();
                 continue;
             }
             let (kind, sign) = if sides.stencil.starts_with(CENTRAL) {
@@ -146,17 +157,17 @@ impl Separate<'_> {
             if may_change
                 && may_grow
                 && is_sound
-                && step < 0.2 * scale
+                && step < SMALL_AT_ZERO * scale
                 && !self.shows_effect(&first)
             {
-                step *= 5.0;
+                step *= GROWTH;
                 continue;
             }
             let sides =
                 self.complete(step, (TWICE_FORWARD, TOLERANCE_AT_ZERO), vec![first], budget)?;
             let (findings, too_coarse) = self.derivatives(&sides, true);
             if too_coarse && may_change && self.may_go_on(&sides) {
-                (step, may_grow) = (step / 3.0, false);
+                (step, may_grow) = (step / SHRINKAGE, false);
                 continue;
             }
             let note = format!(
@@ -213,7 +224,8 @@ impl Separate<'_> {
     ) -> Result<Vec<Finding>> {
         let (parent, index) = (self.problem, self.parameter.index);
         let share_of_budget = budget.time(self.survey.event_cost) / runs as f64;
-        if parent.watch.halted() || share_of_budget < self.survey.cost_of(self.survey.steps) / 2.0 {
+        let least = LEAST_SURVEY * self.survey.cost_of(self.survey.steps);
+        if parent.watch.halted() || share_of_budget < least {
             return Ok(vec![Finding::missing(parent.watch.why_halted()); self.centre.len()]);
         }
         let place = |error: Error| error.within(format!("at {}", self.parameter.value + shift));
@@ -284,7 +296,7 @@ impl Separate<'_> {
             let sum = terms.fold(Statistic::exact(0.0), |sum, (&weight, point)| {
                 sum.plus(weight, &point.answer.best)
             });
-            (sum.value.abs() - errors * sum.interval(0.95).stderr).max(0.0) / sides.step
+            (sum.value.abs() - errors * sum.interval(BIAS_CONFIDENCE).stderr).max(0.0) / sides.step
         };
         let is_central = sides.stencil.starts_with(CENTRAL);
         let bend = sum(if is_central { &[1.0, 1.0, -2.0] } else { &[-2.0, 1.0, 1.0] }, 1.0);
@@ -301,7 +313,7 @@ impl Separate<'_> {
             bias = bias.min(third / 3.0 + sum(&[-4.0, -4.0, 6.0, 1.0, 1.0], 2.0) / 3.0);
         }
         // At an inflection there is no bend to see, but the slope is steep.
-        let steepness = (slope.value.abs() - slope.interval(0.95).half_width).max(0.0);
+        let steepness = (slope.value.abs() - slope.interval(BIAS_CONFIDENCE).half_width).max(0.0);
         let power =
             if centre == 0.0 { 0.0 } else { steepness * self.parameter.scale / centre.abs() };
         let share = power_law_bias(sides.step / self.parameter.scale, power);

@@ -11,6 +11,12 @@ const MISMATCH: f64 = 5e-3;
 /// A capacity is looked for from this many visited states, and at most this many firings away.
 const STARTS: usize = 32;
 const FURTHEST: f64 = 1000.0;
+/// Short of that, it is looked for twice as far as the counts ranged, and this much further.
+const FURTHER: f64 = 4.0;
+/// A sum that is this small beside its terms is 0 but for rounding.
+const ROUNDING: f64 = 1e-9;
+/// The steps that are tried for one that suits all totals. Small ratios of amounts need few.
+const STEPS_TRIED: u32 = 20;
 
 /// A sum of initial amounts that the steady state remembers.
 struct Total {
@@ -64,7 +70,7 @@ impl Whole {
         for weights in conserved.chain(frozen) {
             let parts = weights.iter().map(|&(species, weight)| weight * slopes[species]);
             let slope: f64 = parts.clone().sum();
-            if slope.is_nan() || slope.abs() > 1e-9 * parts.map(f64::abs).sum::<f64>() {
+            if slope.is_nan() || slope.abs() > ROUNDING * parts.map(f64::abs).sum::<f64>() {
                 species = species.or(weights.iter().map(|w| w.0).find(|&i| slopes[i] != 0.0));
                 let amounts = weights.iter().map(|&(i, weight)| (weight, amounts[i])).collect();
                 totals.push(Total { amounts, slope });
@@ -123,14 +129,14 @@ impl Whole {
                 let (low, high) = survey.sample.ranges()[species];
                 let unit = survey.sample.thinned(STARTS).states().find_map(|start| {
                     let mut state = start.to_vec();
-                    for _ in 0..(2.0 * (high - low) + 4.0).min(FURTHEST) as usize {
+                    for _ in 0..(2.0 * (high - low) + FURTHER).min(FURTHEST) as usize {
                         registers[..state.len()].copy_from_slice(&state);
                         tape.run_scalar(&mut registers);
                         let [law, by_parameter, by_count] =
                             [0, 1, 2].map(|root| registers[tape.outputs[root]]);
-                        if law <= 1e-9 * by_count.abs() {
+                        if law <= ROUNDING * by_count.abs() {
                             let unit = (by_count / by_parameter).abs();
-                            let is_zero = law.abs() <= 1e-9 * by_count.abs();
+                            let is_zero = law.abs() <= ROUNDING * by_count.abs();
                             return (is_zero && unit.is_normal()).then_some(unit);
                         }
                         apply(&reaction.changes, 1.0, &mut state);
@@ -159,7 +165,7 @@ impl Whole {
                 (moved / (total.slope * change) - 1.0).abs() <= MISMATCH
             })
         };
-        let mut tried = (0..20).map(|more| least + f64::from(more));
+        let mut tried = (0..STEPS_TRIED).map(|more| least + f64::from(more));
         tried.find(|count| in_proportion(count * self.unit) && in_proportion(-count * self.unit))
     }
 }
