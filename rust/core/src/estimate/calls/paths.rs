@@ -10,7 +10,10 @@ use crate::expr::Tape;
 use crate::network::{Model, Reduced};
 use crate::sim::{Observer, Seed, Simulator, State};
 
+/// A gigabyte of them.
 const MOST_VALUES: f64 = (1u64 << 27) as f64;
+/// Progress expects at most this many times the events so far, since a clock may still be at 0.
+const MOST_EXPECTED: f64 = 1e6;
 
 /// Exact paths from the initial state, recorded at `times`. Reads `replicas` (1 by default),
 /// `seed`, `threads` and the budgets (none by default) from the options.
@@ -76,7 +79,7 @@ pub fn simulate(
                     if group == 0 {
                         let expected = taken
                             * groups as f64
-                            * (times[times.len() - 1] / kernel.clock(0)).clamp(1.0, 1e6);
+                            * (times[times.len() - 1] / kernel.clock(0)).clamp(1.0, MOST_EXPECTED);
                         watch.expect(expected - std::mem::replace(&mut promised, expected));
                     }
                 }

@@ -9,11 +9,13 @@ use crate::estimate::select::Selection;
 /// nearly independent.
 const FEWEST_RELAXATIONS: f64 = 100.0;
 const SHORTEST_BATCH: f64 = 4.0;
+/// A run is counted in steps, so it meets a given time only to about this share.
+const ON_TIME: f64 = 0.99;
 
 /// What is wrong with a run as it stands, for every number that comes from it.
 pub fn of_run(problem: &Problem, selection: &Selection, run: &Run) -> Vec<Doubt> {
     let watch = &problem.watch;
-    let is_brief = problem.options.time.is_some_and(|time| run.time() < 0.99 * time);
+    let is_brief = problem.options.time.is_some_and(|time| run.time() < ON_TIME * time);
     let cut_short = run.is_cut_short();
     let mut doubts = Vec::new();
     if watch.interrupted() || cut_short || is_brief && (run.out_of_budget || watch.halted()) {

@@ -3,6 +3,7 @@
 use super::options::Options;
 use crate::estimate::cost::SECOND;
 
+/// About as long as a user will wait without having asked to.
 const DEFAULT: f64 = 60.0 * SECOND;
 
 /// Counted in events if the user gave a number, and else in the nanoseconds of a cost model. No

@@ -5,6 +5,9 @@ use crate::error::{Result, quoted, require, unknown};
 use crate::expr::{Graph, Node};
 use crate::shadow::MOST_FUNCTIONS;
 
+/// A bound stays well under 2^53, past which counts are not exact.
+const HIGHEST_BOUND: f64 = 1e15;
+
 pub struct GivenShadow {
     pub extra: Vec<Node>,
     /// The truncation's bounds, by species.
@@ -48,7 +51,7 @@ impl GivenShadow {
                     }
                     let (low, high) = (low.ceil(), high.floor());
                     require!(
-                        0.0 <= low && low <= high && high < 1e15,
+                        0.0 <= low && low <= high && high < HIGHEST_BOUND,
                         "the bounds of {} hold no valid counts",
                         quoted(name)
                     );

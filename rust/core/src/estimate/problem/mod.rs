@@ -31,6 +31,12 @@ use crate::shadow::{Sample, Solver};
 use crate::sim::{Holding, Seed};
 use crate::stats::Profile;
 
+/// Rough nanoseconds that following the rate equations may take.
+const KINETICS_ALLOWANCE: f64 = 3.0 * SECOND;
+/// A function with a mean near 0 is allowed this share of the tolerance of its spread, so that
+/// shadow functions can still be compared on it.
+const LEAST_ALLOWED: f64 = 1e-6;
+
 /// Each use of randomness has its own streams.
 #[derive(Clone, Copy)]
 pub enum Purpose {
@@ -53,9 +59,6 @@ impl Tolerance {
         self.absolute + self.relative * mean.abs()
     }
 }
-
-/// Rough nanoseconds that following the rate equations may take.
-const KINETICS_ALLOWANCE: f64 = 3.0 * SECOND;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Question {
@@ -215,15 +218,14 @@ impl<'a> Problem<'a> {
             && replicas.or(*batches).is_none()
     }
 
-    /// The error allowed in the mean of each function that is averaged. One with a mean near zero
-    /// is allowed a little, so that shadow functions can still be compared on it.
+    /// The error allowed in the mean of each function that is averaged.
     pub fn allowed_errors(&self, profiles: &[Profile]) -> Vec<f64> {
         let means: Vec<f64> = profiles.iter().map(|profile| profile.mean).collect();
         let allowed = match self.question {
             Question::Distribution => means.iter().map(|&mean| self.tolerance.at(mean)).collect(),
             _ => self.asked.allowed_errors(self.tolerance, &means),
         };
-        let least = profiles.iter().map(|of| 1e-6 * self.tolerance.at(of.variance.sqrt()));
+        let least = profiles.iter().map(|of| LEAST_ALLOWED * self.tolerance.at(of.variance.sqrt()));
         allowed.into_iter().zip(least).map(|(allowed, least)| allowed.max(least)).collect()
     }
 

@@ -6,6 +6,9 @@ use super::watch::Monitor;
 use crate::error::{Result, require};
 use crate::shadow::{Fit, Weights};
 
+/// The bytes of a thread's stack: as many as a main thread usually has.
+const STACK: usize = 8 << 20;
+
 /// Settings for every estimator. Set the ones that you need, and end with `..Options::default()`.
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Deserialize), serde(default, deny_unknown_fields))]
@@ -198,7 +201,7 @@ impl Options {
         self.check()?;
         let pool = rayon::ThreadPoolBuilder::new()
             .num_threads(self.threads.unwrap_or(0))
-            .stack_size(8 << 20)
+            .stack_size(STACK)
             .build();
         pool.map_err(|error| {
             crate::Error::Simulation(format!("threads could not be started: {error}"))

@@ -2,12 +2,16 @@
 
 use crate::error::Result;
 use crate::estimate::problem::Problem;
-use crate::expr::{Binary, Graph, Node};
+use crate::expr::{Binary, Graph, Node, Unary};
 use crate::shadow::Sample;
 
 /// The most bins of one output, and of all together.
 const MOST_BINS: usize = 1000;
-pub const MOST_IN_ALL: usize = 20_000;
+const MOST_IN_ALL: usize = 20_000;
+/// With more outputs, each would have fewer than ten bins.
+pub const MOST_OUTPUTS: usize = MOST_IN_ALL / 10;
+/// The run is longer than the pilot, so bins reach this share of its range further on each side.
+const MARGIN: f64 = 0.15;
 
 pub struct Bins {
     pub values: Vec<f64>,
@@ -26,8 +30,7 @@ impl Bins {
         let node = problem.outputs[output];
         super::whole_values(problem, sample, graph, output)?;
         let ends = sample.quantiles(graph, node, &[0.0, 1.0]);
-        // The run is longer than the pilot, and reaches further.
-        let margin = (0.15 * (ends[1] - ends[0])).floor();
+        let margin = (MARGIN * (ends[1] - ends[0])).floor();
         let lowest = if ends[0] >= 0.0 { (ends[0] - margin).max(0.0) } else { ends[0] - margin };
         let span = ends[1] + margin - lowest + 1.0;
         let width = (span / MOST_BINS.min(MOST_IN_ALL / problem.outputs.len()) as f64).ceil();
@@ -35,7 +38,7 @@ impl Bins {
 
         let above_lowest = graph.offset(node, -lowest);
         let scaled = graph.with_constant(Binary::Div, above_lowest, width);
-        let bin = graph.unary(crate::expr::Unary::Floor, scaled);
+        let bin = graph.unary(Unary::Floor, scaled);
         let mut indicators: Vec<Node> =
             (0..count).map(|index| graph.with_constant(Binary::Equal, bin, index as f64)).collect();
         let (below, last) =

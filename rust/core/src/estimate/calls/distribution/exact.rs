@@ -17,6 +17,7 @@ const TAIL: f64 = 1e-9;
 const WIDEST_RANGE: f64 = 1e5;
 /// The error is bounded for the cumulative probabilities at these quantiles.
 const CHECKED: [f64; 5] = [1e-4, 0.2, 0.5, 0.8, 1.0 - 1e-4];
+/// The pilot's rows are pooled into this many batches, for the plain estimates.
 const PLAIN_BATCHES: usize = 32;
 
 /// `states` are weighted by their probabilities. A brief run bounds the error of those.

@@ -4,7 +4,7 @@
 mod bins;
 mod exact;
 
-use self::bins::{Bins, MOST_IN_ALL};
+use self::bins::{Bins, MOST_OUTPUTS};
 use crate::error::{Result, require};
 use crate::estimate::diagnose::{Finding, Verdict};
 use crate::estimate::problem::{Budget, Options, Problem, Tolerance};
@@ -14,6 +14,9 @@ use crate::estimate::select::{Selection, Selector, Targets};
 use crate::expr::{Graph, Node};
 use crate::network::Model;
 use crate::shadow::Sample;
+
+/// It is the default of `atol` too, since most probabilities are near 0.
+const DEFAULT_RTOL: f64 = 1e-3;
 
 /// The distribution of one output, before its numbers are judged.
 struct Histogram {
@@ -30,11 +33,10 @@ struct Histogram {
 pub fn distribution(model: &Model, outputs: &[&str], options: &Options) -> Result<Distributions> {
     options.install(|| {
         require!(
-            outputs.len() <= MOST_IN_ALL / 10,
-            "a distribution takes at most {} outputs",
-            MOST_IN_ALL / 10
+            outputs.len() <= MOST_OUTPUTS,
+            "a distribution takes at most {MOST_OUTPUTS} outputs"
         );
-        let relative = options.rtol.unwrap_or(1e-3);
+        let relative = options.rtol.unwrap_or(DEFAULT_RTOL);
         let tolerance = Tolerance { relative, absolute: options.atol.unwrap_or(relative) };
         let (problem, mut graph) = Problem::new(model, outputs, options, tolerance)?;
         for (place, output) in problem.asked.outputs.iter().enumerate() {
