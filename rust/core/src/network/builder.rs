@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::equation::parse_parts;
-use super::{Effect, EventBuilder, Model, Reaction, mass_action};
+use super::{Effect, EventBuilder, LARGEST_CHANGE, Model, Reaction, mass_action};
 use crate::error::{Error, Result, quoted, require, unknown};
 use crate::expr::is_name;
 
@@ -36,7 +36,7 @@ impl ReactionText {
             let total: &mut i64 = changes.entry(name.as_str()).or_default();
             *total = total.saturating_add(*by);
             require!(
-                total.unsigned_abs() < 1 << 50,
+                total.unsigned_abs() < LARGEST_CHANGE,
                 "reaction {}: the stoichiometry of {} is out of range",
                 quoted(&self.name),
                 quoted(name)

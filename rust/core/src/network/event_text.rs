@@ -4,7 +4,7 @@
 //! holds the number of the present one. So the state stays whole, and those values stay parameters.
 
 use super::events::{Effect, Event, Manner};
-use super::{Model, Reaction};
+use super::{LARGEST_CHANGE, Model, Reaction};
 use crate::error::{Error, Result, quoted, require};
 use crate::expr::{Binary, Node};
 
@@ -114,7 +114,7 @@ impl Model {
             }
             reaction.changes.retain(|change| change.1 != 0);
             require!(
-                reaction.changes.iter().all(|change| change.1.unsigned_abs() < 1 << 50),
+                reaction.changes.iter().all(|change| change.1.unsigned_abs() < LARGEST_CHANGE),
                 "the stoichiometry {} is out of range",
                 quoted(name)
             );

@@ -37,6 +37,9 @@ use crate::matrix::reached;
 /// Doubles count exactly up to here.
 pub const LARGEST_COUNT: f64 = (1u64 << 53) as f64;
 
+/// A fixed change stays below this, so that its range fits in the mantissa of a double.
+const LARGEST_CHANGE: u64 = 1 << 50;
+
 /// Species and what a firing adds to each, in the order of the species.
 pub type Changes = Vec<(usize, i64)>;
 

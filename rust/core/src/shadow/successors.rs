@@ -89,10 +89,11 @@ pub fn tabulate_responses(
         for (response, values) in responses.iter_mut().zip(columns) {
             let table = graph.add_table(Table::Dense(values));
             let node = graph.lookup(table, here);
-            *match row.checked_sub(reactions) {
-                Some(score) => response.draws.entry(score).or_insert(node),
-                None => &mut response.jumps[row],
-            } = node;
+            if row < reactions {
+                response.jumps[row] = node;
+            } else {
+                response.draws.insert(row - reactions, node);
+            }
         }
     }
     responses

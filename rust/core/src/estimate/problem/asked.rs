@@ -3,7 +3,7 @@
 use super::Tolerance;
 use super::formula::Formula;
 use super::moments::{Leaf, Moments};
-use crate::error::{Result, quoted, require};
+use crate::error::{Error, Result, quoted, require};
 use crate::expr::{Binary, Graph, Node, Op, Unary};
 use crate::network::Model;
 use crate::stats::Statistic;
@@ -27,7 +27,8 @@ impl Summary {
     fn new(graph: &mut Graph, model: &Model, moments: &Moments, node: Node) -> Result<Self> {
         if let Some(&species) = graph.inputs_of(&[node]).first() {
             let name = &model.network.species[species];
-            require!(false, "{} is outside a statistic; write mean({name})", quoted(name));
+            let message = format!("{} is outside a statistic; write mean({name})", quoted(name));
+            return Err(Error::Model(message));
         }
         require!(
             !moments.reads_means(graph, &graph.thresholds(&[node])),

@@ -44,7 +44,7 @@ impl GivenShadow {
             }
             Shadow::Truncation { bounds } => {
                 for (name, low, high) in bounds {
-                    if !model.species().any(|known| known == name) {
+                    if !model.is_species(name) {
                         return Err(
                             unknown("species", name, model.species()).within("truncation bounds")
                         );

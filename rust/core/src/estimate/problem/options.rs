@@ -153,7 +153,7 @@ pub enum Difference {
 }
 
 impl Options {
-    pub(in crate::estimate) fn check(&self) -> Result<()> {
+    fn check(&self) -> Result<()> {
         for (name, value) in [("rtol", self.rtol), ("atol", self.atol), ("burn_in", self.burn_in)] {
             let value = value.unwrap_or(0.0);
             require!(

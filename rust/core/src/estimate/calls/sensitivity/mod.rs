@@ -95,7 +95,7 @@ fn stages(
 fn resolve<'a>(model: &'a Model, names: &[&str]) -> Result<(Cow<'a, Model>, Vec<Named>)> {
     let (mut species, mut named) = (Vec::new(), Vec::new());
     for &name in names {
-        let (index, value) = if model.species().any(|known| known == name) {
+        let (index, value) = if model.is_species(name) {
             species.push(name);
             (model.values.len() + species.len() - 1, model.evaluate(&[name])?[0])
         } else {
