@@ -1,8 +1,8 @@
 //! Sparse LU by the multifrontal method of Duff and Reid, in a minimum-degree order.
 //!
 //! The libraries with a sparse LU either work column by column, which is several times slower on
-//! a truncation, or nearly double the time of a first build. So only the order
-//! and the dense products come from libraries.
+//! a truncation, or nearly double the time of a first build. So only the order and the dense
+//! products come from libraries.
 
 mod front;
 #[cfg(test)]

@@ -110,7 +110,8 @@ impl Closed {
         differences.collect()
     }
 
-    /// The shadows read no closed species. None if a target needs too many moments, or one of a closed species with an open one.
+    /// The shadows read no closed species. None if a target needs too many moments, or one of a
+    /// closed species with an open one.
     pub fn reduce(&self, graph: &mut Graph, targets: &[Node], halt: Halt) -> Option<Vec<Solution>> {
         let mut moments = Moments { closed: self, monomials: Vec::new(), places: BTreeMap::new() };
         let targets = Polynomial::of(graph, targets, &self.part.dependent).into_iter();

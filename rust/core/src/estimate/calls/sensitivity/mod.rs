@@ -28,13 +28,13 @@ const DEFAULT_RTOL: f64 = 1e-2;
 /// Each pair of an output and a parameter takes a solve, and three sums in every batch.
 const MOST_PAIRS: usize = 20_000;
 
-/// The derivative of each output's stationary mean, or of its statistic, by each parameter. A species
-/// among the parameters stands for its initial amount. By a total amount or a copy number, it is a
-/// difference of whole molecules. A parameter whose own runs fail is NaN, with a warning.
+/// The derivative of each output's stationary mean, or of its statistic, by each parameter. A
+/// species among the parameters stands for its initial amount. By a total amount or a copy number,
+/// it is a difference of whole molecules. A parameter whose own runs fail is NaN, with a warning.
 ///
 /// # Errors
-/// As for [`steady_state`](crate::steady_state); also if [`Method::Poisson`](crate::Method::Poisson) is asked for a
-/// parameter that it cannot serve.
+/// As for [`steady_state`](crate::steady_state); also if [`Method::Poisson`](crate::Method::Poisson)
+/// is asked for a parameter that it cannot serve.
 pub fn sensitivity(
     model: &Model,
     outputs: &[&str],

@@ -54,7 +54,7 @@ pub struct Parameter {
     /// The size that steps and tolerances are relative to: the value, unless that is zero.
     pub scale: f64,
     pub slopes: Slopes,
-    /// For each output, whether any path of reactions leads to it from this parameter.
+    /// For each averaged function, whether this parameter can affect its mean.
     pub reaches: Vec<bool>,
     /// The Fisher information about `ln(scale)` in a unit of time.
     pub information: f64,
@@ -151,8 +151,8 @@ impl Parameter {
             _ => {
                 return Err(Error::Model(format!(
                     "the method poisson cannot serve parameter {}: at its value of {}, raising it \
-                     starts a reaction that cannot fire now, or a law or a draw has no finite slope; use the \
-                     method auto or cfd",
+                     starts a reaction that cannot fire now, or a law or a draw has no finite \
+                     slope; use the method auto or cfd",
                     self.name, self.value
                 )));
             }
@@ -242,7 +242,7 @@ impl Parameter {
 
 /// Whether all the slopes are 0 for as long as the `frozen` species keep their counts in `state`.
 fn is_inert(graph: &mut Graph, slopes: &Slopes, frozen: &[usize], state: &[f64]) -> bool {
-    // In full, since the parameter is not inert if it has a slope of any kind.
+    // Every field is named, so that a new kind of slope cannot be overlooked.
     let Slopes { laws, outputs, draws } = slopes;
     let all: Vec<Node> = laws.iter().map(|law| &law.1).chain(outputs).copied().collect();
     let held =
