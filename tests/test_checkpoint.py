@@ -242,11 +242,14 @@ def test_format_1_takes_a_lambda_on_trust_once(tmp_path):
 def test_a_locked_folder_is_refused_before_the_run_unless_lines_are_only_added(
     tmp_path, monkeypatch, capsys
 ):
-    file = tmp_path / "kept"
+    file, by_command = tmp_path / "kept", tmp_path / "by_command"
     ssa.sweep(BIRTH_DEATH, {"k_s": 200}, checkpoint=file)
+    main(["sweep", "birth_death", "--grid", "k_s=200", "--checkpoint", str(by_command)])
     # Modes do not bind the root user, who may be running the tests.
     monkeypatch.setattr(os, "access", lambda path, mode: Path(path) != tmp_path.resolve())
     assert resumed(file)[1] == 2
+    assert main(["sweep", "birth_death", "--grid", "k_s=7", "--checkpoint", str(by_command)]) == 0
+    capsys.readouterr()
     assert main(["mean", "birth_death", "--save", str(file)]) == 2
     out, error = capsys.readouterr()
     assert not out and f"{file}: Permission denied in its folder" in error

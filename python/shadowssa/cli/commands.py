@@ -73,7 +73,8 @@ def _check_files(files: Options, options: Options) -> None:
     uses = {os.path.realpath(options["model"]): "the model"}
     for name, path in {**files, "checkpoint": options.get("checkpoint")}.items():
         if path is not None:
-            check_writable(path)
+            if name in files:  # A sweep checks its checkpoint, to which it may only have to append.
+                check_writable(path)
             use = uses.setdefault(os.path.realpath(path), f"--{name}")
             if use != f"--{name}":
                 raise ModelError(f"--{name} would overwrite {path}, which is the file of {use}")
