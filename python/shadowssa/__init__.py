@@ -6,7 +6,8 @@ from .errors import Error, ModelError, ModelWarning, ReliabilityWarning, Simulat
 from .estimators import distribution, sensitivity, simulate, steady_state
 from .event import Event
 from .importing import load, loads
-from .model import Model, Reaction
+from .model import Model
+from .reaction import Reaction
 from .results import Estimate, load_result
 from .shadow import Basis, Truncation
 from .sweeps import sweep

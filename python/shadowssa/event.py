@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from .entries import entries, expression_text
 from .errors import ModelError
-from .reaction import entries, expression_text
 
 
 @dataclass(frozen=True, init=False)

@@ -10,12 +10,11 @@ from typing import Any, NoReturn, TypeVar
 
 from . import _core
 from .content import Content
+from .entries import as_number, entries, expression_text, number_text
 from .errors import ModelError
 from .event import Event
 from .messages import listing, printable, suggestion, warn_of_changes
-from .reaction import Reaction, as_number, entries, expression_text, number_text, terms_text
-
-__all__ = ["Model", "Reaction"]
+from .reaction import Reaction, terms_text
 
 T = TypeVar("T")
 

@@ -11,10 +11,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..content import Content
+from ..entries import as_number
 from ..errors import ModelError
 from ..messages import printable, warn_of_changes
 from ..model import Model
-from ..reaction import as_number
 from . import limits
 from .bng import read_net
 from .bng_blocks import is_bionetgen

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
+from ..entries import number_text
 from ..errors import ModelError
-from ..reaction import number_text
 from . import limits
 
 _INFIX = frozenset(["<", "<=", ">", ">=", "==", "!=", "&&", "||"])
