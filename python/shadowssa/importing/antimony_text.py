@@ -26,11 +26,11 @@ _DRAWING = frozenset(
     fontstyle fontweight species_end species_pos rxn_end rxn_pos b1 b2""".split()  # noqa: SIM905
 )
 _KINDS = ("model", "species", "reaction", "compartment")
-_CONSTANTS = {
+_SPELLINGS = {
     **{"True": "true", "TRUE": "true", "False": "false", "FALSE": "false"},
     **{"INF": "inf", "NaN": "nan", "NAN": "nan"},
 }
-_CONSTANTS_IN_ANY_CASE = frozenset(
+CONSTANTS = frozenset(
     "time pi avogadro true false inf infinity nan notanumber exponentiale".split()  # noqa: SIM905
 )
 _KEYWORDS = frozenset(
@@ -84,8 +84,8 @@ def with_names_escaped(code: str) -> str:
         elif word in _UNITS:
             before = re.split(r"[;\n]", code[max(token.start() - 200, 0) : token.start()])[-1]
             is_name = word in units and not re.search(r"^ *unit\b|\bhas\b", before)
-        elif word.lower() in _CONSTANTS_IN_ANY_CASE:
-            is_name = word not in _CONSTANTS_IN_ANY_CASE
+        elif word.lower() in CONSTANTS:
+            is_name = word not in CONSTANTS
         else:
             is_name = _is_a_function(word)
         return word + ESCAPE if is_name else word
@@ -185,7 +185,7 @@ def _with_plain_stoichiometries(code: str) -> str:
 
 def _with_plain_constants(code: str) -> str:
     """`True` is `true`, unless the model has something of that name."""
-    plain = {w: c for w, c in _CONSTANTS.items() if w in code and not _is_defined(w, code)}
+    plain = {w: c for w, c in _SPELLINGS.items() if w in code and not _is_defined(w, code)}
     if not plain:
         return code
     return re.sub(rf"{NUMBER}|{NAME}", lambda token: plain.get(token[0], token[0]), code)

@@ -9,9 +9,10 @@ from ..errors import ModelError
 from ..messages import listing
 from ..reaction import Reaction
 from .bng_blocks import Row, error_at, shown, split_blocks
-from .bng_math import LAWS, NAME, NUMBER, Law, operand
+from .bng_math import LAWS, Law, operand
 from .bng_symbols import NetSymbols
 from .formula import Formula
+from .infix import NAME, NUMBER
 from .laws import Step
 from .levels import low_level
 

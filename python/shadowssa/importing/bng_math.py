@@ -13,9 +13,7 @@ from ..errors import ModelError
 from . import limits
 from .bng_blocks import shown
 from .formula import check_depth
-
-NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
-NAME = r"[A-Za-z_][A-Za-z0-9_]*"
+from .infix import NAME, NUMBER
 
 _TOKEN = re.compile(rf"{NUMBER}|({NAME})(\s*\(\s*\)|\s*\()?|[<>=!~]=|&&|\|\||\s+|.")
 _SPELLINGS = {"~=": "!=", "~": "!", "_pi": repr(math.pi), "_e": repr(math.e)}
@@ -24,7 +22,6 @@ _UNCHANGED = frozenset(
     ["abs", "sqrt", "exp", "ln", "log2", "log10", "floor", "ceil", "min", "max"]
     + [f"{arc}{name}{h}" for name in ("sin", "cos", "tan") for arc in ("", "a") for h in ("", "h")]
 )
-_HIGHEST_ORDER = 100
 
 
 class Unsupported(ModelError):
@@ -146,8 +143,8 @@ def _michaelis_menten(constants: Sequence[str], reactants: Sequence[str], per: s
 
 def _choices(reactants: Sequence[str], per: str) -> list[str]:
     """A factor for each reactant: its molecules, less those that the reaction has taken."""
-    if len(reactants) > _HIGHEST_ORDER:
-        raise ModelError(f"a reaction has more than the limit of {_HIGHEST_ORDER} reactants")
+    if len(reactants) > limits.REACTANTS:
+        raise ModelError(f"a reaction has more than the limit of {limits.REACTANTS} reactants")
     factors = []
     for place, name in enumerate(reactants):
         taken = reactants[:place].count(name)

@@ -12,7 +12,8 @@ from ..content import Content
 from ..errors import ModelError
 from ..messages import listing, suggestion
 from .bng_blocks import Row, error_at, shown
-from .bng_math import NAME, NUMBER, Unsupported, expression, operand
+from .bng_math import Unsupported, expression, operand
+from .infix import NAME, NUMBER
 
 _Fields = tuple[Any, ...]  # the line of a row, and then the texts of its fields
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import libsbml
 
+from .antimony_text import CONSTANTS
 from .formula import ONE, Formula, number
 from .infix import NAME, NUMBER, TOKEN, guarded
 from .mathml import MathReader
@@ -25,10 +26,9 @@ _REACTION = re.compile(rf"(?:({NAME}) *:)?([^:]*?)([-=])>([^:]*)")
 _TERM = re.compile(rf"(?:({NUMBER})(?![eE]\d) *)?(\$?) *({NAME})")
 _DECLARATION = re.compile(r"(substanceOnly +)?(?:(const|var) +)?(?:(species|compartment) +)?(.*)")
 _ITEM = re.compile(rf"(\$?)({NAME})(?: +in +({NAME}))?(?: *(:?=)(.+))?")
-_RESERVED = frozenset(
-    """time pi avogadro true false inf infinity nan notanumber exponentiale default_compartment
-    model module function end species compartment const var substanceOnly formula reaction
-    in is at has unit delete""".split()  # noqa: SIM905
+_RESERVED = CONSTANTS.union(
+    """default_compartment model module function end species compartment const var substanceOnly
+    formula reaction in is at has unit delete""".split()  # noqa: SIM905
 )
 
 

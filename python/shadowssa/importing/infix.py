@@ -1,10 +1,10 @@
-"""Handing formulas in text to libSBML's parsers, which take liberties with names and numbers."""
+"""The names and numbers of formulas in text, and a guard against libSBML's liberties with them."""
 
 import re
 from collections.abc import Callable
 
-NAME = r"[A-Za-z_]\w*"
-NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
+NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+NAME = r"[A-Za-z_][A-Za-z0-9_]*"
 TOKEN = re.compile(rf"{NUMBER}|({NAME})( *\()?")
 """A number or a name. The second group tells a call from a variable."""
 

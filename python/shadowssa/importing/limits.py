@@ -12,6 +12,7 @@ INFIX_COPIES = 6  # operators in a row for which that parser copies an operand
 FORMULA_DEPTH = 100
 FORMULA_CHARACTERS = 1_000_000
 EXPANDED_CHARACTERS = 20_000_000  # all function calls of a model together
+REACTANTS = 100  # of one reaction in a .net file
 ANTIMONY_STATEMENTS = 30_000  # given to libAntimony, submodels and function calls expanded
 
 

@@ -6,9 +6,10 @@ from xml.parsers import expat
 from ..errors import ModelError
 from . import limits
 from .display_markup import without_display_markup
+from .infix import NUMBER
 from .sbml_level import with_one_level
 
-_DECIMAL = r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?"
+_DECIMAL = rf"[-+]?{NUMBER}"
 _WHOLE = r"[-+]?\d+"
 _NUMBERS = {  # by the type of a <cn>; "|" stands for <sep/>
     "e-notation": rf"{_DECIMAL}\s*\|\s*{_WHOLE}",
