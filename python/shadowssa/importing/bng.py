@@ -67,10 +67,7 @@ def _low_levels(symbols: NetSymbols, reactions: tuple[Reaction, ...]) -> list[st
     read = replace(content, reactions=reactions).compile().default_outputs()
     if not (low := low_level(content, steps, {name: symbols.start[name] for name in read})):
         return []
-    return [
-        f"by the rate laws, every species settles far below one molecule (the largest, {low[0]}, "
-        f"near {low[1]:.2g}); if amounts are not counts, give scale=N, the molecules in one unit"
-    ]
+    return [f"{low}; if amounts are not counts, give scale=N, the molecules in one unit"]
 
 
 class _Reactions:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from ..content import Content
 from .laws import Step
@@ -13,9 +14,20 @@ _STEADY_ROUNDS = 4  # for which the largest level must stay high, or low, to be 
 _LARGEST_FACTOR = 1e3  # by which a level moves in one round
 
 
+class LowLevel(NamedTuple):
+    species: str
+    level: float
+
+    def __str__(self) -> str:
+        return (
+            "by the rate laws, every species settles far below one molecule (the largest, "
+            f"{self.species}, near {self.level:.2g})"
+        )
+
+
 def low_level(
     symbols: Content, steps: Sequence[Step], start: Mapping[str, float]
-) -> tuple[str, float] | None:
+) -> LowLevel | None:
     """The highest of these species and its level, if all of them settle far below one molecule.
 
     Each round multiplies a level by the root of its inflow over its outflow. That ignores conserved
@@ -33,7 +45,7 @@ def low_level(
             return None
     name = max(levels, key=lambda name: levels[name])
     is_low = max(highest[-_STEADY_ROUNDS:]) < _FAR_BELOW_ONE
-    return (name, levels[name]) if is_low and abs(ratios[name] - 1) < 1e-3 else None
+    return LowLevel(name, levels[name]) if is_low and abs(ratios[name] - 1) < 1e-3 else None
 
 
 def _inflow_over_outflow(

@@ -205,10 +205,8 @@ class _Reader:
     def _law(self, reaction: str, law: Any, reactants: list[tuple[str, Formula]]) -> Formula:
         if law is None or law.getMath() is None:
             raise ModelError("it has no rate law that can be read; give it one")
-        if law.getSubstanceUnits() not in ("", "substance") or law.getTimeUnits() not in (
-            "",
-            "time",
-        ):
+        substance, time = law.getSubstanceUnits(), law.getTimeUnits()
+        if substance not in ("", "substance") or time not in ("", "time"):
             self._source.warn(
                 f"reaction {reaction}: its law has units of its own, which are ignored"
             )

@@ -162,7 +162,7 @@ class _Translator:
             return
         start = {name: amounts[name] for name in network.default_outputs()}
         if low := low_level(self._symbols.content(), steps, start):
-            units.report_low_level(source, self._scale, start, *low)
+            units.report_low_level(source, self._scale, start, low)
 
     def _note_conventions(self) -> None:
         source = self._source

@@ -5,6 +5,7 @@ from typing import Literal, TypeAlias
 
 from ..errors import ModelError
 from ..messages import listing
+from .levels import LowLevel
 from .source import Source, Unit
 
 Scale: TypeAlias = float | Literal["units"] | None
@@ -86,14 +87,11 @@ def check_amounts(
 
 
 def report_low_level(
-    source: Source, scale: float | None, amounts: Mapping[str, float], name: str, level: float
+    source: Source, scale: float | None, amounts: Mapping[str, float], low: LowLevel
 ) -> None:
     """Every species settles far below one molecule. They may be rare, or in another unit."""
-    problem = (
-        f"by the rate laws, every species settles far below one molecule (the largest, {name}, "
-        f"near {level:.2g}); give {'a larger ' if scale else ''}{_ASK}"
-    )
-    species = source.species[name]
+    problem = f"{low}; give {'a larger ' if scale else ''}{_ASK}"
+    species = source.species[low.species]
     has_unit = species.unit is not None and species.unit.declared
     is_small = (source.compartments.get(species.compartment or "") or 1) < 1
     is_unlikely = species.unit != _ITEM and (
