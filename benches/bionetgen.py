@@ -7,12 +7,13 @@ import warnings
 
 import bngsim
 import numpy as np
-from measure import ROOT, best_of, main, one_thread, peak_megabytes, table
+from folders import MODELS, SHARED
+from measure import best_of, main, one_thread, peak_megabytes, table
 
 import shadowssa as ssa
 
-PUBLISHED = ROOT.parent / "shared" / "published"
-OUR_OWN = ROOT / "tests" / "models" / "signal.net"
+PUBLISHED = SHARED / "published"
+OUR_OWN = MODELS / "signal.net"
 END_TIMES = {
     OUR_OWN: 20,
     PUBLISHED / "CaOscillate_Sat.net": 2,

@@ -16,11 +16,11 @@ from functools import cache
 from unittest import mock
 
 import measure
+from folders import MODELS, SHARED
 from measure import best_of, one_thread, table, timed
 
 import shadowssa as ssa
 
-SHARED = measure.ROOT.parent / "shared"
 NETWORKS = ["multisite2", "egfr_net", "prion_aggregation", "multisite_phos", "BCR", "fceri_gamma2"]
 SMALL = {"birth_death": "S", "focusing": "R", "schlogl": "X", "two_gene": "pAB", "chain200": "X200"}
 KERNELS = ["lanes", "rejection"]
@@ -160,7 +160,7 @@ def small_costs():
     warnings.simplefilter("ignore")
     costs = {}
     for name in filter(picked, SMALL):
-        model = load(measure.MODELS / f"{name}.ant")
+        model = load(MODELS / f"{name}.ant")
         if name != "chain200":  # whose call is mostly not simulation
             options = {"shadow": None, "rtol": 1e-9, "max_events": 3e7}
             taken, result = timed(one_thread, ssa.steady_state, model, SMALL[name], **options)

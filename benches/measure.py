@@ -1,7 +1,6 @@
-"""What the benchmarks share: models, true values, clocks, peak memory and Markdown tables."""
+"""What the benchmarks share: the command line, clocks, peak memory and Markdown tables."""
 
 import argparse
-import json
 import multiprocessing
 import os
 import platform
@@ -13,12 +12,11 @@ from concurrent.futures import ProcessPoolExecutor
 from importlib import metadata
 from pathlib import Path
 
+from folders import REFERENCE, ROOT
+
 import shadowssa as ssa
 
-ROOT = Path(__file__).resolve().parents[1]
-MODELS = ROOT / "tests" / "models"
 OUT = ROOT / "benches" / "out"
-REFERENCE = json.loads((MODELS / "reference.json").read_text())
 
 
 def main(description, sections, packages=()):

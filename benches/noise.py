@@ -8,13 +8,13 @@ time is scaled by the square of the ratio. It takes about a minute.
 
 import argparse
 import statistics
-from pathlib import Path
 
+from folders import SHARED
 from measure import one_thread, timed
 
 import shadowssa as ssa
 
-RECEPTOR = Path(__file__).resolve().parents[2] / "shared/published/BIOMD0000000637_gpcr.xml"
+RECEPTOR = SHARED / "published" / "BIOMD0000000637_gpcr.xml"
 RTOL, PLAIN_RTOL = 1e-3, 1e-2
 
 

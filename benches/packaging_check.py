@@ -16,8 +16,8 @@ import time
 import venv
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parent.parent
-MODELS = ROOT / "tests" / "models"
+from folders import MODELS, REFERENCE, ROOT
+
 WAYS = ("wheel", "sdist", "git")
 
 
@@ -58,7 +58,7 @@ def check(way, folder):
     subprocess.run([scripts / "shadowssa", *job, *files], **outside)
 
     found = json.loads((folder / "result.json").read_text())["elasticities"]["pAB"]
-    truth = json.loads((MODELS / "reference.json").read_text())["two_gene"]
+    truth = REFERENCE["two_gene"]
     for name, true in truth["elasticities"].items():
         allowed = 2 * (found[name]["half_width"] + truth["elasticity_half_width"])
         if not abs(found[name]["value"] - true) <= allowed:

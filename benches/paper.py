@@ -11,8 +11,9 @@ batches, so expect only their order of magnitude.
 from statistics import median
 
 import measure
+from folders import REFERENCE, ROOT
 from matplotlib.figure import Figure
-from measure import REFERENCE, interval, one_thread, table
+from measure import interval, one_thread, table
 
 import shadowssa as ssa
 
@@ -110,7 +111,7 @@ def focusing(quick):
         "The gain of stochastic focusing",
         f"d ln R / d ln k_s at `time={length}`, by a forward difference of 2%, as is the true "
         "value. SF is the shadow function: monomials to degree 3 and log(S + 2). A reduction is "
-        f"the variance of CRN over the method's. The plot is {file.relative_to(measure.ROOT)}.",
+        f"the variance of CRN over the method's. The plot is {file.relative_to(ROOT)}.",
         rows,
     )
 

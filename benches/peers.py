@@ -12,13 +12,14 @@ from statistics import NormalDist, median
 
 import measure
 import numpy as np
-from measure import REFERENCE, best_of, interval, one_thread, table, timed
+from folders import MODELS, REFERENCE, SHARED
+from measure import best_of, interval, one_thread, table, timed
 from simulators import PEERS, Rebop, Shadowssa, read_network
 
 import shadowssa as ssa
 
 OUTPUTS = {"birth_death": "S", "focusing": "R", "two_gene": "pAB", "chain200": "X200"}
-VILAR = measure.ROOT.parent / "shared" / "biomodels" / "BIOMD0000000035_vilar.xml"
+VILAR = SHARED / "biomodels" / "BIOMD0000000035_vilar.xml"
 REPEATS = 3
 Z95 = NormalDist().inv_cdf(0.975)
 WRONG = 4.5  # standard errors: one run makes dozens of comparisons
@@ -36,7 +37,7 @@ class Speed:
 def network(name):
     if name == "vilar":
         return read_network(name, VILAR, "R")
-    return read_network(name, measure.MODELS / f"{name}.ant", OUTPUTS[name])
+    return read_network(name, MODELS / f"{name}.ant", OUTPUTS[name])
 
 
 @cache

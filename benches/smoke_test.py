@@ -8,11 +8,11 @@ reads SBML, flat Antimony, and Antimony that only the library can read. It needs
 
 import math
 import sys
-from pathlib import Path
+
+from folders import FAULTS
 
 import shadowssa as ssa
 
-FILES = Path(__file__).resolve().parent.parent / "tests" / "faults"
 RTOL = 1e-3
 CASES = [  # the file, its scale, an output and its true mean
     ("copasi_nM_zero_start.xml", "units", "X", 20 * 0.602214076),
@@ -23,7 +23,7 @@ CASES = [  # the file, its scale, an output and its true mean
 
 def main():
     for name, scale, output, true in CASES:
-        model = ssa.load(FILES / name, scale=scale)
+        model = ssa.load(FAULTS / name, scale=scale)
         found = ssa.steady_state(model, output, rtol=RTOL, seed=1)[output].value
         if not math.isclose(found, true, rel_tol=3 * RTOL):
             sys.exit(f"{name}: the mean of {output} is {found}, not {true}")

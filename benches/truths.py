@@ -1,17 +1,13 @@
 """Models whose stationary means and elasticities are known without simulation."""
 
-import json
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
+from folders import MODELS, REFERENCE
 from scipy import sparse, stats
 from scipy.sparse.linalg import spsolve
 
 import shadowssa as ssa
-
-MODELS = Path(__file__).resolve().parent.parent / "tests" / "models"
-REFERENCE = json.loads((MODELS / "reference.json").read_text())
 
 
 @dataclass(frozen=True)

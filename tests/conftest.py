@@ -1,26 +1,20 @@
-import json
-from pathlib import Path
-
 import pytest
-
-TESTS = Path(__file__).resolve().parent
+from folders import MODELS, REFERENCE, SHARED
 
 
 @pytest.fixture(scope="session")
 def shared():
     """The folder of public model files beside the repository."""
-    folder = TESTS.parent.parent / "shared"
-    if not folder.is_dir():
+    if not SHARED.is_dir():
         pytest.skip("no folder of public models at ../shared")
-    return folder
+    return SHARED
 
 
 @pytest.fixture(scope="session")
 def models():
-    return TESTS / "models"
+    return MODELS
 
 
 @pytest.fixture(scope="session")
-def reference(models):
-    """The true means and elasticities of the models in `models`."""
-    return json.loads((models / "reference.json").read_text())
+def reference():
+    return REFERENCE

@@ -16,6 +16,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from folders import SAVED
 
 import shadowssa as ssa
 from shadowssa.checkpoint import point_key, point_keys
@@ -23,7 +24,6 @@ from shadowssa.cli import main
 
 BIRTH_DEATH = ssa.examples.birth_death()
 GRID = {"k_s": [200, 500, 900]}
-SAVED = Path(__file__).parent / "saved"
 
 
 class Counting(ThreadPoolExecutor):

@@ -4,17 +4,16 @@ import inspect
 import re
 import shlex
 import shutil
-from pathlib import Path
 
 import matplotlib
 import pytest
+from folders import ROOT
 
 import shadowssa as ssa
 from shadowssa.cli import main
 
 matplotlib.use("agg")
 
-ROOT = Path(__file__).resolve().parent.parent
 BLOCK = re.compile(r"^```(python|sh|bash)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 

@@ -1,17 +1,14 @@
 """What a complete truncation knows beyond means."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
+from folders import FAULTS
 from scipy import stats
 from verdicts import assert_holds, doubted
 
 import shadowssa as ssa
 
 pytestmark = pytest.mark.filterwarnings("error::shadowssa.ReliabilityWarning")
-
-GENE_BURSTS = Path(__file__).resolve().parents[2] / "shared" / "published" / "gene_bursts.net"
 
 
 @pytest.mark.parametrize("mean", [0.5, 30, 20_000])
@@ -31,9 +28,8 @@ def test_values_that_lie_far_apart_are_listed_alone():
     assert_holds(found[2e6].plain, 10 / 32)
 
 
-@pytest.mark.skipif(not GENE_BURSTS.exists(), reason="needs the published models")
-def test_a_published_gene_with_two_modes_is_exact():
-    found = ssa.distribution(ssa.load(GENE_BURSTS), "S2", seed=1)
+def test_a_published_gene_with_two_modes_is_exact(shared):
+    found = ssa.distribution(ssa.load(shared / "published" / "gene_bursts.net"), "S2", seed=1)
     assert found["S2"].width == 1
     assert found.values @ found.probabilities == pytest.approx(383.792, abs=1e-3)
     assert found.half_widths.max() < 1e-7
@@ -43,9 +39,7 @@ def test_a_published_gene_with_two_modes_is_exact():
     "extra", ["", "=> P; 9*B\nP => ; P\nP = 0", "=> P; 9*B\nP => ; P\nB => A; 0.1*B*P\nP = 0"]
 )
 def test_an_impossible_event_is_exactly_zero(extra):
-    model = ssa.loads(
-        (Path(__file__).parent / "faults" / "impossible_event.ant").read_text() + extra
-    )
+    model = ssa.loads((FAULTS / "impossible_event.ant").read_text() + extra)
     found = ssa.steady_state(model, ["B > 5", *model.species], seed=1)["B > 5"]
     assert (found.value, found.half_width) == (0, 0)
 

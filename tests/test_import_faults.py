@@ -1,9 +1,9 @@
 """Files of kinds that are easy to misread, each with its right value."""
 
 import json
-from pathlib import Path
 
 import pytest
+from folders import FAULTS
 from model_files import laws, rates
 from stationary import exact_means
 
@@ -12,8 +12,6 @@ from shadowssa import ModelError, ModelWarning
 from shadowssa.cli import main
 
 pytestmark = pytest.mark.filterwarnings("error::shadowssa.ModelWarning")
-
-FAULTS = Path(__file__).parent / "faults"
 
 
 def load(name, **options):

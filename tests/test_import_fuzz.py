@@ -4,13 +4,12 @@ import faulthandler
 import random
 import re
 import warnings
-from pathlib import Path
 
 import pytest
+from folders import FAULTS, MODELS
 
 import shadowssa as ssa
 
-TESTS = Path(__file__).parent
 SECONDS_FOR_A_HANG = 300
 
 SUBMODELS = """function hill(x, k, n)
@@ -42,7 +41,7 @@ ODD = [
 
 
 def texts(suffix):
-    files = sorted([*TESTS.glob(f"faults/*{suffix}"), *TESTS.glob(f"models/t*{suffix}")])
+    files = sorted([*FAULTS.glob(f"*{suffix}"), *MODELS.glob(f"t*{suffix}")])
     return [file.read_text() for file in files]
 
 

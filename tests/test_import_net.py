@@ -5,17 +5,17 @@ import math
 import pickle
 import random
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
+from folders import MODELS
 
 import shadowssa as ssa
 from shadowssa.cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::shadowssa.ModelWarning")
 
-SIGNAL = Path(__file__).parent / "models" / "signal.net"
+SIGNAL = MODELS / "signal.net"
 TEXT = SIGNAL.read_text()
 
 

@@ -1,11 +1,11 @@
 """Each plot shows the numbers of its result."""
 
 import itertools
-from pathlib import Path
 
 import matplotlib
 import numpy as np
 import pytest
+from folders import SAVED
 from matplotlib import pyplot
 
 import shadowssa as ssa
@@ -13,7 +13,6 @@ from shadowssa.results.figures import log_x_axis
 
 matplotlib.use("agg")
 
-SAVED = Path(__file__).parent / "saved"
 BIRTH_DEATH = ssa.examples.birth_death()
 
 

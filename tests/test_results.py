@@ -7,17 +7,16 @@ import os
 import pickle
 import re
 from decimal import Decimal
-from pathlib import Path
 
 import numpy as np
 import pytest
+from folders import SAVED
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import shadowssa as ssa
 from shadowssa.results.tables import Table
 
-SAVED = Path(__file__).parent / "saved"
 KINDS = ["steady_state", "sensitivity", "distribution", "simulate", "sweep"]
 
 

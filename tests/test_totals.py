@@ -1,10 +1,10 @@
 """Sensitivities in whole molecules, and parameters that spoil no others."""
 
 import math
-from pathlib import Path
 
 import pytest
 import truths
+from folders import FAULTS
 from stationary import exact_means
 from verdicts import assert_holds, doubted
 
@@ -12,8 +12,7 @@ import shadowssa as ssa
 
 pytestmark = pytest.mark.filterwarnings("error::shadowssa.ReliabilityWarning")
 
-COPIES = ssa.load(Path(__file__).parent / "faults" / "copy_number.ant")
-GPCR = Path(__file__).resolve().parents[2] / "shared" / "published" / "BIOMD0000000637_gpcr.xml"
+COPIES = ssa.load(FAULTS / "copy_number.ant")
 BINDING = "A + B => C; 0.2*A*B\nC => A + B; C\nC = 0\n"
 
 
@@ -121,9 +120,8 @@ def test_a_parameter_at_zero_may_wake_a_slow_species(shadow):
     assert found.method == "separate"
 
 
-@pytest.mark.skipif(not GPCR.exists(), reason="needs the published models")
-def test_a_published_receptor_has_every_sensitivity():
-    model = ssa.load(GPCR)
+def test_a_published_receptor_has_every_sensitivity(shared):
+    model = ssa.load(shared / "published" / "BIOMD0000000637_gpcr.xml")
     found = ssa.sensitivity(model, "Gbg", seed=1)
     assert [found.methods[name] for name in ("L", "Rtot", "Gtot")] == ["separate", "whole", "whole"]
     assert (found["Gbg", "k_Ef_LRG"].value, found["Gbg", "k_Ef_LRG"].half_width) == (0, 0)
