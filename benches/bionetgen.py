@@ -8,7 +8,7 @@ import warnings
 import bngsim
 import numpy as np
 from folders import MODELS, SHARED
-from measure import best_of, main, one_thread, peak_megabytes, table
+from measure import best_of, load_quietly, main, one_thread, peak_megabytes, table
 
 import shadowssa as ssa
 
@@ -24,18 +24,12 @@ END_TIMES = {
 }
 
 
-def load(file):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ssa.ModelWarning)  # of amounts that are rounded
-        return ssa.load(file)
-
-
 def rates(quick):
     generator, rows = np.random.default_rng(1), []
     for file in [OUR_OWN, *sorted(PUBLISHED.glob("*.net"))]:
         if quick and file.stat().st_size > 200_000:
             continue
-        model = load(file)
+        model = load_quietly(file)
         counts = generator.integers(2, 500, len(model.species)).astype(float)
         moved = model.with_values(dict(zip(model.species, counts, strict=True)))
         ours = np.array(moved._network.evaluate([r.propensity for r in model.reactions]))
@@ -59,7 +53,7 @@ def their_paths(file, counts, times, replicas):
 def courses(quick):
     replicas, rows = 40 if quick else 300, []
     for file, end in END_TIMES.items():
-        model, times = load(file), np.linspace(0, end, 6)
+        model, times = load_quietly(file), np.linspace(0, end, 6)
         paths = one_thread(ssa.simulate, model, times, replicas=replicas)
         ours = np.stack([paths[name] for name in model.species], axis=2)
         theirs = their_paths(file, list(model.species.values()), times, replicas)
@@ -91,7 +85,7 @@ def loading(quick):
     rows = []
     for name in ["egfr_net"] if quick else ["egfr_net", "BCR", "fceri_gamma2"]:
         file = PUBLISHED / f"{name}.net"
-        (ours, model), (theirs, _) = best_of(3, load, file), best_of(3, their_load, file)
+        (ours, model), (theirs, _) = best_of(3, load_quietly, file), best_of(3, their_load, file)
         rows.append(
             {
                 "File": file.name,
@@ -99,7 +93,7 @@ def loading(quick):
                 "Seconds": ours,
                 "bngsim's": theirs,
                 "Ratio": ours / theirs,
-                "Peak MB": peak_megabytes(load, file),
+                "Peak MB": peak_megabytes(load_quietly, file),
                 "bngsim's peak MB": peak_megabytes(their_load, file),
             }
         )

@@ -17,7 +17,7 @@ from unittest import mock
 
 import measure
 from folders import MODELS, SHARED
-from measure import best_of, one_thread, table, timed
+from measure import best_of, is_picked, one_thread, table, timed
 
 import shadowssa as ssa
 
@@ -27,16 +27,7 @@ KERNELS = ["lanes", "rejection"]
 ENSEMBLE = 32
 FOR_EVER = 1e15
 
-
-def picked(name):
-    return re.search(os.environ.get("MODELS", ""), name)
-
-
-@cache
-def load(path):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return ssa.load(path)
+load = cache(measure.load_quietly)
 
 
 def course(model, replicas, events):
@@ -82,7 +73,7 @@ def bngsim_event_cost(path, seconds):
 
 def networks(quick):
     seconds, rows = 0.1 if quick else 0.25, []
-    for name in filter(picked, NETWORKS):
+    for name in filter(is_picked, NETWORKS):
         path = SHARED / "published" / f"{name}.net"
         model = load(path)
         turns = [
@@ -128,7 +119,9 @@ def choice(quick):
 
 def _models(folder):
     paths = sorted((SHARED / folder).iterdir())
-    return [path for path in paths if path.suffix in {".ant", ".xml", ".net"} and picked(path.name)]
+    return [
+        path for path in paths if path.suffix in {".ant", ".xml", ".net"} and is_picked(path.name)
+    ]
 
 
 def _choices(path, replicas, seconds):
@@ -159,7 +152,7 @@ def small_costs():
     """Nanoseconds for an event, and milliseconds for a truncation, with whichever version."""
     warnings.simplefilter("ignore")
     costs = {}
-    for name in filter(picked, SMALL):
+    for name in filter(is_picked, SMALL):
         model = load(MODELS / f"{name}.ant")
         if name != "chain200":  # whose call is mostly not simulation
             options = {"shadow": None, "rtol": 1e-9, "max_events": 3e7}
@@ -167,7 +160,7 @@ def small_costs():
             costs[f"{name}, steady state"] = taken / result.events * 1e9
         costs[f"{name}, {ENSEMBLE} paths"] = event_cost(model, ENSEMBLE, 0.06)[1]
         costs[f"{name}, one path"] = event_cost(model, 1, 0.06)[1]
-    for species, mean in [(2, 10), (2, 100), (3, 2)] if picked("truncation") else []:
+    for species, mean in [(2, 10), (2, 100), (3, 2)] if is_picked("truncation") else []:
         model, shadow = _crowded(species, mean), ssa.Truncation()
         taken, _ = timed(one_thread, ssa.steady_state, model, "X0", shadow=shadow, max_events=1e5)
         costs[f"truncation of {species} species near {mean}, ms"] = taken * 1e3

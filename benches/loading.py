@@ -4,10 +4,10 @@ Run as `python benches/loading.py`. Every other reaction has a net law, which is
 """
 
 import tempfile
-import time
 from pathlib import Path
 
 import libsbml
+from measure import best_of
 
 import shadowssa as ssa
 
@@ -50,13 +50,9 @@ def seconds_to_load(text, size):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "chain")
         path.write_text(text)
-        times = []
-        for _ in range(3):
-            start = time.process_time()
-            model = ssa.load(path)
-            times.append(time.process_time() - start)
-            assert len(model.reactions) == size * 3 // 2
-    return min(times)
+        seconds, model = best_of(3, ssa.load, path)
+    assert len(model.reactions) == size * 3 // 2
+    return seconds
 
 
 def main():

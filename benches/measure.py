@@ -6,6 +6,7 @@ import os
 import platform
 import re
 import resource
+import statistics
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -53,6 +54,17 @@ def _processor():
     info = Path("/proc/cpuinfo")
     named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     return named[1] if named else platform.processor()
+
+
+def is_picked(name):
+    """Whether the regular expression in the environment's MODELS, if any, finds this name."""
+    return bool(re.search(os.environ.get("MODELS", ""), name))
+
+
+def load_quietly(path):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ssa.ModelWarning)  # mostly of amounts that are rounded
+        return ssa.load(path)
 
 
 def table(title, method, rows):
@@ -105,6 +117,12 @@ def best_of(repeats, function, *args, **keywords):
 
 def one_thread(estimator, *args, seed=1, **keywords):
     return estimator(*args, seed=seed, threads=1, progress=False, **keywords)
+
+
+def over_seeds(seeds, estimator, *args, **keywords):
+    """The median seconds of a call on one thread, from seeds 1 to `seeds`, and each result."""
+    runs = [timed(one_thread, estimator, *args, seed=i + 1, **keywords) for i in range(seeds)]
+    return statistics.median(seconds for seconds, _ in runs), [result for _, result in runs]
 
 
 def peak_megabytes(function, *args, **keywords):

@@ -3,10 +3,10 @@
 Run as `python benches/methods.py [SECTION ...] [--quick]`. It takes about three minutes.
 """
 
-from statistics import fmean, median
+from statistics import fmean
 
 import measure
-from measure import best_of, one_thread, table, timed
+from measure import best_of, one_thread, over_seeds, table
 
 import shadowssa as ssa
 
@@ -14,7 +14,7 @@ PAPER = "crn, degree 2 (the paper's method)"
 
 
 def efficiency(quick):
-    model, seeds = ssa.examples.two_gene(), range(1, 2 if quick else 6)
+    model, seeds = ssa.examples.two_gene(), 1 if quick else 5
     length = 24_000 if quick else 96_000
     differences = {"difference": "forward", "step": 0.01, "time": length}
     basis = ssa.Basis(degree=2, fit="least_squares")
@@ -28,8 +28,7 @@ def efficiency(quick):
     }
     rows = {}
     for name, options in methods.items():
-        call = (one_thread, ssa.sensitivity, model, "pAB")
-        seconds, results = zip(*(timed(*call, seed=seed, **options) for seed in seeds), strict=True)
+        seconds, results = over_seeds(seeds, ssa.sensitivity, model, "pAB", **options)
         variance = fmean(
             result.elasticity("pAB", parameter).stderr ** 2
             for result in results
@@ -37,9 +36,9 @@ def efficiency(quick):
         )
         rows[name] = {
             "method": name,
-            "CPU s": median(seconds),
+            "CPU s": seconds,
             "variance": variance,
-            "variance x CPU s": variance * median(seconds),
+            "variance x CPU s": variance * seconds,
             "largest error": max(map(measure.elasticity_error, results)),
             "warnings": measure.warning_codes(*results),
         }
@@ -47,7 +46,7 @@ def efficiency(quick):
     table(
         "All nine two-gene elasticities, by each method",
         f"One thread, `time={length}` unless a tolerance is shown, pilot and fit included. The "
-        f"variance is the mean over the elasticities and {len(seeds)} seeds; the time is the "
+        f"variance is the mean over the elasticities and {seeds} seeds; the time is the "
         "median. Differences are forward, with a step of 1%; degree 2 is fitted by least squares; "
         "poisson chooses its shadow function. The target for poisson is a gain of 300.",
         [row | {"gain": baseline / row["variance x CPU s"]} for row in rows.values()],

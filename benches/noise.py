@@ -7,10 +7,9 @@ time is scaled by the square of the ratio. It takes about a minute.
 """
 
 import argparse
-import statistics
 
 from folders import SHARED
-from measure import one_thread, timed
+from measure import over_seeds
 
 import shadowssa as ssa
 
@@ -19,12 +18,9 @@ RTOL, PLAIN_RTOL = 1e-3, 1e-2
 
 
 def seconds(seeds: int, estimator, *arguments, **keywords) -> float:
-    runs = [
-        timed(one_thread, estimator, *arguments, seed=seed, **keywords)
-        for seed in range(1, seeds + 1)
-    ]
-    assert all(result.reliable for _, result in runs)
-    return statistics.median(time for time, _ in runs)
+    taken, results = over_seeds(seeds, estimator, *arguments, **keywords)
+    assert all(result.reliable for result in results)
+    return taken
 
 
 def main() -> None:

@@ -13,7 +13,7 @@ from statistics import NormalDist, median
 import measure
 import numpy as np
 from folders import MODELS, REFERENCE, SHARED
-from measure import best_of, interval, one_thread, table, timed
+from measure import best_of, interval, one_thread, over_seeds, table, timed
 from simulators import PEERS, Rebop, Shadowssa, read_network
 
 import shadowssa as ssa
@@ -211,13 +211,7 @@ def plain_variance_constant(replicas):
 
 
 def seeded_runs(quick, estimator, **options):
-    """The median CPU time of a two-gene estimate over several seeds, and the results."""
-    model = network("two_gene").model
-    runs = [
-        timed(one_thread, estimator, model, "pAB", seed=seed, **options)
-        for seed in range(1, 2 if quick else 8)
-    ]
-    return median(seconds for seconds, _ in runs), [result for _, result in runs]
+    return over_seeds(1 if quick else 7, estimator, network("two_gene").model, "pAB", **options)
 
 
 def tolerance(quick):
