@@ -5,15 +5,14 @@ holds files from BioModels, named like BIOMD0000000012*.xml.
 """
 
 import argparse
-import itertools
 import time
 import warnings
 from pathlib import Path
 
 import numpy as np
 import roadrunner
-from scipy import sparse, stats
-from scipy.sparse.linalg import spsolve
+from scipy import stats
+from truths import stationary_law
 
 import shadowssa as ssa
 
@@ -46,19 +45,17 @@ def by_master_equation(path, output, box):
     runner = roadrunner.RoadRunner(str(path))
     matrix = runner.getFullStoichiometryMatrix()
     jumps = np.array(matrix)[[matrix.rownames.index(name) for name in box]].T.astype(int)
-    states = list(itertools.product(*(range(size) for size in box.values())))
-    index = {state: i for i, state in enumerate(states)}
-    flow = sparse.lil_array((len(states), len(states)))
-    for state, i in index.items():
+
+    def steps_from(state):
         for name, count in zip(box, state, strict=True):
             runner[name] = count
-        for rate, jump in zip(runner.getReactionRates(), jumps, strict=True):
-            if (j := index.get(tuple(state + jump))) is not None:
-                flow[j, i] += rate
-                flow[i, i] -= rate
-    flow[0] = 1  # one balance equation gives way to the sum of all probabilities
-    probabilities = spsolve(flow.tocsc(), np.eye(1, len(states))[0])
-    return probabilities @ np.array(states)[:, list(box).index(output)], 0.0
+        for rate, after in zip(runner.getReactionRates(), (jumps + state).tolist(), strict=True):
+            if rate > 0 and all(0 <= n < size for n, size in zip(after, box.values(), strict=True)):
+                yield tuple(after), rate
+
+    law = stationary_law(tuple(round(runner[name]) for name in box), steps_from)
+    column = list(box).index(output)
+    return sum(probability * state[column] for state, probability in law.items()), 0.0
 
 
 INDEPENDENT = {

@@ -24,20 +24,34 @@ def published(name: str) -> Truth:
     return Truth(model, known["output"], known["mean"], known["elasticities"])
 
 
-def master_equation(start, moves, inside, output):
-    """The stationary mean on the states within reach. `moves` are pairs of change and rate."""
+def stationary_law(start, steps_from):
+    """The probability of each state within reach of `start`, to which the chain must return.
+
+    `steps_from(state)` gives pairs of a next state and a rate above 0.
+    """
     states, places, entries = [start], {start: 0}, []
     for here, state in enumerate(states):
+        for after, rate in steps_from(state):
+            if places.setdefault(after, len(states)) == len(states):
+                states.append(after)
+            entries += [(rate, places[after], here), (-rate, here, here)]
+    rates, rows, columns = zip(*entries, strict=True)
+    flows = sparse.csc_array((rates, (rows, columns)), shape=(len(states),) * 2)
+    weights = np.append(1, spsolve(flows[1:, 1:], -flows[1:, [0]].toarray().ravel()))
+    return dict(zip(states, weights / weights.sum(), strict=True))
+
+
+def master_equation(start, moves, inside, output):
+    """The stationary mean on the states within reach. `moves` are pairs of change and rate."""
+
+    def steps_from(state):
         for change, law in moves:
             after = tuple(count + by for count, by in zip(state, change, strict=True))
             if (rate := law(*state)) > 0 and inside(*after):
-                if places.setdefault(after, len(states)) == len(states):
-                    states.append(after)
-                entries += [(rate, places[after], here), (-rate, here, here)]
-    rates, rows, columns = zip(*entries, strict=True)
-    flows = sparse.csc_array((rates, (rows, columns)))
-    weights = np.append(1, spsolve(flows[1:, 1:], -flows[1:, [0]].toarray().ravel()))
-    return weights @ [output(*state) for state in states] / weights.sum()
+                yield after, rate
+
+    law = stationary_law(start, steps_from)
+    return np.array(list(law.values())) @ [output(*state) for state in law]
 
 
 def solved(text: str, output: str, mean_at) -> Truth:

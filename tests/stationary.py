@@ -3,8 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import spsolve
+import truths
 
 from shadowssa import _core
 from shadowssa.reaction import net_changes
@@ -21,23 +20,16 @@ def stationary_law(model, most=200):
     changes = [net_changes(*_core.parse_equation(r.equation)) for r in model.reactions]
     jumps = [[change.get(name, 0) for name in model.species] for change in changes]
     laws = [reaction.propensity for reaction in model.reactions]
-    states = [tuple(model.species.values())]
-    index, entries = {states[0]: 0}, []
-    for state in states:
+
+    def steps_from(state):
         for jump, rate in zip(jumps, values_in(model, state, laws), strict=True):
             assert rate >= 0, f"a rate is {rate} at {state}"
             target = tuple(count + by for count, by in zip(state, jump, strict=True))
             if rate > 0 and max(target) <= most:
                 assert min(target) >= 0, f"{target} is reached"
-                if target not in index:
-                    index[target] = len(states)
-                    states.append(target)
-                entries += [(rate, index[target], index[state]), (-rate, *[index[state]] * 2)]
-    # The first balance equation is implied by the others, so the total takes its place.
-    entries = [e for e in entries if e[1]] + [(1.0, 0, column) for column in index.values()]
-    rates, rows, columns = zip(*entries, strict=True)
-    matrix = sparse.csc_array((rates, (rows, columns)), shape=(len(states),) * 2)
-    return dict(zip(states, spsolve(matrix, np.eye(1, len(states))[0]), strict=True))
+                yield target, rate
+
+    return truths.stationary_law(tuple(model.species.values()), steps_from)
 
 
 def exact_means(model, expressions, most=200):
