@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from verdicts import assert_holds
 
 import shadowssa as ssa
 
@@ -21,14 +22,11 @@ WITH_SINK = ssa.Model(
 )
 
 
-def covers(estimate, truth):
-    return abs(estimate.value - truth) <= 2 * estimate.half_width
-
-
 def test_a_result_is_indexed_by_the_text_as_given():
     result = ssa.steady_state(BIRTH_DEATH, ["S", " S ^ 2", "S"], seed=1)
     assert list(result) == ["S", " S ^ 2"]
-    assert covers(result["S"], 5) and covers(result[" S ^ 2"], 30)
+    assert_holds(result["S"], 5)
+    assert_holds(result[" S ^ 2"], 30)
     assert result.reliable and result.warnings == []
     with pytest.raises(KeyError, match="no output 'R'; it has 'S'"):
         result["R"]
@@ -76,9 +74,7 @@ def test_confidence_sets_the_width():
 )
 def test_a_given_shadow_function_is_used(shadow, reference):
     mean = ssa.steady_state(FOCUSING, "R", shadow=shadow, time=2000, seed=1)["R"]
-    rounding_of_reference = 1e-7
-    allowed = 2 * mean.half_width + rounding_of_reference
-    assert mean.value == pytest.approx(reference["focusing"]["mean"], abs=allowed)
+    assert_holds(mean, reference["focusing"]["mean"], slack=1e-7)
     assert mean.variance_reduction > 2
 
 
@@ -219,4 +215,5 @@ def test_importing_leaves_the_slow_libraries_for_later():
     code = "import sys, shadowssa; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert "shadowssa" in loaded
-    assert not loaded & {"antimony", "distributed", "libsbml", "matplotlib", "numpy", "pandas"}
+    slow = {"antimony", "distributed", "libsbml", "matplotlib", "numpy", "pandas", "rich"}
+    assert not loaded & slow

@@ -1,9 +1,8 @@
 import pytest
-from verdicts import assert_holds, doubted
+from verdicts import SHADOWS, assert_holds, doubted
 
 import shadowssa as ssa
 
-SHADOWS = ["auto", None, ssa.Basis(degree=2)]
 NO_STEADY_STATE = {
     "pure growth": ("=> X; 10\nX = 0", "drifting"),
     "slow growth": ("=> X; 1.02\nX => ; piecewise(1, X > 0, 0)\nX = 0", None),

@@ -112,7 +112,9 @@ def test_a_threshold_has_no_derivative():
 def test_a_total_that_events_keep_is_conserved():
     model = ssa.loads("A => B; A; B => A; B; A = N; N = 6; at B > 3: A = A + B, B = 0")
     assert "A + B = 6" in repr(model)
-    low, high = (ssa.steady_state(model.with_values({"N": n}), "A")["A"].value for n in (5, 7))
+    low, high = (
+        ssa.steady_state(model.with_values({"N": n}), "A", seed=1)["A"].value for n in (5, 7)
+    )
     found = ssa.sensitivity(model, "A", "N", seed=1)["A", "N"]
     assert_holds(found, (high - low) / 2, slack=1e-6)
 

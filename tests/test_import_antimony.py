@@ -145,7 +145,7 @@ def test_a_reused_reaction_name_warns():
         ("X => Y; X; X = 0.3", "scale=N"),
         ("=> X; 1\n```\nX => ; X", "line 2: .*never closed"),
         ("model m()\n=> X; k\nend\nk = 1", "outside `model ... end`"),
-        ("=> X; a; a := b; b := a", "a|b"),
+        ("=> X; a; a := b; b := a", "the definition of '[ab]' is circular"),
     ],
 )
 def test_errors_name_their_cause(text, message):

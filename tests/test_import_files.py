@@ -1,8 +1,6 @@
 """Encodings, broken files and limits."""
 
 import gzip
-import subprocess
-import sys
 
 import pytest
 from model_files import math, rates, reaction, sbml
@@ -126,8 +124,3 @@ def test_rules_are_shared_not_expanded():
     first = f'<assignmentRule variable="y0">{math("X")}</assignmentRule>'
     parameters = "".join(f'<parameter id="y{i}"/>' for i in range(61))
     assert rates(ssa.loads(with_law("y60", parameters=parameters, Rules=first + rules))) == [6]
-
-
-def test_the_file_libraries_are_imported_on_first_use():
-    check = "import shadowssa, sys; print({'libsbml', 'antimony'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", check], text=True).strip() == "set()"

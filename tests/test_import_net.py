@@ -9,6 +9,8 @@ import re
 import numpy as np
 import pytest
 from folders import MODELS
+from model_files import rates
+from mutations import mutated
 
 import shadowssa as ssa
 from shadowssa.cli import main
@@ -36,10 +38,6 @@ def net(reaction, functions=(), amounts=(7, 5, 3)):
 
 def values(model, expressions):
     return model._network.evaluate(expressions)
-
-
-def rates(model):
-    return values(model, [reaction.propensity for reaction in model.reactions])
 
 
 def michaelis_menten(substrate, enzyme):
@@ -191,20 +189,10 @@ def test_a_file_that_is_cut_off_anywhere_is_refused():
             ssa.loads(TEXT[:end])
 
 
-def mutated(generator):
-    pieces = re.findall(r"\w+|\s+|.", TEXT)
-    odd = [*"()$,*^\\#=<~.0-\n ", "1e999", "9" * 5000, "²", "\x1b", "end", "time", "not", "if("]
-    for _ in range(generator.randint(1, 3)):
-        at = generator.randrange(len(pieces))
-        new = generator.choice([[], [generator.choice(odd)], [generator.choice(pieces)]])
-        pieces[at : at + generator.choice([0, 1, 1, 8])] = new
-    return "".join(pieces)
-
-
 def test_a_mutated_file_loads_or_gets_an_error_with_its_line():
     generator, loaded = random.Random(1), 0
     for _ in range(1500):
-        text = mutated(generator)
+        text = mutated(TEXT, generator)
         try:
             loaded += bool(repr(ssa.loads(text)))
         except ssa.ModelError as error:

@@ -3,7 +3,7 @@ import math
 import pytest
 import truths
 from scipy import stats
-from verdicts import assert_holds
+from verdicts import SHADOWS, assert_holds
 
 import shadowssa as ssa
 
@@ -112,7 +112,7 @@ def test_a_periodic_jump_chain_is_sampled_without_bias():
     assert_holds(found, (1 + math.exp(-1)) / 2)
 
 
-@pytest.mark.parametrize("shadow", ["auto", None, ssa.Basis(degree=2)], ids=str)
+@pytest.mark.parametrize("shadow", SHADOWS, ids=str)
 @pytest.mark.parametrize("estimator", [ssa.steady_state, ssa.sensitivity, ssa.distribution])
 def test_a_seed_gives_the_same_bits_on_any_threads(estimator, shadow):
     one, two, five = (

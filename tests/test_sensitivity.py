@@ -2,13 +2,11 @@ import math
 
 import pytest
 import truths
-from verdicts import assert_holds, doubted
+from verdicts import SHADOWS, assert_holds, doubted
 
 import shadowssa as ssa
 
 pytestmark = pytest.mark.filterwarnings("error::shadowssa.ReliabilityWarning")
-
-SHADOWS = ["auto", None, ssa.Basis(degree=2)]
 
 
 @pytest.mark.parametrize(

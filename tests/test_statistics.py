@@ -5,13 +5,12 @@ import math
 import pytest
 import truths
 from stationary import exact_means
-from verdicts import assert_holds, doubted
+from verdicts import SHADOWS, assert_holds, doubted
 
 import shadowssa as ssa
 
 pytestmark = pytest.mark.filterwarnings("error::shadowssa.ReliabilityWarning")
 
-SHADOWS = ["auto", None, ssa.Basis(degree=2)]
 GENE = """make: => M; k \n M => ; M \n => P; b*M \n decay: P => ; g*P
     M = 0; P = 0; k = 4; b = 3; g = 0.5"""
 

@@ -4,6 +4,8 @@ import pytest
 
 import shadowssa as ssa
 
+SHADOWS = ["auto", None, ssa.Basis(degree=2)]
+
 
 def assert_holds(estimate, true, slack=0.0):
     """Twice a 95% interval misses about once in 10,000 times. `slack` is the error of `true`."""
