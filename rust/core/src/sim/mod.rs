@@ -127,7 +127,10 @@ pub trait Kernel: Send + Sync {
 
     fn clock(&self, replica: usize) -> f64;
 
-    fn integral(&self, replica: usize, integrand: usize) -> f64;
+    /// Only where [`Engine::integrates`].
+    fn integral(&self, _replica: usize, _integrand: usize) -> f64 {
+        f64::NAN
+    }
 
     fn state(&self, replica: usize) -> State<'_>;
 }

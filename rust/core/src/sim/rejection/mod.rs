@@ -158,10 +158,6 @@ impl Kernel for Group {
         self.paths[replica].clock
     }
 
-    fn integral(&self, _: usize, _: usize) -> f64 {
-        f64::NAN
-    }
-
     fn state(&self, replica: usize) -> State<'_> {
         self.paths[replica].state(&self.program)
     }

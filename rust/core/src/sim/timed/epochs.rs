@@ -146,10 +146,6 @@ impl Kernel for Group {
         (self.span.start + self.kernel.clock(replica)).min(self.span.end)
     }
 
-    fn integral(&self, _: usize, _: usize) -> f64 {
-        f64::NAN
-    }
-
     fn state(&self, replica: usize) -> State<'_> {
         self.kernel.state(replica)
     }

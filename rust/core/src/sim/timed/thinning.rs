@@ -176,10 +176,6 @@ impl Kernel for Path {
         self.clock
     }
 
-    fn integral(&self, _: usize, _: usize) -> f64 {
-        f64::NAN
-    }
-
     fn state(&self, _: usize) -> State<'_> {
         State::Row(&self.counts)
     }
