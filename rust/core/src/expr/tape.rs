@@ -234,6 +234,18 @@ impl Tape {
         self.run(registers);
     }
 
+    /// Runs on one state, and gives the value of each root.
+    pub fn at<'a>(
+        &'a self,
+        state: &[f64],
+        registers: &'a mut [f64],
+    ) -> impl Iterator<Item = f64> + use<'a> {
+        registers[..state.len()].copy_from_slice(state);
+        self.run_scalar(registers);
+        let registers = &*registers;
+        self.outputs.iter().map(|&output| registers[output])
+    }
+
     /// Runs on a range for each input, in registers that other tapes may have used.
     pub fn run_ranges(&self, r: &mut [Range]) {
         self.constants.iter().for_each(|&(register, value)| r[register] = [value; 2]);

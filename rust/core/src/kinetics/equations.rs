@@ -117,8 +117,6 @@ impl Equations {
 }
 
 fn evaluate(tape: &Tape, state: &[f64]) -> Vec<f64> {
-    let mut registers = tape.registers::<f64>();
-    registers.iter_mut().zip(state).for_each(|(register, count)| *register = count.max(0.0));
-    tape.run_scalar(&mut registers);
-    tape.outputs.iter().map(|&output| registers[output]).collect()
+    let counts: Vec<f64> = state.iter().map(|count| count.max(0.0)).collect();
+    tape.at(&counts, &mut tape.registers()).collect()
 }

@@ -59,12 +59,9 @@ impl Lattice {
     }
 
     fn is_valid(&self, state: &[f64]) -> bool {
-        let mut registers = self.laws.registers::<f64>();
-        registers[..state.len()].copy_from_slice(state);
-        self.laws.run_scalar(&mut registers);
-        let rates = self.laws.outputs.iter().map(|&output| &registers[output]);
+        let is_rate = |rate: f64| (0.0..f64::INFINITY).contains(&rate);
         state.iter().all(|count| (0.0..1e15).contains(count))
-            && rates.into_iter().all(|rate| (0.0..f64::INFINITY).contains(rate))
+            && self.laws.at(state, &mut self.laws.registers()).all(is_rate)
     }
 }
 

@@ -5,6 +5,7 @@ use crate::expr::{Graph, Node};
 use crate::network::{Network, apply};
 use crate::sim::State;
 use crate::stats::Profile;
+use crate::tasks;
 
 /// A run is longer than its pilot, so it is the second step out that it may just fail to take.
 const STEPS_OUT: usize = 2;
@@ -23,32 +24,36 @@ impl Edge {
             return Self::of(graph, &averaged, sample);
         }
         let tape = network.tape(graph, &network.laws());
-        let mut registers = tape.registers::<f64>();
         let mut changers = vec![Vec::new(); network.species.len()];
         for (index, reaction) in network.reactions.iter().enumerate() {
             reaction.changes.iter().for_each(|&(i, by)| changers[i].push((index, by.signum())));
         }
-        let mut rates_of = |state: &[f64], species: usize, sign: i64| {
-            registers[..state.len()].copy_from_slice(state);
-            tape.run_scalar(&mut registers);
-            let onward = changers[species].iter().filter(|changer| changer.1 == sign);
-            let rates = onward.map(|&(index, _)| (index, registers[tape.outputs[index]]));
-            rates.filter(|pair| pair.1 > 0.0).collect::<Vec<_>>()
-        };
-        let mut edge = Sample::new(network.species.len());
-        for (index, origin) in sample.outermost().states().enumerate() {
+        let origins = sample.outermost();
+        let walks = tasks::each(origins.states().enumerate(), |(index, origin)| {
             let (species, sign, mut state) = (index / 2, [-1, 1][index % 2], origin.to_vec());
+            let (mut walk, mut registers) = (Sample::new(state.len()), tape.registers());
+            let mut rates: Vec<f64> = tape.at(&state, &mut registers).collect();
+            let towards = |sign: i64| {
+                changers[species]
+                    .iter()
+                    .filter(move |changer| changer.1 == sign)
+                    .map(|changer| changer.0)
+            };
             for _ in 0..STEPS_OUT {
-                let outward = rates_of(&state, species, sign).into_iter();
-                let Some((reaction, _)) = outward.max_by(|a, b| a.1.total_cmp(&b.1)) else { break };
+                let outward = towards(sign).filter(|&reaction| rates[reaction] > 0.0);
+                let Some(reaction) = outward.max_by(|&a, &b| rates[a].total_cmp(&rates[b])) else {
+                    break;
+                };
                 apply(&network.reactions[reaction].changes, 1.0, &mut state);
-                let back: f64 = rates_of(&state, species, -sign).iter().map(|pair| pair.1).sum();
+                rates = tape.at(&state, &mut registers).collect();
+                let back: f64 = towards(-sign).map(|reaction| rates[reaction].max(0.0)).sum();
                 if back > 0.0 && state.iter().all(|&count| count >= 0.0) {
-                    edge.push(State::Row(&state), 1.0 / back, 0);
+                    walk.push(State::Row(&state), 1.0 / back, 0);
                 }
             }
-        }
-        Self(edge)
+            walk
+        });
+        Self(Sample::joined(network.species.len(), walks))
     }
 
     /// For each function, the most that one visit adds to its integral over time, past the ordinary.

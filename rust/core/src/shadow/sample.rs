@@ -48,6 +48,22 @@ impl Sample {
         self.rows.push(row);
     }
 
+    fn with_capacity(width: usize, states: usize) -> Self {
+        Self {
+            width,
+            counts: Vec::with_capacity(states * width),
+            weights: Vec::with_capacity(states),
+            rows: Vec::with_capacity(states),
+        }
+    }
+
+    /// The parts, end to end.
+    pub fn joined(width: usize, parts: Vec<Self>) -> Self {
+        let mut whole = Self::with_capacity(width, parts.iter().map(Self::len).sum());
+        parts.into_iter().for_each(|part| whole.append(part));
+        whole
+    }
+
     pub fn append(&mut self, other: Self) {
         self.counts.extend(other.counts);
         self.weights.extend(other.weights);

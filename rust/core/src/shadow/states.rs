@@ -149,25 +149,22 @@ impl StateSet {
         let of_moves = || moves.iter().map(|step| step.rate).collect();
         let tape =
             network.tape(graph, &if successors.is_some() { network.laws() } else { of_moves() });
-        let (mut registers, mut next) = (tape.registers::<f64>(), self.states.state(0).to_vec());
-        let mut from = 0;
+        let (mut registers, mut state) = (tape.registers(), self.states.state(0).to_vec());
+        let (mut next, mut from) = (state.clone(), 0);
         while from < self.states.len() {
-            registers[..next.len()].copy_from_slice(self.states.state(from));
-            tape.run_scalar(&mut registers);
-            let state = &registers[..next.len()];
-            for (index, &output) in tape.outputs.iter().enumerate() {
+            state.copy_from_slice(self.states.state(from));
+            for (index, rate) in tape.at(&state, &mut registers).enumerate() {
                 // Laws that are invalid here are the simulator's to report, if it ever comes here.
-                let rate = registers[output];
                 if !(rate > 0.0 && rate.is_finite()) {
                     continue;
                 }
                 let Some(successors) = &mut successors else {
-                    next.copy_from_slice(state);
+                    next.copy_from_slice(&state);
                     apply(&moves[index].changes, 1.0, &mut next);
                     self.link(places, from, &next, rate);
                     continue;
                 };
-                successors.for_each(state, index, |next, probability, _| {
+                successors.for_each(&state, index, |next, probability, _| {
                     self.link(places, from, next, rate * probability);
                     self.outcomes += 1;
                     !(self.outcomes.is_multiple_of(4096) && gives_up(self.size()))

@@ -65,9 +65,7 @@ pub fn tabulate_responses(
         for (reaction, &rate) in rates.iter().enumerate() {
             // A reaction that cannot fire may lead to no valid state. Its jump is then left at 0.
             successors.for_each(states.state(from), reaction, |next, probability, scores| {
-                registers[..next.len()].copy_from_slice(next);
-                locate.run_scalar(&mut registers);
-                let (from, to) = (from + 1, registers[locate.outputs[0]]);
+                let (from, to) = (from + 1, locate.at(next, &mut registers).next().unwrap_or(0.0));
                 let scores = scores.iter().map(|&(score, by)| (rates.len() + score, rate * by));
                 for (row, weight) in scores.chain([(reaction, 1.0)]) {
                     for (sum, &table) in

@@ -4,7 +4,6 @@ use crate::expr::{Graph, Node, Tape};
 use crate::stats::Statistic;
 
 pub struct Formula {
-    inputs: usize,
     /// The value, and then the slope by each input.
     tape: Tape,
 }
@@ -16,16 +15,13 @@ impl Formula {
             let variable = graph.input(input);
             roots.push(graph.derivative(node, variable));
         }
-        Self { inputs, tape: Tape::new(graph, inputs, &roots) }
+        Self { tape: Tape::new(graph, inputs, &roots) }
     }
 
     /// The value and the slopes.
     pub fn at(&self, point: &[f64]) -> (f64, Vec<f64>) {
-        let mut registers = self.tape.registers::<f64>();
-        registers[..self.inputs].copy_from_slice(point);
-        self.tape.run_scalar(&mut registers);
-        let slopes = self.tape.outputs[1..].iter().map(|&output| registers[output]);
-        (registers[self.tape.outputs[0]], slopes.collect())
+        let mut values: Vec<f64> = self.tape.at(point, &mut self.tape.registers()).collect();
+        (values.remove(0), values)
     }
 
     pub fn of(&self, arguments: &[Statistic]) -> Statistic {

@@ -130,10 +130,8 @@ impl Whole {
                 let unit = survey.sample.thinned(STARTS).states().find_map(|start| {
                     let mut state = start.to_vec();
                     for _ in 0..(2.0 * (high - low) + FURTHER).min(FURTHEST) as usize {
-                        registers[..state.len()].copy_from_slice(&state);
-                        tape.run_scalar(&mut registers);
-                        let [law, by_parameter, by_count] =
-                            [0, 1, 2].map(|root| registers[tape.outputs[root]]);
+                        let values: Vec<f64> = tape.at(&state, &mut registers).collect();
+                        let [law, by_parameter, by_count] = values[..] else { return None };
                         if law <= ROUNDING * by_count.abs() {
                             let unit = (by_count / by_parameter).abs();
                             let is_zero = law.abs() <= ROUNDING * by_count.abs();
