@@ -12,8 +12,8 @@ pub fn sample_cost(tape: &Tape, inputs: usize) -> f64 {
 
 /// The square of the normal quantile behind a 95% interval, which turns a variance into a length.
 pub const Z_SQUARED: f64 = 4.0;
-/// To find one state of a truncation, and its moves.
-pub const STATE: f64 = 2000.0;
+/// A run grows by so much more than it seems to need, so that a lucky variance seldom stops it.
+pub const OVERSHOOT: f64 = 1.15;
 /// To sample a state, and to copy and sort it for a fit.
 const STORED_STATE: f64 = 200.0;
 

@@ -97,8 +97,7 @@ impl Regression {
     fn measure_fringes(&self, graph: &Graph, solutions: &mut [Solution]) {
         let shadowed: Vec<Node> = solutions.iter().map(|solution| solution.shadowed).collect();
         let inside = self.sample.thinned(2048).profiles(graph, &shadowed);
-        let is_flat =
-            |index: &usize| inside[*index].variance.sqrt() <= 100.0 * solutions[*index].floor;
+        let is_flat = |index: &usize| solutions[*index].is_flat(inside[*index].variance.sqrt());
         let flat: Vec<usize> = (0..solutions.len()).filter(is_flat).collect();
         if flat.is_empty() {
             return;

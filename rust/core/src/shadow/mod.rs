@@ -70,6 +70,14 @@ pub struct Solution {
     form: Form,
 }
 
+impl Solution {
+    /// Whether a spread of this size is no more than rounding would give.
+    pub fn is_flat(&self, spread: f64) -> bool {
+        const FLOORS: f64 = 100.0;
+        spread <= FLOORS * self.floor
+    }
+}
+
 /// ĝ, as its solver holds it.
 #[derive(Clone, Debug)]
 enum Form {

@@ -7,7 +7,6 @@
 use std::sync::Arc;
 
 use nalgebra::DMatrix;
-use rayon::prelude::*;
 
 use super::chain::Chain;
 use super::states::StateSet;
@@ -16,6 +15,7 @@ use super::{Bounds, Form, Halt, Response, Sample, Solution, Solver, unless_halte
 use crate::error::{Error, Result, require};
 use crate::expr::{Graph, Node, Table};
 use crate::network::{Conservation, Move, Network};
+use crate::tasks;
 
 const MOST_STATES: usize = 1_000_000;
 /// The most entries in the factors, at about 12 bytes each, and the rough nanoseconds of one.
@@ -41,6 +41,10 @@ pub struct Growth {
 }
 
 impl Growth {
+    /// Rough nanoseconds to find one state and its moves, and to solve for one function there.
+    pub const STATE_COST: f64 = 2000.0;
+    const TARGET_COST: f64 = 150.0;
+
     /// Rough nanoseconds to build and solve a set. The dense work is on its cross-section.
     fn cost(&self, states: f64, widths: &[f64]) -> f64 {
         let dense = match widths {
@@ -52,7 +56,7 @@ impl Growth {
             }
             _ => 0.0,
         };
-        states * (2000.0 + 150.0 * self.targets as f64) + dense
+        states * (Self::STATE_COST + Self::TARGET_COST * self.targets as f64) + dense
     }
 
     /// The most states that the allowance pays for, in a box of these widths.
@@ -196,7 +200,7 @@ impl Solver for Truncated {
             states.len(),
             targets.len()
         );
-        let solved = targets.par_chunks(16).flat_map_iter(|targets| {
+        let solved = tasks::each(targets.chunks(16), |targets| {
             if halt() {
                 return vec![(Vec::new(), 0.0, 0.0); targets.len()];
             }
@@ -220,21 +224,22 @@ impl Solver for Truncated {
                 .map(|((g, error), size)| (g, error, size))
                 .collect()
         });
-        let (solved, edge_mass): (Vec<_>, f64) = (solved.collect(), self.chain.edge_mass());
-        let solutions = solved.into_iter().zip(targets).map(|((g, error, size), &target)| {
-            // An edge that matters is for the run to meet, and to show as variance.
-            let bounded = self.complete || error < 1e-5 * size;
-            let (floor, fringe) = if bounded { (error, 0.0) } else { (0.0, error / edge_mass) };
-            let on_set = self.moves.is_empty().then(|| self.generated_on_set(graph, &g));
-            let target = on_set.map_or(target, |generated| graph.add(target, generated));
-            let table = graph.add_table(Table::Dense([vec![0.0], g].concat()));
-            let mut solution =
-                Solution { shadowed: target, floor, fringe, form: Form::Table(table) };
-            for (step, jump) in self.moves.iter().zip(self.jumps(graph, table)) {
-                solution.shadowed = graph.add_product(solution.shadowed, step.rate, jump);
-            }
-            solution
-        });
+        let edge_mass = self.chain.edge_mass();
+        let solutions =
+            solved.into_iter().flatten().zip(targets).map(|((g, error, size), &target)| {
+                // An edge that matters is for the run to meet, and to show as variance.
+                let bounded = self.complete || error < 1e-5 * size;
+                let (floor, fringe) = if bounded { (error, 0.0) } else { (0.0, error / edge_mass) };
+                let on_set = self.moves.is_empty().then(|| self.generated_on_set(graph, &g));
+                let target = on_set.map_or(target, |generated| graph.add(target, generated));
+                let table = graph.add_table(Table::Dense([vec![0.0], g].concat()));
+                let mut solution =
+                    Solution { shadowed: target, floor, fringe, form: Form::Table(table) };
+                for (step, jump) in self.moves.iter().zip(self.jumps(graph, table)) {
+                    solution.shadowed = graph.add_product(solution.shadowed, step.rate, jump);
+                }
+                solution
+            });
         Ok(solutions.collect())
     }
 

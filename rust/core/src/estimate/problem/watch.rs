@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64};
 use std::time::Instant;
 
 use super::options::Options;
+use crate::estimate::cost::OVERSHOOT;
 use crate::estimate::doubt::Doubt;
 
 /// A window on one run, for another thread.
@@ -88,8 +89,6 @@ impl<'a> Watch<'a> {
     /// The `factor` by which a run is to grow, cut to what should end `reserve` seconds before the
     /// timeout. A run that ends of itself can be judged, and one that is halted cannot.
     pub fn in_time(&self, factor: f64, reserve: f64) -> f64 {
-        /// A run grows by so much more than it is asked to.
-        const OVERSHOOT: f64 = 1.15;
         let Some(seconds) = self.timeout else { return factor };
         // Speeds vary, so each stage goes half of the way that is left.
         let spent = self.started.elapsed().as_secs_f64();

@@ -15,6 +15,8 @@ use crate::stats::{Column, Profile, Statistic, Table};
 
 /// How long a run goes on for the sake of an answer in doubt, unless a budget was given.
 const PATIENCE: f64 = 4.0 * SECOND;
+/// Rounding grows by about this much just outside the states of a fit.
+const FRINGE_GAIN: f64 = 1e3;
 
 /// Where one function is averaged, with and without its shadow function.
 pub struct Average {
@@ -99,7 +101,7 @@ impl Averages {
             };
             let is_flat = solution
                 .as_ref()
-                .is_some_and(|s| profile.variance.sqrt().max(s.fringe / 1e3) <= 100.0 * s.floor);
+                .is_some_and(|s| s.is_flat(profile.variance.sqrt().max(s.fringe / FRINGE_GAIN)));
             pace.exact &= complete || is_flat && plains[index].variance > 0.0;
             if (solution.is_some() || experiment.integrals == 0) && profile.variance > 0.0 {
                 pace.persistence = Some(

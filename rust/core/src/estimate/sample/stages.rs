@@ -3,6 +3,7 @@
 use super::recorder::Recorder;
 use super::run::Run;
 use crate::Result;
+use crate::estimate::cost::OVERSHOOT;
 use crate::estimate::problem::Budget;
 
 /// The estimate of a way this many times the run is rough. So a stage goes part of it, and at most
@@ -10,8 +11,6 @@ use crate::estimate::problem::Budget;
 const LONG_WAY: f64 = 4.0;
 const PART_WAY: f64 = 0.7;
 const LONGEST_LEAP: f64 = 100.0;
-/// Aiming past the tolerance makes it rare that a lucky variance is what stops the run.
-const OVERSHOOT: f64 = 1.15;
 
 impl Run<'_> {
     /// Drops what was recorded, and records `factor` times as much, if the budget allows.

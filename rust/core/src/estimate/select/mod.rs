@@ -18,13 +18,13 @@ pub use targets::Targets;
 
 use self::bounds::growth;
 use self::ladder::Ladder;
-use super::cost::{self, SECOND};
+use super::cost::SECOND;
 use super::doubt::Doubt;
 use super::problem::{Budget, GivenShadow, Problem, Shadow};
 use super::survey::{Pilot, Survey, absorption};
 use crate::error::{Result, require};
 use crate::expr::Graph;
-use crate::shadow::{Bounds, Sample, Solver, Truncated};
+use crate::shadow::{Bounds, Growth, Sample, Solver, Truncated};
 
 /// Totals can leave few states in a large box, but not one in more than this many.
 const SPARSEST: f64 = 1e6;
@@ -118,7 +118,7 @@ impl Selector {
         if !wanted
             || self.is_complete()
             || problem.watch.halted()
-            || volume * cost::STATE > allowance * if sparse { SPARSEST } else { 1.0 }
+            || volume * Growth::STATE_COST > allowance * if sparse { SPARSEST } else { 1.0 }
         {
             return;
         }

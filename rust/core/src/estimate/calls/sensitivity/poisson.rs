@@ -16,9 +16,8 @@ use crate::stats::{Column, Statistic, Table};
 
 /// An error in ĝ enters a derivative times an elasticity of the distribution, allowed to be this.
 const FLOOR_GAIN: f64 = 1000.0;
-/// A first term is constant if, on so many states, it spreads by no more than so many floors.
+/// A first term is taken for constant if it is flat on so many states.
 const FLATNESS_STATES: usize = 1024;
-const FLAT: f64 = 100.0;
 /// The chance that some window is taken for too short when none is.
 const FALSE_ALARM: f64 = 2e-3;
 
@@ -103,7 +102,7 @@ impl Poisson {
             pace.exact = profiles
                 .iter()
                 .zip(firsts)
-                .all(|(profile, first)| profile.variance.sqrt() <= FLAT * first.floor);
+                .all(|(profile, first)| first.is_flat(profile.variance.sqrt()));
         }
         if !pace.exact && !wanted.is_empty() {
             pace.persistence = pace.persistence.or(Some(selection.survey.relaxation));
