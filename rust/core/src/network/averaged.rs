@@ -60,6 +60,15 @@ impl Network {
         terms.into_iter().map(|terms| graph.weighted_sum(terms)).collect()
     }
 
+    /// For fixed jumps, the mean of [`diffusion`](Self::diffusion), given the mean of each rate.
+    pub fn mean_diffusion(&self, rates: &[f64], weight: impl Fn(usize) -> f64) -> f64 {
+        let each = self.reactions.iter().zip(rates).map(|(reaction, rate)| {
+            let jump: f64 = reaction.changes.iter().map(|&(i, by)| weight(i) * by as f64).sum();
+            rate * jump * jump / 2.0
+        });
+        each.sum()
+    }
+
     /// Half the rate at which jumps add variance to a weighted sum of the counts.
     pub fn diffusion(&self, graph: &mut Graph, weights: &[f64]) -> Node {
         self.moves(graph).into_iter().fold(Node::ZERO, |sum, step| {

@@ -63,13 +63,7 @@ impl Linearisation {
                 let diffusion = exact.diffusion(graph, weights);
                 return spread.variance / sample.profiles(graph, &[diffusion])[0].mean;
             }
-            let diffusion =
-                network.reactions.iter().zip(&means[species..]).map(|(reaction, rate)| {
-                    let jump: f64 =
-                        reaction.changes.iter().map(|&(i, by)| weights[i] * by as f64).sum();
-                    rate * jump * jump / 2.0
-                });
-            spread.variance / diffusion.sum::<f64>()
+            spread.variance / network.mean_diffusion(&means[species..], |i| weights[i])
         });
         let diffusion_time = times.filter(|time| time.is_finite()).fold(0.0, f64::max);
         Self { slow_variables, relevance, diffusion_time }

@@ -99,15 +99,11 @@ impl SlowCoordinates {
 
     fn measure_diffusion(&self, graph: &Graph, network: &Network, sample: &Sample) -> Vec<f64> {
         let rates = sample.thinned(2048).profiles(graph, &network.laws());
+        let rates: Vec<f64> = rates.iter().map(|rate| rate.mean).collect();
         let times = self.nodes.iter().map(|&node| {
             let slopes = graph.affine(node)?;
-            let diffusion = network.reactions.iter().zip(&rates).map(|(reaction, rate)| {
-                let jumps = reaction.changes.iter();
-                let jump: f64 =
-                    jumps.map(|(i, by)| slopes.get(i).unwrap_or(&0.0) * *by as f64).sum();
-                rate.mean * jump * jump / 2.0
-            });
-            Some(1.0 / diffusion.sum::<f64>()).filter(|time| time.is_finite())
+            let diffusion = network.mean_diffusion(&rates, |i| *slopes.get(&i).unwrap_or(&0.0));
+            Some(1.0 / diffusion).filter(|time| time.is_finite())
         });
         times.map(|time| time.unwrap_or(0.0)).collect()
     }
@@ -124,13 +120,13 @@ impl SlowCoordinates {
     }
 
     /// How far a steady `push` on each species' drift moves the stationary state.
-    pub fn response(&self, push: &[f64]) -> Response {
+    pub fn displacement(&self, push: &[f64]) -> Displacement {
         let push = DVector::from_fn(self.kept.len(), |i, _| -push[self.kept[i]]);
         let solved = self.factors.solve(&push).unwrap_or_else(|| push * f64::NAN);
         let shift = &self.covariance * solved;
         let standardised =
             shift.iter().enumerate().map(|(i, x)| x.abs() / self.covariance[(i, i)].sqrt());
-        Response {
+        Displacement {
             farthest: standardised
                 .fold(0.0, |most, x| if x > most || x.is_nan() { x } else { most }),
             slow: self
@@ -144,7 +140,7 @@ impl SlowCoordinates {
     }
 }
 
-pub struct Response {
+pub struct Displacement {
     /// Species, and the change of each one's mean.
     pub shifts: Vec<(usize, f64)>,
     /// In standard deviations: the largest of those, and the distance in the slow coordinates.

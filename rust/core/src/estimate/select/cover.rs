@@ -37,7 +37,7 @@ impl Starts {
         slopes: &[(usize, Node)],
     ) -> f64 {
         let sample = survey.sample.thinned(SCALING_STATES);
-        self.slow.response(&mean_drifts(graph, problem, &sample, slopes)).slow
+        self.slow.displacement(&mean_drifts(graph, problem, &sample, slopes)).slow
     }
 }
 
@@ -58,9 +58,9 @@ pub enum Attempt {
     Misses { shifts: Vec<(usize, f64)>, stretch: f64, relaxation: f64 },
 }
 
-/// The standard error of the slow part of a response. A slow drift can be a faint signal in fast
-/// noise, and then a small response is no evidence that the replicas are where the mass is.
-fn error_of_response(
+/// The standard error of the slow part of a displacement. A slow drift can be a faint signal in fast
+/// noise, and then a small displacement is no evidence that the replicas are where the mass is.
+fn error_of_displacement(
     graph: &mut Graph,
     (problem, survey): (&Problem, &Survey),
     slow: &SlowCoordinates,
@@ -73,7 +73,7 @@ fn error_of_response(
     let means: Vec<_> = columns.into_iter().map(|column| table.mean(column)).collect();
     let squares = (0..table.rows().len()).map(|batch| {
         let pulls: Vec<f64> = means.iter().map(|mean| mean.pulls[batch]).collect();
-        slow.response(&pulls).slow.powi(2)
+        slow.displacement(&pulls).slow.powi(2)
     });
     squares.sum::<f64>().sqrt()
 }
@@ -89,8 +89,8 @@ pub fn check_cover(
 ) -> Option<Attempt> {
     let (network, sample) = (&problem.network, &survey.sample);
     let laws: Vec<(usize, Node)> = network.laws().into_iter().enumerate().collect();
-    let response = starts.slow.response(&mean_drifts(graph, problem, sample, &laws));
-    let doubt = error_of_response(graph, (problem, survey), &starts.slow, &laws);
+    let displacement = starts.slow.displacement(&mean_drifts(graph, problem, sample, &laws));
+    let doubt = error_of_displacement(graph, (problem, survey), &starts.slow, &laws);
 
     let spreads = sample.profiles(graph, &starts.slow.nodes);
     let moments = starts.slow.nodes.iter().zip(&spreads).flat_map(|(&node, spread)| {
@@ -105,7 +105,7 @@ pub fn check_cover(
     let stationary: Vec<f64> = profiles.iter().map(|found| found.mean).collect();
     let pairs = stationary.as_chunks::<2>().0;
     let near = |shift: f64| shift.abs() <= FARTHEST_MEAN;
-    if near(response.farthest)
+    if near(displacement.farthest)
         && doubt <= LARGEST_DOUBT
         && pairs.iter().all(|&[mean, square]| near(mean) && (0.0..=WIDEST).contains(&square))
     {
@@ -117,7 +117,7 @@ pub fn check_cover(
     let (shifts, distance) = if 2.0 * noise < way {
         (starts.slow.along(pairs.iter().map(|pair| pair[0])), way)
     } else {
-        (response.shifts, if response.slow > 2.0 * doubt { response.slow } else { 0.0 })
+        (displacement.shifts, if displacement.slow > 2.0 * doubt { displacement.slow } else { 0.0 })
     };
     // Far from the law, the estimate of its width means little.
     let widest = pairs.iter().map(|[mean, square]| square - mean * mean).fold(1.0, f64::max);
