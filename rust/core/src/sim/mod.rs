@@ -105,9 +105,16 @@ impl State<'_> {
         }
     }
 
+    pub fn append_to(self, values: &mut Vec<f64>) {
+        match self {
+            Self::Lane(registers, lane) => values.extend(registers.iter().map(|r| r.0[lane])),
+            Self::Row(row) => values.extend_from_slice(row),
+        }
+    }
+
     pub fn to_vec(self) -> Vec<f64> {
         let mut values = Vec::new();
-        self.for_each(|_, value| values.push(value));
+        self.append_to(&mut values);
         values
     }
 }

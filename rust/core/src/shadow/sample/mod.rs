@@ -3,12 +3,19 @@
 mod measure;
 mod sums;
 
+use std::ops::Range;
+
 pub use measure::Weights;
 use rustc_hash::FxHashMap;
 
-use crate::expr::{Graph, Node, Tape};
+use crate::expr::{Graph, LANES, Node, Tape};
 use crate::network::{Move, apply};
 use crate::sim::State;
+use crate::tasks;
+
+/// Work on a sample is cut into at most so many tasks, of at least these rough nanoseconds.
+const MOST_TASKS: f64 = 64.0;
+const LEAST_TASK: f64 = 5e5;
 
 #[derive(Clone, Debug)]
 pub struct Sample {
@@ -29,7 +36,7 @@ impl Sample {
     }
 
     pub fn push(&mut self, state: State, weight: f64, row: usize) {
-        state.for_each(|_, count| self.counts.push(count));
+        state.append_to(&mut self.counts);
         self.weights.push(weight);
         self.rows.push(row);
     }
@@ -64,8 +71,23 @@ impl Sample {
         self.counts.chunks_exact(self.width)
     }
 
+    fn states_in(&self, block: &Range<usize>) -> std::slice::ChunksExact<'_, f64> {
+        self.counts[block.start * self.width..block.end * self.width].chunks_exact(self.width)
+    }
+
+    /// Does the work on blocks of the states, as tasks. The cuts follow the rough nanoseconds of a
+    /// state alone, so sums are the same on any threads.
+    fn in_blocks<T: Send>(&self, cost: f64, work: impl Fn(Range<usize>) -> T + Sync) -> Vec<T> {
+        let count = (self.len() as f64 * cost / LEAST_TASK).clamp(1.0, MOST_TASKS) as usize;
+        let size = self.len().div_ceil(count).next_multiple_of(LANES).max(LANES);
+        tasks::each((0..self.len()).step_by(size), |first| {
+            work(first..self.len().min(first + size))
+        })
+    }
+
     pub fn select(&self, indices: impl IntoIterator<Item = usize>) -> Self {
-        let mut selection = Self::new(self.width);
+        let indices: Vec<usize> = indices.into_iter().collect();
+        let mut selection = Self::with_capacity(self.width, indices.len());
         for index in indices {
             selection.push(State::Row(self.state(index)), self.weights[index], self.rows[index]);
         }
@@ -93,15 +115,40 @@ impl Sample {
         distinct
     }
 
+    /// For each species, its lowest count and its highest, each with the first state that has it.
+    fn extremes(&self) -> Vec<[(f64, usize); 2]> {
+        let blank = vec![[(f64::INFINITY, 0), (f64::NEG_INFINITY, 0)]; self.width];
+        let include = |[low, high]: &mut [(f64, usize); 2], found: (f64, usize)| {
+            if found.0 < low.0 {
+                *low = found;
+            }
+            if found.0 > high.0 {
+                *high = found;
+            }
+        };
+        let blocks = self.in_blocks(self.width as f64, |block| {
+            let mut extremes = blank.clone();
+            for (state, index) in self.states_in(&block).zip(block) {
+                extremes.iter_mut().zip(state).for_each(|(ends, &x)| include(ends, (x, index)));
+            }
+            extremes
+        });
+        blocks.into_iter().fold(blank, |mut extremes, block| {
+            for (ends, own) in extremes.iter_mut().zip(block) {
+                own.into_iter().for_each(|found| include(ends, found));
+            }
+            extremes
+        })
+    }
+
     /// The lowest and the highest count of each species.
     pub fn ranges(&self) -> Vec<(f64, f64)> {
-        let mut ranges = vec![(f64::INFINITY, f64::NEG_INFINITY); self.width];
-        for state in self.states() {
-            for (range, &count) in ranges.iter_mut().zip(state) {
-                *range = (range.0.min(count), range.1.max(count));
-            }
-        }
-        ranges
+        self.extremes().into_iter().map(|[low, high]| (low.0, high.0)).collect()
+    }
+
+    /// For each species, a state with its lowest count and one with its highest.
+    pub fn outermost(&self) -> Self {
+        self.select(self.extremes().into_iter().flatten().map(|end| end.1))
     }
 
     /// The states one move away, with typical draws.
@@ -123,14 +170,6 @@ impl Sample {
             }
         });
         neighbours
-    }
-
-    /// For each species, a state with its lowest count and one with its highest.
-    pub fn outermost(&self) -> Self {
-        let ends = self.ranges().into_iter().enumerate().flat_map(|(species, (low, high))| {
-            [low, high].map(|end| self.states().position(|state| state[species] == end))
-        });
-        self.select(ends.flatten())
     }
 
     /// The values of a function below which the given shares of the weight lie.
