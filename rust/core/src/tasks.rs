@@ -1,8 +1,8 @@
 //! Parallel stages, and a measure of how they would spread over a large machine.
 //!
-//! With `SHADOWSSA_CORES` set, a call on one thread times each task. A stage on that many cores
-//! would take as long as its longest task, or as its fair share of the work. Nothing but a note in
-//! the report depends on this.
+//! With `SHADOWSSA_CORES` set, a call on one thread cuts its work as it would for that many, and
+//! times each task. A stage would take as long as its longest task, or as its fair share of the
+//! work. Nothing but a note in the report depends on this.
 
 use std::cell::Cell;
 use std::sync::LazyLock;
@@ -16,6 +16,18 @@ static CORES: LazyLock<Option<f64>> =
 thread_local! {
     /// The seconds that the cores would have saved. Each call has threads of its own.
     static SAVED: Cell<f64> = const { Cell::new(0.0) };
+    /// The tasks that run beside the present one, itself included.
+    static PEERS: Cell<usize> = const { Cell::new(1) };
+}
+
+fn projected_cores() -> Option<f64> {
+    CORES.filter(|_| rayon::current_num_threads() == 1)
+}
+
+/// The threads that the present task may count on. It may steer how work is cut, but no result.
+pub fn workers() -> usize {
+    let threads = projected_cores().map_or(rayon::current_num_threads(), |cores| cores as usize);
+    (threads / PEERS.get()).max(1)
 }
 
 /// Does the work on each item as a task of its own. The results are in order.
@@ -27,7 +39,14 @@ pub fn each<I: Send, T: Send>(
 }
 
 fn each_of<I: Send, T: Send>(items: Vec<I>, work: &(dyn Fn(I) -> T + Sync)) -> Vec<T> {
-    let Some(cores) = CORES.filter(|_| rayon::current_num_threads() == 1) else {
+    let peers = PEERS.get().saturating_mul(items.len());
+    let work = |item| {
+        let outer = PEERS.replace(peers);
+        let result = work(item);
+        PEERS.set(outer);
+        result
+    };
+    let Some(cores) = projected_cores() else {
         return items.into_par_iter().with_max_len(1).map(work).collect();
     };
     let (before, stage, mut longest) = (SAVED.get(), Instant::now(), 0.0f64);

@@ -19,7 +19,7 @@ use std::sync::Arc;
 pub use random::{Seed, Stream};
 pub use timed::Simulator;
 
-use crate::expr::{Graph, Lanes, Node};
+use crate::expr::{Graph, Lanes, NARROW, Node};
 use crate::network::Network;
 use crate::{Error, Result};
 
@@ -188,6 +188,17 @@ impl Engine {
         match self {
             Self::Lanes(program) => program.width,
             Self::Rejection(_) => rejection::WIDTH,
+        }
+    }
+
+    /// The size of the groups in which so many workers are soonest through with so many replicas. A
+    /// replica's path is the same in a group of any size.
+    pub fn group_size(&self, replicas: usize, workers: usize) -> usize {
+        let turns = |size: usize| replicas.div_ceil(size).div_ceil(workers) as f64;
+        match self {
+            Self::Lanes(_) if cost::NARROW_STEP * turns(NARROW) < turns(self.width()) => NARROW,
+            Self::Lanes(_) => self.width(),
+            Self::Rejection(_) => (replicas / workers).clamp(1, self.width()),
         }
     }
 

@@ -20,6 +20,8 @@ use crate::{Error, Result};
 pub struct Group {
     program: Arc<Program>,
     arch: pulp::Arch,
+    /// The lanes that are computed: all, or for a few replicas only the first [`NARROW`].
+    width: usize,
     /// A bit for each lane that holds a replica. The others repeat lane 0, unobserved.
     in_use: u32,
     stopped: u32,
@@ -46,11 +48,12 @@ impl Group {
         let drawn = program.holding == Holding::Drawn;
         let pattern = if drawn { Pattern::WaitInTwo } else { Pattern::Uniform };
         let zeros = Lanes::splat(0.0);
+        let width = if starts.len() <= NARROW { NARROW } else { LANES };
         Self {
-            leaps: (program.leaps.as_ref()).map(|leaps| {
-                LaneLeaps::new(leaps, &mut registers, |lane| start(lane).1, program.width)
-            }),
+            leaps: (program.leaps.as_ref())
+                .map(|leaps| LaneLeaps::new(leaps, &mut registers, |lane| start(lane).1, width)),
             arch,
+            width,
             in_use: u32::MAX >> (LANES - starts.len()),
             stopped: 0,
             registers,
@@ -58,7 +61,7 @@ impl Group {
             integrals: vec![zeros; program.integrands.len()],
             clocks: zeros,
             alarms: Lanes::splat(f64::INFINITY),
-            streams: LaneStreams::new(|lane| start(lane).1, pattern, program.width),
+            streams: LaneStreams::new(|lane| start(lane).1, pattern, width),
             program,
         }
     }
@@ -250,7 +253,7 @@ impl pulp::WithSimd for Advance<'_, Group> {
                 }
             };
         }
-        if group.program.width == NARROW { run!(NARROW) } else { run!(LANES) }
+        if group.width == NARROW { run!(NARROW) } else { run!(LANES) }
     }
 }
 

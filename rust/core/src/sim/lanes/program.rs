@@ -24,7 +24,7 @@ pub struct Program {
     pub(super) log_slopes: Vec<(usize, usize, usize)>,
     pub(super) firing: Firing,
     pub(super) leaps: Option<Leaps>,
-    /// The lanes that are computed: all, or for a few replicas only the first [`NARROW`].
+    /// The most replicas in a group, at which `cost` holds.
     pub width: usize,
     pub cost: f64,
 }
