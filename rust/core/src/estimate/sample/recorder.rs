@@ -168,9 +168,14 @@ impl Recorder {
             }
             let last = self.cells.len() - 1;
             let (cell, past) = (&mut self.cells[last], &self.past);
-            self.group.sample(watch, piece, layout.spacing, |replica, weight, state| {
-                queue.push(replica, weight, state, past, cell);
-            })?;
+            self.group.sample(
+                watch,
+                piece,
+                |_| layout.spacing,
+                |replica, weight, state| {
+                    queue.push(replica, weight, state, past, cell);
+                },
+            )?;
             for (replica, row) in cell.chunks_exact_mut(width).enumerate() {
                 row[TIME] += self.group.kernel.clock(replica);
                 (0..experiment.integrals)

@@ -66,6 +66,7 @@ impl Run<'_> {
         if new.is_empty() {
             return Ok(());
         }
+        let in_all = replicas * self.recordings.len();
         for Recording { experiment, recorders, .. } in &mut self.recordings {
             let starts = match problem.options.burn_in {
                 Some(_) => vec![problem.initial_state.repeat(experiment.copies)],
@@ -89,7 +90,7 @@ impl Run<'_> {
                     .collect(),
             };
             recorders.extend(
-                Group::spawn(&experiment.engine, &starts, new.clone(), self.seed)?
+                Group::spawn(&experiment.engine, &starts, (new.clone(), in_all), self.seed)?
                     .into_iter()
                     .map(Recorder::new),
             );

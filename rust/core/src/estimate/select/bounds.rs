@@ -20,7 +20,7 @@ pub fn growth(
     targets: usize,
 ) -> Growth {
     let sample = &survey.sample;
-    let mut bounds = Bounds(sample.ranges());
+    let mut bounds = Bounds(survey.ranges.clone());
     for state in &survey.strays {
         bounds
             .0

@@ -132,7 +132,7 @@ impl Selector {
 
     fn adopt(&mut self, truncated: Truncated, asked_for: bool) {
         let distribution = truncated.distribution();
-        let mut near = Bounds(self.survey().sample.ranges());
+        let mut near = Bounds(self.survey().ranges.clone());
         (0..near.0.len()).for_each(|species| {
             [false, true].into_iter().for_each(|up| near.widen(species, up, 0.5, 1.0))
         });

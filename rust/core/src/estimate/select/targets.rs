@@ -75,7 +75,7 @@ impl Targets {
         roots: bool,
         Rung { degree, most }: Rung,
     ) -> Functions {
-        let (sample, ranges) = (&survey.sample.thinned(SCALING_STATES), survey.sample.ranges());
+        let (sample, ranges) = (&survey.sample.thinned(SCALING_STATES), &survey.ranges);
         let species = survey.varying_species(problem, MOST_LINEAR);
         let counts = species.iter().map(|&index| {
             let count = graph.input(index);

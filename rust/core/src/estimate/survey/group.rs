@@ -2,24 +2,26 @@
 //!
 //! A stride in events would be biased where the jump chain is periodic, and would mostly miss the
 //! states that hold for long. A grid with a random phase is unbiased for any path.
+//!
+//! The size of a group follows the number of threads. So nothing that a replica does or records may
+//! depend on the others in its group.
+
+use std::ops::Range;
 
 use crate::Result;
 use crate::estimate::problem::Watch;
 use crate::sim::{Engine, Kernel, Observer, Seed, State, Stream};
+use crate::tasks;
 
-struct Grid<F> {
-    spacing: f64,
+struct Grid<S, F> {
+    spacing: S,
     sink: F,
 }
 
-impl<F: FnMut(usize, f64, State)> Observer for Grid<F> {
+impl<S: Fn(usize) -> f64, F: FnMut(usize, f64, State)> Observer for Grid<S, F> {
     fn ring(&mut self, replica: usize, alarm: f64, clock: f64, state: State) -> f64 {
-        let overdue = clock - alarm;
-        let weight = if overdue < self.spacing {
-            self.spacing
-        } else {
-            (overdue / self.spacing).ceil() * self.spacing
-        };
+        let (overdue, spacing) = (clock - alarm, (self.spacing)(replica));
+        let weight = if overdue < spacing { spacing } else { (overdue / spacing).ceil() * spacing };
         (self.sink)(replica, weight, state);
         alarm + weight
     }
@@ -31,45 +33,55 @@ pub struct Group {
     pub first: usize,
     pub size: usize,
     pub stride: u64,
-    phases: Stream,
+    phases: Vec<Stream>,
 }
 
 impl Group {
-    /// Groups for the given replicas. They start from the given states, in turn.
+    /// The members start from the given states, in turn.
+    pub fn new(
+        engine: &Engine,
+        starts: &[Vec<f64>],
+        members: Range<usize>,
+        seed: Seed,
+    ) -> Result<Self> {
+        let start = |replica: usize| (&starts[replica % starts.len()][..], seed.child(replica));
+        Ok(Self {
+            kernel: engine.group(&members.clone().map(start).collect::<Vec<_>>())?,
+            first: members.start,
+            size: members.len(),
+            stride: engine.stride(),
+            phases: members.map(|replica| seed.child(replica).child(0).stream()).collect(),
+        })
+    }
+
+    /// Cuts replicas into groups that keep the threads busy, when `in_all` run side by side.
+    pub fn cuts(engine: &Engine, replicas: Range<usize>, in_all: usize) -> Vec<Range<usize>> {
+        let size = engine.group_size(in_all, tasks::workers());
+        replicas.clone().step_by(size).map(|first| first..replicas.end.min(first + size)).collect()
+    }
+
+    /// A group for each of the [`cuts`](Self::cuts).
     pub fn spawn(
         engine: &Engine,
         starts: &[Vec<f64>],
-        replicas: std::ops::Range<usize>,
+        (replicas, in_all): (Range<usize>, usize),
         seed: Seed,
     ) -> Result<Vec<Self>> {
-        let groups = replicas.clone().step_by(engine.width()).map(|first| {
-            let members = first..replicas.end.min(first + engine.width());
-            let starts: Vec<_> = members
-                .map(|replica| (&starts[replica % starts.len()][..], seed.child(replica)))
-                .collect();
-            let (size, phases) = (starts.len(), seed.child(first).child(0).stream());
-            Ok(Self {
-                kernel: engine.group(&starts)?,
-                first,
-                size,
-                stride: engine.stride(),
-                phases,
-            })
-        });
-        groups.collect()
+        let cuts = Self::cuts(engine, replicas, in_all);
+        tasks::each(cuts, |members| Self::new(engine, starts, members, seed)).into_iter().collect()
     }
 
-    /// Takes at most `stride` steps, with the clocks starting from zero. The sink is given each
-    /// sample's replica, weight and state.
+    /// Takes at most `stride` steps, with the clocks starting from zero. `spacing` is by replica.
+    /// The sink is given each sample's replica, weight and state.
     pub fn sample(
         &mut self,
         watch: &Watch,
         steps: u64,
-        spacing: f64,
+        spacing: impl Fn(usize) -> f64,
         sink: impl FnMut(usize, f64, State),
     ) -> Result<()> {
-        for replica in 0..self.size {
-            self.kernel.wind(replica, spacing * (1.0 - self.phases.uniform()));
+        for (replica, phases) in self.phases.iter_mut().enumerate() {
+            self.kernel.wind(replica, spacing(replica) * (1.0 - phases.uniform()));
         }
         watch.count(self.kernel.advance(steps, &mut Grid { spacing, sink })?);
         Ok(())
@@ -80,7 +92,7 @@ impl Group {
         let mut times = vec![0.0; self.size];
         while steps > 0 && !watch.halted() {
             let piece = steps.min(self.stride);
-            self.sample(watch, piece, f64::INFINITY, |_, _, _| {})?;
+            self.sample(watch, piece, |_| f64::INFINITY, |_, _, _| {})?;
             times
                 .iter_mut()
                 .enumerate()

@@ -30,6 +30,8 @@ const UNRESOLVED: f64 = 0.2;
 pub struct Survey {
     /// Weighted by time.
     pub sample: Sample,
+    /// The lowest and the highest count of each species in it.
+    pub ranges: Vec<(f64, f64)>,
     /// Where each replica ended.
     pub states: Vec<Vec<f64>>,
     /// The steps of each replica in this round, and in all of them.
@@ -53,6 +55,7 @@ impl Survey {
     fn blank(problem: &Problem, event_cost: f64, replicas: usize) -> Self {
         Self {
             sample: Sample::new(problem.network.species.len()),
+            ranges: Vec::new(),
             states: vec![problem.initial_state.clone(); replicas],
             length: 0,
             steps: 0,
@@ -87,9 +90,8 @@ impl Survey {
 
     /// The independent species that vary, and at most the `most` that matter most to the outputs.
     pub fn varying_species(&self, problem: &Problem, most: usize) -> Vec<usize> {
-        let (ranges, mut species) =
-            (self.sample.ranges(), problem.conservation.independent.clone());
-        species.retain(|&index| ranges[index].0 < ranges[index].1);
+        let mut species = problem.conservation.independent.clone();
+        species.retain(|&index| self.ranges[index].0 < self.ranges[index].1);
         species.sort_by(|&a, &b| self.relevance(b).total_cmp(&self.relevance(a)));
         species.truncate(most);
         species

@@ -3,17 +3,14 @@
 //! Its earlier rounds are the burn-in. Its last gives the relaxation time, the states to fit a
 //! shadow function on, and the states that the run starts from.
 
-use super::group::Group;
-use super::round::Round;
+use super::round::{Record, Round};
 use super::scouts::{Scouts, hidden_switch};
 use super::{PARTS, Survey, starts};
 use crate::error::{Error, Result};
 use crate::estimate::cost::SECOND;
 use crate::estimate::problem::{Budget, Problem, Purpose};
 use crate::expr::{Graph, LANES};
-use crate::shadow::Sample;
 use crate::sim::{Engine, Job, Seed};
-use crate::tasks;
 
 /// The first round has this many steps, or as many for each reaction.
 const FIRST_STEPS: u64 = 512;
@@ -46,7 +43,6 @@ const LATE: f64 = 0.3;
 /// Draws samples, and keeps the [`Survey`] of the last that it drew.
 pub struct Pilot {
     engine: Engine,
-    groups: Vec<Group>,
     seed: Seed,
     scouts: Option<Scouts>,
     /// Other attractors of the rate equations, which are looked for on a warm start.
@@ -62,21 +58,19 @@ impl Pilot {
     pub fn start(problem: &Problem, graph: &mut Graph, budget: &mut Budget) -> Result<Self> {
         problem.watch.enter("pilot");
         let engine = Engine::new(graph, Job::new(&problem.network, problem.holding), LANES);
-        let (starts, replicas) = ([problem.initial_state.clone()], 2 * engine.width());
+        let replicas = 2 * engine.width();
         budget.spend_time(problem.kinetics.as_ref().map_or(0.0, |kinetics| kinetics.cost));
-        let seed = problem.seed(Purpose::Pilot);
         let mut pilot = Self {
-            groups: Group::spawn(&engine, &starts, 0..replicas, seed)?,
             survey: Survey::blank(problem, engine.event_cost(), replicas),
             engine,
-            seed,
+            seed: problem.seed(Purpose::Pilot),
             scouts: None,
             other_modes: Vec::new(),
             quota: QUOTA,
             spent: 0.0,
         };
         let length = (STEPS_PER_REACTION * problem.network.reactions.len() as u64).max(FIRST_STEPS);
-        pilot.round(problem, graph, budget, pilot.affordable(budget, length))?;
+        pilot.round(problem, graph, budget, (replicas, pilot.affordable(budget, length)))?;
         Ok(pilot)
     }
 
@@ -99,7 +93,7 @@ impl Pilot {
     }
 
     fn replicas(&self) -> usize {
-        self.groups.iter().map(|group| group.size).sum()
+        self.survey.replicas()
     }
 
     /// Starts again around the rate equations' attractor, `wide` if for an early fit. Says whether
@@ -121,7 +115,6 @@ impl Pilot {
             count /= 2;
         }
         budget.spend_time(count as f64 * draw);
-        self.seed = self.seed.child(usize::MAX);
         let starts = starts::warm(problem, graph, count, self.seed.child(usize::MAX - 1));
         self.restart(problem, graph, budget, starts)
     }
@@ -139,7 +132,6 @@ impl Pilot {
         budget: &mut Budget,
         change: (&[(usize, f64)], f64),
     ) -> Result<bool> {
-        self.seed = self.seed.child(usize::MAX);
         let starts =
             starts::moved(problem, graph, &self.survey, change, self.seed.child(usize::MAX - 1));
         self.restart(problem, graph, budget, starts)
@@ -153,9 +145,9 @@ impl Pilot {
         starts: Option<Vec<Vec<f64>>>,
     ) -> Result<bool> {
         let Some(starts) = starts else { return Ok(false) };
-        self.groups = Group::spawn(&self.engine, &starts, 0..starts.len(), self.seed)?;
-        (self.scouts, self.survey.steps) = (None, 0);
-        self.round(problem, graph, budget, self.affordable(budget, self.survey.length))?;
+        (self.scouts, self.survey.steps, self.survey.states) = (None, 0, starts);
+        let size = (self.replicas(), self.affordable(budget, self.survey.length));
+        self.round(problem, graph, budget, size)?;
         Ok(true)
     }
 
@@ -200,9 +192,7 @@ impl Pilot {
         graph: &mut Graph,
         budget: &mut Budget,
     ) -> Result<()> {
-        let kept = self.next_replicas(problem);
-        self.groups.retain(|group| group.first < kept);
-        self.round(problem, graph, budget, 2 * self.survey.length)
+        self.round(problem, graph, budget, (self.next_replicas(problem), 2 * self.survey.length))
     }
 
     /// Has later rounds sample at least this many states.
@@ -237,12 +227,13 @@ impl Pilot {
         budget: &mut Budget,
     ) -> Result<()> {
         let long = self.survey.length as f64 > LONG_ROUND * self.survey.relaxation;
-        if !long || !self.survey.is_settled() || self.groups.len() >= MOST_GROUPS {
+        if !long
+            || !self.survey.is_settled()
+            || self.replicas() >= MOST_GROUPS * self.engine.width()
+        {
             return self.double(problem, graph, budget);
         }
-        let new = self.replicas()..2 * self.replicas();
-        self.groups.extend(Group::spawn(&self.engine, &self.survey.states, new, self.seed)?);
-        self.round(problem, graph, budget, self.survey.length)
+        self.round(problem, graph, budget, (2 * self.replicas(), self.survey.length))
     }
 
     /// Whether scouts find a slow switch that no replica of an unsettled round has thrown.
@@ -260,37 +251,33 @@ impl Pilot {
         problem: &Problem,
         graph: &mut Graph,
         budget: &mut Budget,
-        length: u64,
+        (replicas, length): (usize, u64),
     ) -> Result<()> {
         let (watch, species) = (&problem.watch, problem.network.species.len());
-        let events = length as f64 * self.replicas() as f64;
+        let events = length as f64 * replicas as f64;
         watch.expect(events);
         budget.spend(events, self.survey.event_cost);
         self.spent += events * self.survey.event_cost;
         self.ask_for((events * self.survey.event_cost / WORK_PER_STATE).min(LARGEST_QUOTA) as usize);
+        self.seed = self.seed.child(usize::MAX);
         let round = Round {
+            replicas,
             length,
             gap: events / self.quota.min(MOST_NUMBERS / species).max(1024) as f64,
             step_time: if self.survey.steps == 0 { 0.0 } else { self.survey.step_time },
             first: self.survey.length == 0,
+            seed: self.seed,
         };
-        let parts =
-            tasks::each(&mut self.groups, |group| watch.heed(round.run(watch, group, species)));
-        let Some(parts) = parts.into_iter().collect::<Result<Option<Vec<_>>>>()? else {
+        let Some(Record { by_time, by_event, time, ends }) =
+            round.run(watch, &self.engine, &self.survey.states)?
+        else {
             return Ok(());
         };
-        let (mut sample, mut snapshots, mut time) =
-            (Sample::new(species), Sample::new(species), 0.0);
-        for part in parts {
-            sample.append(part.0);
-            snapshots.append(part.1);
-            time += part.2;
-        }
         let survey = &mut self.survey;
-        survey.sample = if sample.len() > 0 { sample } else { snapshots.clone() };
+        survey.sample = if by_time.len() > 0 { by_time } else { by_event.clone() };
+        (survey.ranges, survey.states) = (survey.sample.ranges(), ends);
         (survey.length, survey.steps, survey.step_time) =
             (length, survey.steps + length, time / events);
-        survey.states = self.groups.iter().flat_map(|group| group.states(species)).collect();
         if let Some((output, state)) = survey.sample.first_not_finite(graph, &problem.outputs) {
             let state =
                 problem.network.describe(state, &graph.inputs_of(&[problem.outputs[output]]));
@@ -299,12 +286,12 @@ impl Pilot {
                 problem.names[output]
             )));
         }
-        survey.judge(problem, graph, &snapshots);
+        survey.judge(problem, graph, &by_event);
         if survey.unsettled.is_none() {
             let scouts = self.scouts.get_or_insert_with(|| {
                 Scouts::send(problem, graph, &self.engine, (survey, &self.other_modes), budget)
             });
-            survey.strays = scouts.strays(watch, &survey.sample.ranges(), length, budget);
+            survey.strays = scouts.strays(watch, &survey.ranges, length, budget);
         }
         Ok(())
     }

@@ -42,7 +42,12 @@ impl Scouts {
         let leads: Vec<Vec<f64>> = leads.take(survey.replicas() / 4).collect();
         let spawn = |mut starts: Vec<Vec<f64>>| {
             starts.splice(..leads.len(), leads);
-            Group::spawn(engine, &starts, 0..starts.len(), problem.seed(Purpose::Scouts).child(0))
+            Group::spawn(
+                engine,
+                &starts,
+                (0..starts.len(), starts.len()),
+                problem.seed(Purpose::Scouts).child(0),
+            )
         };
         let groups = scatter(problem, graph, survey, budget).and_then(spawn).unwrap_or_default();
         Self { groups, event_cost: engine.event_cost() }
@@ -96,7 +101,7 @@ pub fn hidden_switch(
     budget: &mut Budget,
 ) -> bool {
     const FEW: f64 = 4.0;
-    let (network, ranges) = (&problem.network, survey.sample.ranges());
+    let (network, ranges) = (&problem.network, &survey.ranges);
     let mut steers = vec![false; ranges.len()];
     for reaction in &network.reactions {
         for read in graph.inputs_of(&[reaction.law]) {
@@ -114,7 +119,7 @@ pub fn hidden_switch(
         return false;
     }
     let mut scouts = Scouts::send(problem, graph, engine, (survey, &[]), budget);
-    let strays = scouts.strays(&problem.watch, &ranges, survey.length, budget);
+    let strays = scouts.strays(&problem.watch, ranges, survey.length, budget);
     strays.iter().any(|stray| unseen.iter().any(|&i| stray[i] != ranges[i].0))
 }
 
@@ -138,12 +143,12 @@ fn scatter(
     let engine = Engine::new(graph, Job::new(&network, problem.holding), starts.len());
     let steps = (FIRINGS_PER_MOLECULE * (molecules + SPARE_MOLECULES)).min(survey.length as f64);
     budget.spend(steps * starts.len() as f64, engine.event_cost());
-    let mut states = Vec::new();
-    for mut group in Group::spawn(&engine, &starts, 0..starts.len(), seed.child(1))? {
+    let scattered = tasks::each(Group::cuts(&engine, 0..starts.len(), starts.len()), |members| {
+        let mut group = Group::new(&engine, &starts, members, seed.child(1))?;
         group.skip(&problem.watch, steps as u64)?;
-        states.extend(group.states(species));
-    }
-    Ok(states)
+        Ok(group.states(species).collect())
+    });
+    Ok(scattered.into_iter().collect::<Result<Vec<Vec<_>>>>()?.concat())
 }
 
 /// The network with an extra, constant count for each reaction: its rate, wherever it can fire.

@@ -126,7 +126,7 @@ impl Whole {
                 let roots = [reaction.law, slope, graph.derivative(reaction.law, count)];
                 let tape = problem.network.tape(graph, &roots);
                 let mut registers = tape.registers::<f64>();
-                let (low, high) = survey.sample.ranges()[species];
+                let (low, high) = survey.ranges[species];
                 let unit = survey.sample.thinned(STARTS).states().find_map(|start| {
                     let mut state = start.to_vec();
                     for _ in 0..(2.0 * (high - low) + FURTHER).min(FURTHEST) as usize {
