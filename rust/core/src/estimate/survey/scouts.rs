@@ -14,6 +14,10 @@ use crate::network::Network;
 use crate::sim::{Engine, Job};
 use crate::tasks;
 
+/// A scout is back if its counts are no further outside the pilot's ranges than this share of them.
+const MARGIN: f64 = 0.5;
+/// Scouts are looked at so often in a round, and stop if all are back.
+const LOOKS: u64 = 4;
 /// A scout lingers if it keeps this share of its distance over half a round.
 const LINGERING: f64 = 0.9;
 /// The logarithm of the range of a scout's own rates.
@@ -61,32 +65,46 @@ impl Scouts {
         steps: u64,
         budget: &mut Budget,
     ) -> Vec<Vec<f64>> {
+        let distance = |state: &Vec<f64>| {
+            let outside = state.iter().zip(ranges).map(|(count, (low, high))| {
+                ((low - count).max(count - high) / (high - low).max(0.5) - MARGIN).max(0.0)
+            });
+            outside.sum::<f64>()
+        };
+        let (mut states, mut halfway) = (Vec::new(), Vec::new());
+        for look in 1..=LOOKS {
+            let Some(reached) = self.advance(watch, (steps / LOOKS, ranges.len()), budget) else {
+                self.groups.clear();
+                return Vec::new();
+            };
+            states = reached;
+            if states.iter().all(|state| distance(state) == 0.0) {
+                return Vec::new();
+            }
+            if look == LOOKS / 2 {
+                halfway = states.iter().map(distance).collect();
+            }
+        }
+        let lingers = |(state, before): &(Vec<f64>, f64)| {
+            *before > 0.0 && distance(state) > LINGERING * before
+        };
+        states.into_iter().zip(halfway).filter(lingers).map(|pair| pair.0).collect()
+    }
+
+    /// The counts after so many steps, unless a scout met an invalid law or the call was halted.
+    fn advance(
+        &mut self,
+        watch: &Watch,
+        (steps, species): (u64, usize),
+        budget: &mut Budget,
+    ) -> Option<Vec<Vec<f64>>> {
         let events =
             steps as f64 * self.groups.iter().map(|group| group.size).sum::<usize>() as f64;
         watch.expect(events);
         budget.spend(events, self.event_cost);
-        let distance = |state: &[f64]| {
-            let outside = state.iter().zip(ranges).map(|(count, (low, high))| {
-                ((low - count).max(count - high) / (high - low).max(0.5) - 0.5).max(0.0)
-            });
-            outside.sum::<f64>()
-        };
-        let strays = tasks::each(&mut self.groups, |group| {
-            group.skip(watch, steps / 2)?;
-            let before: Vec<f64> =
-                group.states(ranges.len()).map(|state| distance(&state)).collect();
-            group.skip(watch, steps / 2)?;
-            let lingers = |(state, before): &(Vec<f64>, f64)| {
-                *before > 0.0 && distance(state) > LINGERING * before
-            };
-            Ok(group.states(ranges.len()).zip(before).filter(lingers).map(|pair| pair.0).collect())
-        });
-        let strays: Result<Vec<Vec<_>>> = strays.into_iter().collect();
-        if strays.is_err() || watch.halted() {
-            self.groups.clear();
-            return Vec::new();
-        }
-        strays.unwrap_or_default().concat()
+        let valid = tasks::each(&mut self.groups, |group| group.skip(watch, steps).is_ok());
+        let states = self.groups.iter().flat_map(|group| group.states(species));
+        (!valid.contains(&false) && !watch.halted()).then(|| states.collect())
     }
 }
 
