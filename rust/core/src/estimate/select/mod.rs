@@ -166,7 +166,7 @@ impl Selector {
             _ if self.solver.is_some() || self.hopeless || halt() => {}
             Shadow::None => {}
             Shadow::Basis(basis) => {
-                let pilot = (&mut self.pilot, budget);
+                let pilot = (&mut self.pilot, &mut *budget);
                 self.solver = Some(given::fit(&self.given, problem, graph, pilot, basis)?);
             }
             Shadow::Truncation { .. } => {
@@ -217,6 +217,9 @@ impl Selector {
         }
         let frozen = problem.network.frozen(graph, self.survey().sample.state(0));
         self.note_doubts(problem, graph);
+        if !self.hopeless {
+            self.pilot.break_step(problem, budget)?;
+        }
         problem.watch.enter("run");
         let unvisited = self.hidden_mode.is_some() || !self.survey().is_settled();
         Ok(Selection {

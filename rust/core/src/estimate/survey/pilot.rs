@@ -37,6 +37,8 @@ const MIXING_SHARE: f64 = 0.6;
 const HOPEFUL_SHARE: f64 = 0.45;
 const SETTLED_SHARE: f64 = 0.15;
 const HOPELESS_SHARE: f64 = 0.03;
+/// The most steps by which replicas are staggered, which should be past the length of a cycle.
+const STAGGER: u64 = 2048;
 /// The share of a timeout after which the pilot leaves the rest to the run.
 const LATE: f64 = 0.3;
 
@@ -74,7 +76,7 @@ impl Pilot {
         Ok(pilot)
     }
 
-    /// A first round leaves most of the budget.
+    /// The length, cut so as to leave most of the budget.
     fn affordable(&self, budget: &Budget, length: u64) -> u64 {
         let most = budget.events(self.survey.event_cost) / (4 * self.replicas()) as f64;
         length.min(most as u64).max(PARTS as u64)
@@ -82,6 +84,20 @@ impl Pilot {
 
     pub fn survey(&self) -> &Survey {
         &self.survey
+    }
+
+    /// On a cycle with no choice of reaction, replicas stay in step. All would then have the same
+    /// error from their last, unfinished turn, and no batch would show it. So they are staggered.
+    pub fn break_step(&mut self, problem: &Problem, budget: &mut Budget) -> Result<()> {
+        let survey = &self.survey;
+        let moves = survey.ranges.iter().any(|range| range.0 < range.1);
+        if moves && survey.states.iter().all(|state| *state == survey.states[0]) {
+            let most = self.affordable(budget, STAGGER);
+            budget.spend((most * survey.replicas() as u64) as f64 / 2.0, survey.event_cost);
+            let seed = self.seed.child(usize::MAX - 1);
+            self.survey.states = starts::staggered(problem, &self.engine, survey, (most, seed))?;
+        }
+        Ok(())
     }
 
     pub fn into_survey(self) -> Survey {

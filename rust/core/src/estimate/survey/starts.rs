@@ -1,11 +1,12 @@
 //! Whole states for replicas to start from, near where the mass is thought to be.
 
-use super::Survey;
+use super::{Group, Survey};
+use crate::Result;
 use crate::estimate::cost::SECOND;
 use crate::estimate::problem::{Budget, Problem, Purpose};
 use crate::expr::Graph;
 use crate::kinetics::Lattice;
-use crate::sim::Seed;
+use crate::sim::{Engine, Seed};
 use crate::tasks;
 
 /// Starts are wider than the linear noise approximation, so that they cover a law that is a little
@@ -57,6 +58,22 @@ pub fn moved(
         target
     });
     rounded(problem, graph, &targets.collect::<Vec<_>>(), seed)
+}
+
+/// The survey's states, each a random number of steps further on.
+pub fn staggered(
+    problem: &Problem,
+    engine: &Engine,
+    survey: &Survey,
+    (most, seed): (u64, Seed),
+) -> Result<Vec<Vec<f64>>> {
+    let states = tasks::each(0..survey.replicas(), |replica| {
+        let mut group = Group::new(engine, &survey.states, replica..replica + 1, seed.child(0))?;
+        let steps = seed.child(1).child(replica).stream().index(most as usize);
+        group.skip(&problem.watch, steps as u64)?;
+        Ok(group.kernel.state(0).to_vec())
+    });
+    states.into_iter().collect()
 }
 
 fn mean(states: &[Vec<f64>]) -> Vec<f64> {
