@@ -55,8 +55,14 @@ impl Run<'_> {
                 || *outruns_paths
                 || starts.is_none() && survey.unsettled.is_some(),
         };
-        let tables =
-            (0..self.recordings.len()).map(|index| self.table(index, self.parts()).pooled(count));
+        let tables = (0..self.recordings.len()).map(|index| {
+            let table = self.table(index, self.parts());
+            match self.founders().filter(|&founders| founders < table.rows().len()) {
+                Some(founders) => table.regrouped(founders, |replica| replica % founders),
+                None => table,
+            }
+            .pooled(count)
+        });
         tables.map(|table| Table { ties, ..table }).collect()
     }
 }

@@ -1,6 +1,6 @@
 //! What a run shows about itself: drift and slow mixing.
 
-use super::run::{Recording, Run, SHORTEST_BATCH};
+use super::run::{Recording, Run};
 use crate::estimate::doubt::Doubt;
 use crate::stats::{Column, Table};
 
@@ -10,6 +10,8 @@ const FALSE_ALARM: f64 = 1e-4;
 /// replicas sit apart.
 const MIXED: f64 = 0.4;
 const STUCK: f64 = 0.7;
+/// Parts that the pilot knew to be short are news only if they relax this many times more slowly.
+const SLOWER: f64 = 2.2;
 
 impl Run<'_> {
     /// Judges the plain paths, which a shadow function cannot make look better than they are.
@@ -23,13 +25,8 @@ impl Run<'_> {
         for (index, Recording { experiment, .. }) in
             self.recordings.iter().enumerate().filter(|_| !self.pace.complete)
         {
-            // In parts that the pilot knew to be short, only a trend would be news.
-            let long = part_steps >= 0.8 * SHORTEST_BATCH * self.selection.survey.relaxation;
-            mixing.examine(
-                &self.table(index, parts),
-                &experiment.probes,
-                long.then_some(part_steps),
-            );
+            let lengths = (part_steps, self.selection.survey.relaxation);
+            mixing.examine(&self.table(index, parts), &experiment.probes, lengths);
         }
         mixing
     }
@@ -73,15 +70,22 @@ pub struct Mixing {
 }
 
 impl Mixing {
-    fn examine(&mut self, table: &Table, probes: &[(String, Column)], part_steps: Option<f64>) {
+    /// `known` is the relaxation time that the pilot found.
+    fn examine(
+        &mut self,
+        table: &Table,
+        probes: &[(String, Column)],
+        (part_steps, known): (f64, f64),
+    ) {
         for (name, column) in probes {
             let (profile, name) = (table.profile(*column), name.clone());
+            let relaxation = part_steps / profile.relaxations();
             if profile.variance > 0.0
                 && table.drift(*column).differs_from_zero(FALSE_ALARM / probes.len() as f64)
             {
                 (self.drifts, self.doubt) = (true, Some(Doubt::Drifting { name }));
-            } else if let Some(steps) = part_steps.filter(|_| profile.unmixed > MIXED) {
-                self.relaxation = self.relaxation.max(steps / profile.relaxations());
+            } else if profile.unmixed > MIXED && relaxation > SLOWER * known {
+                self.relaxation = self.relaxation.max(relaxation);
                 let doubt = if profile.unmixed > STUCK {
                     Doubt::ReplicasDisagree { name }
                 } else {

@@ -1,7 +1,7 @@
 //! How many replicas a run has, where each starts, and its burn-in.
 
 use super::recorder::{Recorder, WINDOW_CHUNKS};
-use super::run::{MOST_SUMS, Recording, Run};
+use super::run::{FEWEST_BATCHES, MOST_SUMS, Recording, Run};
 use crate::Result;
 use crate::estimate::cost::SECOND;
 use crate::estimate::problem::Budget;
@@ -9,7 +9,8 @@ use crate::estimate::survey::Group;
 
 /// The burn-in of a replica that starts under other laws, in relaxation times.
 const COPY_BURN_IN: f64 = 8.0;
-/// A copy under the same laws is stationary already, and need only part from its original.
+/// A copy under the same laws is stationary already. To be a batch of its own, it need only part
+/// from its original.
 const PARTING: f64 = 3.0;
 /// A replica is added only if it records this many times its burn-in, and this many steps.
 const LENGTH_OVER_BURN_IN: f64 = 8.0;
@@ -19,9 +20,24 @@ const FORGETTING: f64 = 4.0;
 const MOST_GROUPS: usize = 128;
 
 impl Run<'_> {
+    /// Whether it simulates the pilot's own network, once.
+    fn is_alone(&self) -> bool {
+        self.recordings.len() == 1 && self.recordings[0].experiment.copies == 1
+    }
+
+    /// If the pilot has enough replicas for each to found a batch, their number. Copies of one stay
+    /// in its batch, so they need not part, and can be short and many.
+    pub(super) fn founders(&self) -> Option<usize> {
+        let (options, survey) = (self.problem.options, &self.selection.survey);
+        let count = 2 * self.recordings[0].experiment.engine.width();
+        let given = options.replicas.or(options.batches).is_some() || options.burn_in.is_some();
+        let enough = (FEWEST_BATCHES..=survey.replicas()).contains(&count);
+        (enough && !given && self.is_alone() && !self.is_twinned()).then_some(count)
+    }
+
     pub(super) fn burn_in_steps(&self, first_replica: usize) -> f64 {
         let survey = &self.selection.survey;
-        let alone = self.recordings.len() == 1 && self.recordings[0].experiment.copies == 1;
+        let alone = self.is_alone();
         let fresh = alone && first_replica < survey.replicas();
         match self.problem.options.burn_in {
             Some(time) => time / survey.step_time,
@@ -30,7 +46,7 @@ impl Run<'_> {
                 0.0
             }
             // The pilot's own replicas need only forget the states that the fit saw.
-            None if fresh => self.relaxation,
+            None if fresh || self.founders().is_some() => self.relaxation,
             None if alone => PARTING * self.relaxation,
             None => {
                 (COPY_BURN_IN * self.relaxation).min(2.0 * survey.steps.max(self.length) as f64)
@@ -45,6 +61,8 @@ impl Run<'_> {
             if experiment.scores > 0 { (WINDOW_CHUNKS * self.layout.chunk) as f64 } else { 0.0 };
         let mut shortest =
             (LENGTH_OVER_BURN_IN * (self.burn_in_steps(usize::MAX) + window)).max(FEWEST_STEPS);
+        // New replicas catch up with the others, which must not take the run past its aim.
+        shortest = shortest.max(self.length as f64);
         if self.is_twinned() {
             // Only length makes replicas forget their starts.
             let round = self.selection.survey.length as f64;
@@ -55,7 +73,21 @@ impl Run<'_> {
             .min(MOST_SUMS / 16 / (2 * self.layout.cells * experiment.width()));
         let may_add = self.problem.options.replicas.is_none() && !self.selection.hopeless;
         let mut replicas = fewest;
-        while may_add && 2 * replicas <= most && steps / (2 * replicas) as f64 >= shortest {
+        // A common start adds little variance if there is a relaxation time for each that shares it.
+        // A run that has found the chain slower than the pilot did needs length, to see how slow.
+        let survey = &self.selection.survey;
+        let is_slower = self.relaxation > survey.relaxation;
+        let shortest_of = |replicas: usize| {
+            let sharing =
+                if is_slower { f64::INFINITY } else { replicas as f64 / survey.replicas() as f64 };
+            let relaxations = sharing.min(LENGTH_OVER_BURN_IN * PARTING);
+            let branches = self.founders().is_some() && !self.pace.complete;
+            shortest.max(if branches { relaxations * self.relaxation } else { 0.0 })
+        };
+        while may_add
+            && 2 * replicas <= most
+            && steps / (2 * replicas) as f64 >= shortest_of(2 * replicas)
+        {
             replicas *= 2;
         }
         replicas

@@ -14,7 +14,7 @@ use crate::sim::Seed;
 use crate::tasks;
 
 /// The fewest batches, and the shortest, in relaxation times, that a replica is cut into.
-const FEWEST_BATCHES: usize = 32;
+pub(super) const FEWEST_BATCHES: usize = 32;
 pub(super) const SHORTEST_BATCH: f64 = 10.0;
 /// The most numbers that the sums may take.
 pub(super) const MOST_SUMS: usize = 1 << 27;
