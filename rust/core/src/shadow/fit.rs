@@ -191,6 +191,10 @@ impl Solver for Regression {
         false
     }
 
+    fn fit_size(&self) -> (usize, usize) {
+        (self.sample.len(), self.functions.len())
+    }
+
     fn describe(&self) -> String {
         let fit = if self.fit == Fit::Galerkin { "Galerkin" } else { "least squares" };
         format!("{} ({} functions, {fit})", self.name, self.kept.len())

@@ -114,5 +114,10 @@ pub trait Solver: Send + Sync {
         false
     }
 
+    /// The numbers of states and of functions in its fit, if it has one.
+    fn fit_size(&self) -> (usize, usize) {
+        (0, 0)
+    }
+
     fn describe(&self) -> String;
 }

@@ -18,7 +18,7 @@ pub use targets::Targets;
 
 use self::bounds::growth;
 use self::ladder::Ladder;
-use super::cost::SECOND;
+use super::cost::{self, SECOND};
 use super::doubt::Doubt;
 use super::problem::{Budget, GivenShadow, Problem, Shadow};
 use super::survey::{Pilot, Survey, absorption};
@@ -57,6 +57,14 @@ pub struct Selection {
     pub hopeless: bool,
     /// The species that can never change again.
     pub frozen: Vec<usize>,
+}
+
+impl Selection {
+    /// Rough nanoseconds to fit the solver again and solve with it, or to solve twice.
+    pub fn fit_cost(&self, problem: &Problem) -> f64 {
+        let (states, functions) = self.solver.as_ref().map_or((0, 0), |solver| solver.fit_size());
+        states as f64 * cost::fit_point(functions as f64, problem.network.reactions.len())
+    }
 }
 
 /// A [`Selection`] in the making. Its pilot is its way to more samples.

@@ -100,6 +100,7 @@ impl Differences {
                 Side::new(context, graph, parameter, low)?,
                 Side::new(context, graph, parameter, high)?,
             ];
+            budget.spend_time(2.0 * context.1.fit_cost(problem));
             let new_experiment = |graph: &mut Graph, network: &Network, outputs: &[Node]| {
                 let job = Job { integrands: outputs, ..Job::new(network, problem.holding) };
                 let mut experiment = Experiment::new(

@@ -94,6 +94,7 @@ impl Poisson {
             wanted.filter(|&(output, score)| parameters[score].reaches[output]).collect();
         let firsts =
             poisson.first_terms((problem, selection), graph, (parameters, &scored), &wanted)?;
+        budget.spend_time(selection.fit_cost(problem));
 
         let mut pace = poisson.averages.pace;
         if let Some(firsts) = firsts.as_ref().filter(|_| pace.exact && !pace.complete) {

@@ -295,14 +295,16 @@ impl Schedule<'_> {
             .collect();
         costs.sort_by(|a, b| b.1.total_cmp(&a.1));
         let Some(&(_, alone)) = costs.first() else { return };
+        let refits = 2.0 * self.selection.fit_cost(self.problem);
+        let for_trials = FOR_TRIALS * alone.min(budget.time(self.selection.survey.event_cost));
         // The shared run lasts as long as its worst parameter needs, so take the worst ones first.
         let (mut differences, mut trials, mut best) = (0.0, 0.0, (0, CLEAR_GAIN * alone));
         for (count, &(index, cost)) in costs.iter().enumerate() {
             let parameter = &self.parameters[index];
-            trials += run.cost_at(TRIAL_STAGES);
+            trials += run.cost_at(TRIAL_STAGES) + refits;
             if cost < WORTH_A_TRIAL
                 || differences > best.1
-                || trials > FOR_TRIALS * alone
+                || trials > for_trials
                 || parameter.doubt.is_some()
             {
                 break;
@@ -323,7 +325,8 @@ impl Schedule<'_> {
             {
                 break;
             }
-            differences += pair.cost_at(self.shortfall(index, &derivatives, &centre).max(1.0));
+            let shortfall = self.shortfall(index, &derivatives, &centre);
+            differences += refits + pair.cost_at(shortfall.max(1.0));
             let total = differences + costs.get(count + 1).map_or(0.0, |next| next.1);
             if total < best.1 {
                 best = (count + 1, total);
