@@ -49,7 +49,7 @@ pub const DEAREST_UPKEEP: f64 = 75.0;
 pub const FORMULA: f64 = 15.0;
 pub const SCALAR_TAPE: f64 = 15.0;
 /// An account of a score, charged and changed.
-pub const ACCOUNT: f64 = 5.0;
+pub const ACCOUNT: f64 = 7.5;
 /// A firing that has a burst, or may set off an event.
 pub const JUMP: f64 = 100.0;
 /// An event of a coupled pair over one of a single path.
