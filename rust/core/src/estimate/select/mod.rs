@@ -11,6 +11,7 @@ mod targets;
 #[cfg(test)]
 mod tests;
 
+use std::f64::consts::SQRT_2;
 use std::sync::Arc;
 
 pub use cover::Starts;
@@ -200,7 +201,8 @@ impl Selector {
             Shadow::Auto => {
                 let left = budget.time(self.survey().event_cost);
                 let wanted = problem.setback.map_or(0.0, |cost| SECOND_PILOT * cost.min(left));
-                while self.pilot.spent < wanted && self.pilot.may_go_on(problem, budget) {
+                // A round doubles what was spent, so this ends near the aim and not always past it.
+                while SQRT_2 * self.pilot.spent < wanted && self.pilot.may_go_on(problem, budget) {
                     self.pilot.enlarge(problem, graph, budget)?;
                 }
                 let (solver, remaining) =
