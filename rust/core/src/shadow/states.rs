@@ -16,7 +16,7 @@ use crate::sim::State;
 pub struct Bounds(pub Vec<(f64, f64)>);
 
 impl Bounds {
-    fn width(&self, species: usize) -> f64 {
+    pub fn width(&self, species: usize) -> f64 {
         self.0[species].1 - self.0[species].0 + 1.0
     }
 

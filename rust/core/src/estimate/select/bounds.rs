@@ -1,5 +1,7 @@
 //! The box that a truncation starts from.
 
+use rustc_hash::FxHashSet;
+
 use crate::estimate::problem::{GivenShadow, Problem};
 use crate::estimate::survey::Survey;
 use crate::shadow::{Bounds, Growth};
@@ -10,6 +12,26 @@ const FREE_STATES: f64 = 2000.0;
 const ABOVE: f64 = 0.7;
 const BELOW: f64 = 0.3;
 const LEAST_ROOM: f64 = 8.0;
+/// Totals can leave few states in a large box, but not one in more than this many.
+const SPARSEST: f64 = 1e6;
+/// The states in which combinations of counts are looked for.
+const COMBINED_STATES: usize = 4096;
+
+/// Whether the box may hold few enough states for the allowance. Species in no total take every
+/// count in it. The others take at least the combinations that were seen.
+pub fn may_be_affordable(problem: &Problem, survey: &Survey, growth: &Growth) -> bool {
+    let most = growth.allowance / Growth::STATE_COST;
+    if growth.bounds.widths(&problem.conservation).iter().product::<f64>() > most * SPARSEST {
+        return false;
+    }
+    let mut tied = vec![false; survey.ranges.len()];
+    problem.conservation.totals().iter().flatten().for_each(|&(species, _)| tied[species] = true);
+    let (tied, free): (Vec<usize>, Vec<usize>) = (0..tied.len()).partition(|&i| tied[i]);
+    let volume: f64 = free.into_iter().map(|species| growth.bounds.width(species)).product();
+    let sample = survey.sample.thinned(if tied.is_empty() { 1 } else { COMBINED_STATES });
+    let combination = |state: &[f64]| tied.iter().map(|&i| state[i] as i64).collect::<Vec<_>>();
+    volume * sample.states().map(combination).collect::<FxHashSet<_>>().len() as f64 <= most
+}
 
 /// A box around every state that was seen, with room for the tails.
 pub fn growth(

@@ -71,7 +71,6 @@ impl Selector {
                 search = (warm && early && !self.pilot.knows_other_modes()).then_some(Search {
                     rung: 0,
                     relocations: 0,
-
                     next: FIRST_TRUNCATION,
                 });
                 continue;
@@ -86,7 +85,7 @@ impl Selector {
                 }
                 let trapped = !survey.strays.is_empty()
                     && absorption::seen(problem, graph, &survey.strays).is_some();
-                self.truncate(problem, graph, BRIEF + spent, targets);
+                self.truncate(problem, graph, budget, (BRIEF + spent, targets));
                 if trapped || self.is_complete() {
                     return Ok(());
                 }

@@ -17,7 +17,7 @@ use std::sync::Arc;
 pub use cover::Starts;
 pub use targets::Targets;
 
-use self::bounds::growth;
+use self::bounds::{growth, may_be_affordable};
 use self::ladder::Ladder;
 use super::cost::{self, SECOND};
 use super::doubt::Doubt;
@@ -25,14 +25,14 @@ use super::problem::{Budget, GivenShadow, Problem, Shadow};
 use super::survey::{Pilot, Survey, absorption};
 use crate::error::{Result, require};
 use crate::expr::Graph;
-use crate::shadow::{Bounds, Growth, Sample, Solver, Truncated};
+use crate::shadow::{Bounds, Sample, Solver, Truncated};
 
-/// Totals can leave few states in a large box, but not one in more than this many.
-const SPARSEST: f64 = 1e6;
 /// Far states with this probability are a mode, and not a tail.
 const HIDDEN_MASS: f64 = 0.01;
 /// What a truncation that the user asked for may cost.
 const GIVEN_TRUNCATION: f64 = 20.0 * SECOND;
+/// One that fails has spent about this share of its allowance.
+const FAILED_TRUNCATION: f64 = 0.5;
 /// Before a run this long, a truncation is tried once more, at this share of its cost.
 const LONG_RUN: f64 = 2.0 * SECOND;
 const TRUNCATION_SHARE: f64 = 0.2;
@@ -119,15 +119,19 @@ impl Selector {
     }
 
     /// Tries a truncation, if the options allow one. Keeps it if it holds all the mass.
-    fn truncate(&mut self, problem: &Problem, graph: &mut Graph, allowance: f64, targets: usize) {
+    fn truncate(
+        &mut self,
+        problem: &Problem,
+        graph: &mut Graph,
+        budget: &mut Budget,
+        (allowance, targets): (f64, usize),
+    ) {
         let wanted = matches!(problem.options.shadow, Shadow::Auto | Shadow::Truncation { .. });
         let growth = growth(problem, self.survey(), &self.given, allowance, targets);
-        let volume: f64 = growth.bounds.widths(&problem.conservation).iter().product();
-        let sparse = problem.conservation.independent.len() < problem.network.species.len();
         if !wanted
             || self.is_complete()
             || problem.watch.halted()
-            || volume * Growth::STATE_COST > allowance * if sparse { SPARSEST } else { 1.0 }
+            || !may_be_affordable(problem, self.survey(), &growth)
         {
             return;
         }
@@ -136,6 +140,9 @@ impl Selector {
             && truncated.suits(graph, &self.survey().states)
         {
             self.adopt(truncated, false);
+        }
+        if !self.is_complete() {
+            budget.spend_time(FAILED_TRUNCATION * allowance);
         }
     }
 
@@ -216,8 +223,8 @@ impl Selector {
                     self.truncate(
                         problem,
                         graph,
-                        TRUNCATION_SHARE * remaining,
-                        targets.if_complete,
+                        budget,
+                        (TRUNCATION_SHARE * remaining, targets.if_complete),
                     );
                 }
             }
