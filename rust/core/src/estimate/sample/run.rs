@@ -137,8 +137,12 @@ impl<'a> Run<'a> {
             None if pace.exact => TOKEN_STEPS,
             None if twins.is_some() => survey.length as f64,
             None if selection.hopeless => survey.length as f64 / 2.0,
-            None => (SHORTEST_BATCH * run.relaxation * parts.max(2) as f64)
-                .max(FREE / run.cost / fewest as f64),
+            None => {
+                // A founder's batch is its whole path. Others are judged in two parts at least.
+                let parts = if run.founders().is_some() { 1 } else { parts.max(2) };
+                (SHORTEST_BATCH * run.relaxation * parts as f64)
+                    .max(FREE / run.cost / fewest as f64)
+            }
         };
         run.grow(length * fewest as f64, fewest, budget)?;
         Ok(run)

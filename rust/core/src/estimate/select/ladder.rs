@@ -20,6 +20,8 @@ const FREE: f64 = 0.04 * SECOND;
 /// A rung may cost this share of the run that remains, and all rungs this share of a plain run.
 const RUNG_SHARE: f64 = 0.5;
 const LADDER_SHARE: f64 = 0.25;
+/// No run is much shorter than this many relaxation times, however good the fit.
+const SHORTEST_RUN: f64 = 600.0;
 /// A margin keeps the noise of the comparison from favouring the more complex.
 const MARGIN: f64 = 0.8;
 /// A variant that needs this many times as long as the best is dropped.
@@ -101,9 +103,8 @@ impl<'a> Ladder<'a> {
             let free = if degree <= LOW_DEGREE { FREE } else { 0.0 };
             let worthwhile = effort.price < RUNG_SHARE * remaining + free
                 && spent + effort.price < LADDER_SHARE * self.run_cost(survey, plain) + free;
-            // No run is shorter than about two of the pilot's rounds.
             let at_the_floor =
-                degree > LOW_DEGREE && remaining < 2.0 * survey.cost_of(survey.length);
+                degree > LOW_DEGREE && remaining < SHORTEST_RUN * survey.relaxation * event_cost;
             if !worthwhile || at_the_floor || best.cost == 0.0 || problem.watch.halted() {
                 break;
             }
