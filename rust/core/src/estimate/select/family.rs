@@ -50,12 +50,11 @@ impl<'a> Trials<'a> {
         points: usize,
     ) -> Option<Self> {
         let sample = &survey.sample;
-        let half = |held_out: bool| {
-            sample.select(
-                (0..sample.len()).filter(|&i| is_held_out(sample.rows[i] / PARTS) == held_out),
-            )
-        };
-        let (training, held_out) = (Arc::new(half(false).thinned(points).distinct()), half(true));
+        let (held_out, training): (Vec<usize>, Vec<usize>) =
+            (0..sample.len()).partition(|&i| is_held_out(sample.rows[i] / PARTS));
+        let points = points.min(training.len());
+        let training = sample.select((0..points).map(|i| training[i * training.len() / points]));
+        let (training, held_out) = (Arc::new(training.distinct()), sample.select(held_out));
         (training.len() > 0 && held_out.len() > 0).then_some(Self {
             problem,
             survey,
