@@ -160,12 +160,13 @@ impl<'a> Ladder<'a> {
         });
         let mut tried: Vec<_> = tried.into_iter().flatten().collect();
         tried.sort_by(|a, b| a.1.cost.total_cmp(&b.1.cost));
-        // Linear terms say little about a variant, and nor do local functions while they are few.
+        // Linear terms say little about a variant.
         if rung.degree > 1 || self.problem.conservation.independent.len() > 64 {
-            let young = |family| family == Family::Local && rung.degree == JOINING_DEGREE;
             let kept = if rung.degree > LOW_DEGREE { 2 } else { 4 };
             let close = tried.iter().enumerate().filter(|(rank, (variant, candidate, _))| {
-                young(variant.0) || *rank < kept && candidate.cost <= FAR_BEHIND * tried[0].1.cost
+                // Local functions cost several times as much to fit, so they stay only in the lead.
+                let kept = if variant.0 == Family::Local { 1 } else { kept };
+                *rank < kept && candidate.cost <= FAR_BEHIND * tried[0].1.cost
             });
             self.variants = close.map(|(_, trial)| trial.0).collect();
         }
