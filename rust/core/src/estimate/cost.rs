@@ -25,7 +25,7 @@ pub fn fit_point(functions: f64, reactions: usize) -> f64 {
 
 /// What local functions add to that: an exponential of each after each move, in three passes.
 pub fn local_functions(functions: f64, reactions: usize) -> f64 {
-    12.0 * functions * reactions as f64
+    30.0 * functions * reactions as f64
 }
 
 /// The steps between samples that give the least variance for their cost. A sample costs as much as

@@ -11,6 +11,9 @@ use crate::shadow::{
 };
 use crate::stats::{Profile, RULE_OF_THREE};
 
+/// Local functions are dear to evaluate, so they are fitted on at most so many states each.
+pub const LOCAL_POINTS: f64 = 120.0;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Family {
     /// Products of the counts, or of `sqrt(x + 1)`.
@@ -105,7 +108,10 @@ impl<'a> Trials<'a> {
             ),
             Family::Local => (self.local(graph, rung), "local functions".into()),
         };
-        let training = Arc::clone(&self.training);
+        let training = match family {
+            Family::Local => Arc::new(self.training.thinned(LOCAL_POINTS as usize * basis.0.len())),
+            _ => Arc::clone(&self.training),
+        };
         let solver = Regression::new(graph, &problem.network, basis, fit, training, &halt).ok()?;
         let solutions = solver.solve(graph, compared, &halt).ok()?;
         let shadowed = solutions.iter().map(|solution| solution.shadowed).collect();

@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use super::family::{Family, Trials};
+use super::family::{Family, LOCAL_POINTS, Trials};
 use super::targets::{Rung, SCALING_STATES, Targets};
 use crate::Result;
 use crate::estimate::cost::{self, SECOND};
@@ -182,26 +182,26 @@ impl<'a> Ladder<'a> {
         const DOUBLING: f64 = 4.0;
         let (survey, reactions) = (pilot.survey(), self.problem.network.reactions.len());
         let (size, round) = (size as f64, survey.cost_of(survey.length));
-        let costs = self.variants.iter().map(|variant| {
-            cost::fit_point(size, reactions)
-                + if variant.0 == Family::Local {
-                    cost::local_functions(size, reactions)
-                } else {
-                    0.0
-                }
-        });
-        let point_cost: f64 = costs.sum();
+        let point_cost = self.variants.len() as f64 * cost::fit_point(size, reactions);
         let spare = SPARE_SHARE * survey.fixed_run_cost(self.problem).unwrap_or(remaining);
         let most = if degree <= LOW_DEGREE { 1.0 } else { MOST_PLENTY };
         let least = POINTS_PER_FUNCTION * size;
         let plenty = (spare / (least * point_cost).max(round)).clamp(1.0, most);
-        let points = (plenty * least.max(FEWEST_POINTS)).floor();
+        let needed = (plenty * least.max(FEWEST_POINTS)).floor();
+        // States that are there already cost only their fit, and they pin down the tails.
+        let at_hand = (survey.sample.len() as f64 / 2.0).min(spare / point_cost);
+        let points = if degree > LOW_DEGREE { needed.max(at_hand) } else { needed };
         let each =
             if self.problem.oscillates() { SAMPLES_ON_A_CYCLE } else { SAMPLES_PER_FUNCTION };
         let independent = if degree == 1 { 0.0 } else { each * plenty * size };
         let growth =
-            (independent / survey.independent_samples()).max(points / pilot.quota() as f64);
-        let (enlarges, fits) = (growth > 1.0, points * point_cost);
+            (independent / survey.independent_samples()).max(needed / pilot.quota() as f64);
+        let local = if self.has(Family::Local) {
+            points.min(LOCAL_POINTS * size) * cost::local_functions(size, reactions)
+        } else {
+            0.0
+        };
+        let (enlarges, fits) = (growth > 1.0, points * point_cost + local);
         let price = fits + if enlarges { DOUBLING * growth * round } else { 0.0 };
         Effort { points: points as usize, independent, enlarges, fits, price }
     }
