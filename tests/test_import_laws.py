@@ -183,15 +183,6 @@ def test_the_id_of_a_reaction_is_its_rate_as_simulated(scale):
     )
 
 
-@pytest.mark.parametrize("law", ["k", "k*X", "kf*(N - X) - kr*X"])
-def test_a_flux_is_in_molecules_whether_or_not_a_formula_reads_it(law):
-    unread, model = (read(f"J: -> X; {law}\n{rule}", scale=10) for rule in ("", "f := J"))
-    flux = ssa.simulate(unread, 0, "J", seed=1)["J"]
-    paths = ssa.simulate(model, 0, ["J", "f"], seed=1)
-    assert paths["J"] == pytest.approx(flux)
-    assert paths["f"] == pytest.approx(flux / 10)
-
-
 def test_literal_keeps_the_power_and_still_splits():
     assert laws(read("2 X -> B; kf*X^2 - kr*B", literal=True)) == [
         ("2 X -> B", "kf*X^2"),

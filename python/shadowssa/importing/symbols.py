@@ -7,15 +7,14 @@ from ..content import INITIAL, Content
 from ..errors import ModelError
 from ..event import Event
 from ..messages import listing, suggestion
-from .formula import CHANCE, ONE, ZERO, Formula, grouped, number, symbol, ungrouped
+from .formula import CHANCE, ONE, ZERO, Formula, number, symbol
 from .source import TIME, Source
 
 
 class Symbols:
     """Sorts the symbols of a source into species, parameters, sizes and definitions.
 
-    In the file, a species stands for an amount or a concentration, and a reaction for an amount per
-    time. Here they stand for a count, and for firings per time.
+    In the file, a species stands for an amount or a concentration. Here it stands for a count.
     """
 
     def __init__(self, source: Source, scale: float | None) -> None:
@@ -37,7 +36,6 @@ class Symbols:
         }
         self.scale = ONE if scale is None else self._add_scale(scale)
         per_unit = {name: self.counts_per_unit(name) for name in source.species}
-        per_unit |= dict.fromkeys(self._reactions.keys() - self._declared, self.scale)
         self._meanings = {s: symbol(s) / count for s, count in per_unit.items() if count is not ONE}
         self.time = "model.time" if "time" in {*self._declared, *self._reactions} else "time"
         self._meanings[TIME] = symbol(self.time)
@@ -150,8 +148,7 @@ class Symbols:
         for name, reaction in self._reactions.items():
             if name in self._read:  # the id of a reaction stands for its rate
                 with source.reading("reaction", name):
-                    law = grouped(self.in_counts(reaction.law))
-                    self.definitions[name] = ungrouped(self.scale * law)
+                    self.definitions[name] = self.in_counts(reaction.law)
 
     def _at_start(self, formula: Formula) -> Formula:
         """A formula in counts, held at its value in the initial state."""

@@ -148,7 +148,8 @@ class _Translator:
         directions = self._one_way_steps(step, Source())  # its notes are made later
         rates = [self._simulated_law(direction) for direction in directions]
         if any(rate is not old.law for rate, old in zip(rates, directions, strict=True)):
-            self._symbols.redefine(step.name, total(zip(rates, (1, -1), strict=False)))
+            net = total(zip(rates, (1, -1), strict=False))
+            self._symbols.redefine(step.name, net / self._symbols.scale)
 
     def _check_levels(self, content: Content, steps: list[Step]) -> None:
         source, laws = self._source, self._laws
