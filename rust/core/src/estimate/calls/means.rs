@@ -94,7 +94,7 @@ fn stages(problem: &mut Problem, graph: &mut Graph, budget: &mut Budget) -> Try<
         |table: &Table| sample::outputs(problem, &averages.answers(table, run.effective_samples()));
     let table = run.batches().remove(0);
     let findings: Vec<Finding> = (problem.asked.outputs.iter().zip(answers(&table)))
-        .map(|(output, answer)| diagnose::of_output((problem, &selection), output, answer))
+        .map(|(output, answer)| diagnose::of_output(problem, &selection, output, answer))
         .collect();
 
     let sizes =

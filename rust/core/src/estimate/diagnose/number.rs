@@ -27,7 +27,8 @@ impl Finding {
     /// Doubts only whether the answer met the tolerance. For that, its run would have had to be
     /// `shortfall` times as long.
     pub fn of_precision(
-        (problem, selection): (&Problem, &Selection),
+        problem: &Problem,
+        selection: &Selection,
         answer: Answer,
         shortfall: f64,
         name: impl Fn() -> String,
@@ -41,22 +42,28 @@ impl Finding {
 
     /// Also doubts an answer that rests on rare events.
     pub fn new(
-        context: (&Problem, &Selection),
+        problem: &Problem,
+        selection: &Selection,
         answer: Answer,
         shortfall: f64,
         name: impl Fn() -> String,
     ) -> Self {
-        let rare = answer.doubt(&name).filter(|_| !context.1.hopeless);
-        let mut finding = Self::of_precision(context, answer, shortfall, name);
+        let rare = answer.doubt(&name).filter(|_| !selection.hopeless);
+        let mut finding = Self::of_precision(problem, selection, answer, shortfall, name);
         finding.doubts.splice(0..0, rare);
         finding
     }
 }
 
-pub fn of_output(context: (&Problem, &Selection), output: &Output, answer: Answer) -> Finding {
+pub fn of_output(
+    problem: &Problem,
+    selection: &Selection,
+    output: &Output,
+    answer: Answer,
+) -> Finding {
     if output.is_statistic() && !answer.best.value.is_finite() {
         return Finding::missing(Doubt::Undefined { name: output.name.clone() });
     }
-    let shortfall = shortfall(context.0, &answer);
-    Finding::new(context, answer, shortfall, || output.name.clone())
+    let shortfall = shortfall(problem, &answer);
+    Finding::new(problem, selection, answer, shortfall, || output.name.clone())
 }

@@ -45,7 +45,8 @@ pub struct Averages {
 impl Averages {
     /// Solves for the targets, which must be the experiment's integrands, and has the experiment average them.
     pub fn new(
-        (problem, selection): (&Problem, &Selection),
+        problem: &Problem,
+        selection: &Selection,
         graph: &mut Graph,
         experiment: &mut Experiment,
         solver: Option<&dyn Solver>,
@@ -56,7 +57,8 @@ impl Averages {
             .transpose()?;
         let complete = solver.is_some_and(Solver::is_complete) && !problem.watch.halted();
         Ok(Self::with_solutions(
-            (problem, selection),
+            problem,
+            selection,
             graph,
             experiment,
             (targets, 0),
@@ -68,7 +70,8 @@ impl Averages {
     /// Averages along one `copy` of the network. The experiment's integrands are the targets of each copy
     /// in turn.
     pub fn with_solutions(
-        (problem, selection): (&Problem, &Selection),
+        problem: &Problem,
+        selection: &Selection,
         graph: &mut Graph,
         experiment: &mut Experiment,
         (targets, copy): (&[Node], usize),
@@ -145,14 +148,16 @@ impl Averages {
         let mut experiment = Experiment::new(graph, job, 1, problem.options.replicas);
         watch_probes(problem, selection, graph, &mut experiment);
         let averages = Self::new(
-            (problem, selection),
+            problem,
+            selection,
             graph,
             &mut experiment,
             selection.solver.as_deref(),
             targets,
         )?;
         let run = Run::start(
-            (problem, selection),
+            problem,
+            selection,
             graph,
             vec![experiment],
             (averages.pace, problem.seed(Purpose::Run)),

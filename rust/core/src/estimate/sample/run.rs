@@ -74,7 +74,8 @@ pub struct Run<'a> {
 impl<'a> Run<'a> {
     /// Runs a first stage. The experiments share their random streams.
     pub fn start(
-        (problem, selection): (&'a Problem<'a>, &'a Selection),
+        problem: &'a Problem<'a>,
+        selection: &'a Selection,
         graph: &Graph,
         experiments: Vec<Experiment>,
         (pace, seed): (Pace, Seed),

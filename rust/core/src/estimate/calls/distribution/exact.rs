@@ -22,7 +22,8 @@ const PLAIN_BATCHES: usize = 32;
 
 /// `states` are weighted by their probabilities. A brief run bounds the error of those.
 pub fn histograms(
-    (problem, selection): (&Problem, &Selection),
+    problem: &Problem,
+    selection: &Selection,
     graph: &mut Graph,
     states: &Sample,
     budget: &mut Budget,

@@ -60,10 +60,11 @@ pub fn distribution(model: &Model, outputs: &[&str], options: &Options) -> Resul
         };
         let selection = selector.select(&problem, &mut graph, &mut budget, &targets)?;
 
-        let context = (&problem, &selection);
         let (histograms, mut verdict) = match &selection.distribution {
-            Some(states) => exact::histograms(context, &mut graph, states, &mut budget)?,
-            None => sampled(context, &mut graph, (bins, &nodes), &mut budget)?,
+            Some(states) => {
+                exact::histograms(&problem, &selection, &mut graph, states, &mut budget)?
+            }
+            None => sampled(&problem, &selection, &mut graph, (bins, &nodes), &mut budget)?,
         };
         let marginals = histograms.into_iter().zip(&problem.names).map(|(histogram, name)| {
             let mut estimate = |mut answer: Answer| {
@@ -72,7 +73,8 @@ pub fn distribution(model: &Model, outputs: &[&str], options: &Options) -> Resul
                 answer.best.value = answer.best.value.clamp(0.0, 1.0);
                 let name = || format!("a probability of {name}");
                 // Bins in the tails are rarely or never seen, and their intervals allow for that.
-                verdict.estimate(&Finding::of_precision(context, answer, shortfall, name))
+                verdict
+                    .estimate(&Finding::of_precision(&problem, &selection, answer, shortfall, name))
             };
             Marginal {
                 values: histogram.values,
@@ -86,7 +88,8 @@ pub fn distribution(model: &Model, outputs: &[&str], options: &Options) -> Resul
 }
 
 fn sampled(
-    (problem, selection): (&Problem, &Selection),
+    problem: &Problem,
+    selection: &Selection,
     graph: &mut Graph,
     (bins, indicators): (Vec<Bins>, &[Node]),
     budget: &mut Budget,

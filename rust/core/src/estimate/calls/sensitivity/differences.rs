@@ -37,7 +37,8 @@ struct Side {
 
 impl Side {
     fn new(
-        (problem, selection): (&Problem, &Selection),
+        problem: &Problem,
+        selection: &Selection,
         graph: &mut Graph,
         parameter: &Parameter,
         shift: f64,
@@ -76,13 +77,14 @@ pub struct Differences {
 
 impl Differences {
     pub fn start<'a>(
-        context: (&'a Problem, &'a Selection),
+        problem: &'a Problem,
+        selection: &'a Selection,
         graph: &Graph,
         parameter: &Parameter,
         (method, step): (Method, f64),
         budget: &mut Budget,
     ) -> Result<(Self, Run<'a>)> {
-        let (problem, options, graph) = (context.0, context.0.options, &mut graph.clone());
+        let (options, graph) = (problem.options, &mut graph.clone());
         let step = step * parameter.scale;
         let stencil = match options.difference {
             Difference::Forward => vec![(0.0, step.copysign(parameter.value), 1.0)],
@@ -94,13 +96,13 @@ impl Differences {
         };
         let (mut experiments, mut terms) = (Vec::new(), Vec::new());
         let centres =
-            context.1.survey.sample.thinned(CENTRING_STATES).profiles(graph, &problem.outputs);
+            selection.survey.sample.thinned(CENTRING_STATES).profiles(graph, &problem.outputs);
         for (low, high, weight) in stencil {
             let sides = [
-                Side::new(context, graph, parameter, low)?,
-                Side::new(context, graph, parameter, high)?,
+                Side::new(problem, selection, graph, parameter, low)?,
+                Side::new(problem, selection, graph, parameter, high)?,
             ];
-            budget.spend_time(2.0 * context.1.fit_cost(problem));
+            budget.spend_time(2.0 * selection.fit_cost(problem));
             let new_experiment = |graph: &mut Graph, network: &Network, outputs: &[Node]| {
                 let job = Job { integrands: outputs, ..Job::new(network, problem.holding) };
                 let mut experiment = Experiment::new(
@@ -140,7 +142,8 @@ impl Differences {
                     (experiments.len() - 1, if method == Method::Cfd { index } else { 0 });
                 let targets = (&side.outputs[..], copy);
                 let averages = Averages::with_solutions(
-                    context,
+                    problem,
+                    selection,
                     graph,
                     &mut experiments[experiment],
                     targets,
@@ -157,7 +160,7 @@ impl Differences {
             complete: paces().all(|pace| pace.complete),
         };
         let seed = problem.seed(Purpose::Differences).child(parameter.index);
-        let run = Run::start(context, graph, experiments, (pace, seed), budget)?;
+        let run = Run::start(problem, selection, graph, experiments, (pace, seed), budget)?;
         let differences = Self {
             terms,
             reaches: parameter.reaches.clone(),
@@ -165,7 +168,7 @@ impl Differences {
             relative_step: (options.difference == Difference::Central)
                 .then_some(step / parameter.scale),
             scale: parameter.scale,
-            leverage: parameter.leverage(graph, problem, context.1),
+            leverage: parameter.leverage(graph, problem, selection),
             sizes: centres
                 .iter()
                 .map(|profile| profile.mean.abs().max(profile.variance.sqrt()))

@@ -77,12 +77,18 @@ impl Schedule<'_> {
         (budget, reserve): (&mut Budget, f64),
     ) -> Result<Vec<Finding>> {
         let place = |error: crate::Error| error.within("one step away");
-        let (context, given) = ((self.problem, self.selection), self.problem.options.step);
+        let (problem, selection, given) = (self.problem, self.selection, self.problem.options.step);
         let mut step = given.unwrap_or(FIRST_STEP);
         loop {
-            let (differences, mut run) =
-                Differences::start(context, graph, &self.parameters[index], (method, step), budget)
-                    .map_err(place)?;
+            let (differences, mut run) = Differences::start(
+                problem,
+                selection,
+                graph,
+                &self.parameters[index],
+                (method, step),
+                budget,
+            )
+            .map_err(place)?;
             let large_steps =
                 |derivatives: &[Answer]| self.large_steps(index, &differences, derivatives, centre);
             let may_shrink = given.is_none() && step > LEAST_STEP && !self.selection.hopeless;

@@ -45,7 +45,8 @@ pub struct Poisson {
 
 impl Poisson {
     pub fn start<'a>(
-        (problem, selection): (&'a Problem, &'a Selection),
+        problem: &'a Problem,
+        selection: &'a Selection,
         graph: &mut Graph,
         parameters: &[&Parameter],
         budget: &mut Budget,
@@ -70,7 +71,8 @@ impl Poisson {
         let mut experiment = Experiment::new(graph, job, 1, problem.options.replicas);
         watch_probes(problem, selection, graph, &mut experiment);
         let averages = Averages::new(
-            (problem, selection),
+            problem,
+            selection,
             graph,
             &mut experiment,
             selection.solver.as_deref(),
@@ -93,7 +95,7 @@ impl Poisson {
         let wanted: Vec<(usize, usize)> =
             wanted.filter(|&(output, score)| parameters[score].reaches[output]).collect();
         let firsts =
-            poisson.first_terms((problem, selection), graph, (parameters, &scored), &wanted)?;
+            poisson.first_terms(problem, selection, graph, (parameters, &scored), &wanted)?;
         budget.spend_time(selection.fit_cost(problem));
 
         let mut pace = poisson.averages.pace;
@@ -137,7 +139,8 @@ impl Poisson {
             });
         }
         let run = Run::start(
-            (problem, selection),
+            problem,
+            selection,
             graph,
             vec![experiment],
             (pace, problem.seed(Purpose::Run)),
@@ -149,7 +152,8 @@ impl Poisson {
     /// Solves for ∂f/∂p + (∂Q/∂p) ĝ, for each wanted output and score.
     fn first_terms(
         &self,
-        (problem, selection): (&Problem, &Selection),
+        problem: &Problem,
+        selection: &Selection,
         graph: &mut Graph,
         (parameters, scored): (&[&Parameter], &Network),
         wanted: &[(usize, usize)],

@@ -124,7 +124,7 @@ impl Schedule<'_> {
                 Some(doubt) if functions.any(|&function| parameter.reaches[function]) => {
                     Finding { answer, doubts: vec![doubt.clone()] }
                 }
-                _ => Finding::new((problem, self.selection), answer, shortfall, || {
+                _ => Finding::new(problem, self.selection, answer, shortfall, || {
                     parameter.label(problem, output)
                 }),
             }
@@ -147,14 +147,14 @@ impl Schedule<'_> {
     }
 
     pub fn carry_out(mut self, graph: &mut Graph, budget: &mut Budget) -> Try<Sensitivities> {
-        let (problem, context) = (self.problem, (self.problem, self.selection));
+        let (problem, selection) = (self.problem, self.selection);
         // The run with the scores also gives the means, so it takes place even with no score.
         let scored = self.served_by(|route| route == Route::Poisson);
         let runs = (scored.len() + 1) as f64 / (scored.len() + 1 + self.differenced().len()) as f64;
         let mut own = budget.split_off(runs);
         let with_scores: Vec<&Parameter> =
             scored.iter().map(|&index| &self.parameters[index]).collect();
-        let (poisson, mut run) = Poisson::start(context, graph, &with_scores, &mut own)?;
+        let (poisson, mut run) = Poisson::start(problem, selection, graph, &with_scores, &mut own)?;
         run.limit = self.selection.limit;
         problem.watch.forgive_errors();
         if problem.options.method == Method::Auto
@@ -217,7 +217,7 @@ impl Schedule<'_> {
         verdict.report.events = problem.watch.events();
 
         let means: Vec<Finding> = (problem.asked.outputs.iter().zip(centre.outputs))
-            .map(|(output, answer)| diagnose::of_output(context, output, answer))
+            .map(|(output, answer)| diagnose::of_output(problem, selection, output, answer))
             .collect();
         let methods = self.routes.iter().zip(self.parameters).map(|(route, p)| route.name(p));
         Ok(Ok(assemble(self.parameters, methods.collect(), (&means, &columns), verdict)))
@@ -311,7 +311,8 @@ impl Schedule<'_> {
             }
             let mut allowance = budget.split_off(FOR_A_TRIAL);
             let started = Differences::start(
-                (self.problem, self.selection),
+                self.problem,
+                self.selection,
                 graph,
                 parameter,
                 (Method::Cfd, self.problem.options.step.unwrap_or(FIRST_STEP)),
