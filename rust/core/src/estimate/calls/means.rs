@@ -13,6 +13,9 @@ use crate::stats::Table;
 
 const AT_THE_FLOOR: &str = "An interval is wider than the tolerance, since rounding or the edge of \
     the truncation allows no less.";
+const DEFAULT_RTOL: f64 = 1e-3;
+/// The history goes back by quarters, down to so many batches.
+const FEWEST_BATCHES: usize = 4;
 
 /// The stationary mean of each output, which is any expression in the model's names. A reaction's
 /// name stands for its rate.
@@ -27,7 +30,7 @@ const AT_THE_FLOOR: &str = "An interval is wider than the tolerance, since round
 pub fn steady_state(model: &Model, outputs: &[&str], options: &Options) -> Result<Means> {
     options.install(|| {
         let tolerance = Tolerance {
-            relative: options.rtol.unwrap_or(1e-3),
+            relative: options.rtol.unwrap_or(DEFAULT_RTOL),
             absolute: options.atol.unwrap_or(0.0),
         };
         let (mut problem, mut graph) = Problem::new(model, outputs, options, tolerance)?;
@@ -97,8 +100,9 @@ fn stages(problem: &mut Problem, graph: &mut Graph, budget: &mut Budget) -> Try<
         .map(|(output, answer)| diagnose::of_output(problem, &selection, output, answer))
         .collect();
 
-    let sizes =
-        std::iter::successors(Some(table.rows().len()), |&rows| (rows > 4).then_some(rows * 3 / 4));
+    let sizes = std::iter::successors(Some(table.rows().len()), |&rows| {
+        (rows > FEWEST_BATCHES).then_some(rows * 3 / 4)
+    });
     let checkpoint = |part: Table| {
         let estimates = answers(&part).into_iter().zip(&findings).map(|(answer, whole)| {
             let reliable = verdict.shared.is_empty() && whole.doubts.is_empty();

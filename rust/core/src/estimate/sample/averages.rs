@@ -17,6 +17,12 @@ use crate::stats::{Column, Profile, Statistic, Table};
 const PATIENCE: f64 = 4.0 * SECOND;
 /// Rounding grows by about this much just outside the states of a fit.
 const FRINGE_GAIN: f64 = 1e3;
+/// The states that give a rough mean to take sums about.
+pub const CENTRING_STATES: usize = 256;
+/// The most values, over all targets, from which the pace of a run is judged.
+const MOST_VALUES: usize = 1 << 22;
+/// Values this close, for their size, are the same but for rounding.
+const ROUNDING: f64 = 1e-12;
 
 /// Where one function is averaged, with and without its shadow function.
 pub struct Average {
@@ -80,9 +86,9 @@ impl Averages {
     ) -> Self {
         let survey = &selection.survey;
         let sample = if complete {
-            survey.sample.thinned(256)
+            survey.sample.thinned(CENTRING_STATES)
         } else {
-            survey.sample.thinned((1 << 22) / targets.len())
+            survey.sample.thinned(MOST_VALUES / targets.len())
         };
         let plains = sample.profiles(graph, targets);
         let shadows: Option<Vec<Node>> =
@@ -238,7 +244,7 @@ pub fn watch_probes(
     let probes = problem.probes(graph);
     let nodes: Vec<Node> = probes.iter().map(|probe| probe.1).collect();
     for ((name, node), profile) in
-        probes.iter().zip(selection.survey.sample.thinned(256).profiles(graph, &nodes))
+        probes.iter().zip(selection.survey.sample.thinned(CENTRING_STATES).profiles(graph, &nodes))
     {
         experiment.watch(graph, name, *node, profile.mean);
     }
@@ -262,5 +268,5 @@ fn could_vary(problem: &Problem, selection: &Selection, graph: &mut Graph, node:
         state.iter().zip(1..).map(|(count, index)| count + f64::from(index).sqrt()).collect();
     let values = graph.evaluate(&after, &elsewhere, &[]);
     moves.iter().any(|step| step.is_partial)
-        || values.iter().any(|value| (value - values[0]).abs() > 1e-12 * values[0].abs())
+        || values.iter().any(|value| (value - values[0]).abs() > ROUNDING * values[0].abs())
 }

@@ -14,7 +14,7 @@ mod stages;
 mod tests;
 
 pub use answer::Answer;
-pub use averages::{Averages, patience, watch_probes};
+pub use averages::{Averages, CENTRING_STATES, patience, watch_probes};
 pub use experiment::{Experiment, TIME};
 pub use outputs::{output_derivatives, outputs, shortfall, worst_shortfall};
 pub use recorder::WINDOW_CHUNKS;

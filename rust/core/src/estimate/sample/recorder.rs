@@ -11,6 +11,8 @@ use crate::sim::State;
 
 /// The long window of a score is this many chunks, and the short one half of that.
 pub const WINDOW_CHUNKS: u64 = 8;
+/// The rough nanoseconds of sampling after which a run looks up, however dear its samples are.
+const LONGEST_PIECE: f64 = 2e7;
 
 /// Samples wait here until they fill the lanes of a tape.
 struct Queue<'a> {
@@ -152,8 +154,8 @@ impl Recorder {
             registers: tape.registers(),
             owners: Vec::new(),
         };
-        // Dear samples must not keep a run from looking up.
-        let stride = self.group.stride.min((2e7 / tape.cost().max(1.0) / LANES as f64) as u64 + 1);
+        let stride =
+            self.group.stride.min((LONGEST_PIECE / tape.cost().max(1.0) / LANES as f64) as u64 + 1);
         if self.steps == 0 {
             self.cell_steps = length.div_ceil(layout.cells as u64);
         }

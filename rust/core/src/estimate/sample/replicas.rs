@@ -18,6 +18,12 @@ const FEWEST_STEPS: f64 = 2e4;
 /// In relaxation times: a path so long remembers little of its start.
 const FORGETTING: f64 = 4.0;
 const MOST_GROUPS: usize = 128;
+/// Replicas that nobody asked for may take one part in so many of the room for sums.
+const ROOM_PARTS: usize = 16;
+/// A burn-in that has not reached its time goes on by one part in so many.
+const BURN_IN_PARTS: u64 = 8;
+/// Behind a truncation the scores serve the plain estimate alone, whose window is worth only this.
+const TOKEN_WINDOW: f64 = 0.05 * SECOND;
 
 impl Run<'_> {
     /// Whether it simulates the pilot's own network, once.
@@ -70,7 +76,7 @@ impl Run<'_> {
                 shortest.max((FORGETTING * self.relaxation).min(LENGTH_OVER_BURN_IN * round));
         }
         let most = (MOST_GROUPS * experiment.engine.width())
-            .min(MOST_SUMS / 16 / (2 * self.layout.cells * experiment.width()));
+            .min(MOST_SUMS / ROOM_PARTS / (2 * self.layout.cells * experiment.width()));
         let may_add = self.problem.options.replicas.is_none() && !self.selection.hopeless;
         let mut replicas = fewest;
         // A common start adds little variance if there is a relaxation time for each that shares it.
@@ -141,7 +147,7 @@ impl Run<'_> {
             && times.iter().any(|&passed| passed < time)
             && !problem.watch.halted()
         {
-            let more = burn_in / 8 + 1;
+            let more = burn_in / BURN_IN_PARTS + 1;
             if (burn_in + more) as f64 > most {
                 self.out_of_budget = true;
                 break;
@@ -162,10 +168,8 @@ impl Run<'_> {
             let affordable =
                 (budget.events(self.cost) / replicas / (2 * WINDOW_CHUNKS) as f64) as u64;
             self.out_of_budget |= affordable < self.layout.chunk && !self.pace.complete;
-            // Behind a truncation the scores serve the plain estimate alone, which is not worth
-            // much time.
             let most = if self.pace.complete {
-                (0.05 * SECOND / self.cost / replicas) as u64 / WINDOW_CHUNKS
+                (TOKEN_WINDOW / self.cost / replicas) as u64 / WINDOW_CHUNKS
             } else {
                 affordable
             };

@@ -9,6 +9,7 @@ use crate::error::{Result, require};
 use crate::estimate::cost::{SECOND, sample_cost};
 use crate::estimate::problem::{Budget, Problem};
 use crate::estimate::select::Selection;
+use crate::estimate::survey::PARTS;
 use crate::expr::{Graph, Tape};
 use crate::sim::Seed;
 use crate::tasks;
@@ -26,6 +27,11 @@ const SAMPLES_PER_CELL: usize = 16;
 const TOKEN_STEPS: f64 = 256.0;
 /// A first stage this brief costs nothing, and meets excursions that the variance depends on.
 const FREE: f64 = 0.01 * SECOND;
+/// A shorter chunk of a score window would be mostly bookkeeping.
+const SHORTEST_CHUNK: f64 = 4.0;
+/// A halted run still takes so many samples in its first replicas, if so many steps will do.
+const LAST_SAMPLES: u64 = 4;
+const LAST_STEPS: u64 = 1024;
 
 /// What the shadow function means for a run.
 #[derive(Clone, Copy, Debug)]
@@ -101,8 +107,9 @@ impl<'a> Run<'a> {
         let parts = options.batches.unwrap_or(FEWEST_BATCHES).div_ceil(fewest);
         // A window on short replicas need only outlast the fast motions of the shadow.
         let fast = pace.persistence.filter(|_| twins.is_some());
-        let chunk = fast.map_or(survey.relaxation, |steps| steps.min(survey.length as f64 / 4.0));
-        let chunk = chunk.max(4.0).min(survey.length as f64) as u64;
+        let chunk =
+            fast.map_or(survey.relaxation, |steps| steps.min(survey.length as f64 / PARTS as f64));
+        let chunk = chunk.max(SHORTEST_CHUNK).min(survey.length as f64) as u64;
         let layout = Layout { spacing: 0.0, cells: CELLS_PER_PART * parts, chunk };
         require!(
             fewest * 2 * layout.cells * experiment.width() <= MOST_SUMS,
@@ -201,11 +208,11 @@ impl<'a> Run<'a> {
         self.each_recorder(0, |experiment, tape, recorder| {
             // Even a halted run has something to show.
             let least = if recorder.group.first < 2 * experiment.engine.width() {
-                4 * gap as u64
+                LAST_SAMPLES * gap as u64
             } else {
                 0
             };
-            recorder.record(watch, (experiment, tape), layout, least.min(1024), length)
+            recorder.record(watch, (experiment, tape), layout, least.min(LAST_STEPS), length)
         })?;
         self.spend(self.steps() - done, budget);
         Ok(())

@@ -11,6 +11,10 @@ use crate::estimate::problem::Budget;
 const LONG_WAY: f64 = 4.0;
 const PART_WAY: f64 = 0.7;
 const LONGEST_LEAP: f64 = 100.0;
+/// Steps give a time only roughly. So while each replica has more than this many to go, a run of
+/// fixed time goes this share of the way.
+const HOME_STRETCH: f64 = 100.0;
+const NEARLY: f64 = 0.95;
 
 impl Run<'_> {
     /// Drops what was recorded, and records `factor` times as much, if the budget allows.
@@ -49,7 +53,8 @@ impl Run<'_> {
                 if missing < self.replicas as f64 {
                     break;
                 }
-                let share = if missing > 100.0 * self.replicas as f64 { 0.95 } else { 1.0 };
+                let share =
+                    if missing > HOME_STRETCH * self.replicas as f64 { NEARLY } else { 1.0 };
                 self.grow(steps + share * missing, self.replicas, budget)?;
                 continue;
             }

@@ -25,6 +25,10 @@ const FITS: f64 = 4.0;
 const MOST_STATES: f64 = 262_144.0;
 /// The share of the tolerance that memory may take before the run must outlast it.
 const ROOM_FOR_MEMORY: f64 = 0.7;
+/// Finding the slow coordinates costs this share of a fit.
+const FINDING: f64 = 0.5;
+/// A parameter can move the law by this many times the standard deviations that the mean has.
+const LEVERAGE: f64 = 3.0;
 
 pub struct EarlyFit<'a> {
     pub problem: &'a Problem<'a>,
@@ -58,7 +62,8 @@ impl EarlyFit<'_> {
                 || 2.0 * least(rung) * point_cost(rung) <= allowance
         });
         let rungs: Vec<_> = affordable.map(|pair| *pair.1).collect();
-        let wanted = (4.0 * ample)
+        // The next round is twice as dear, and half of its states are held out.
+        let wanted = (2.0 * 2.0 * ample)
             .max(2.0 * POINTS_PER_FUNCTION * size(RUNGS[(*rung + 1).min(RUNGS.len() - 1)]));
         let wanted = wanted.min(MOST_STATES) as usize;
 
@@ -69,7 +74,7 @@ impl EarlyFit<'_> {
         for (place, (degree, most)) in rungs.into_iter().enumerate() {
             let this = (degree, most);
             let points = (allowance / (FITS * point_cost(this))).min(available).max(least(this));
-            budget.spend_time((fits.len() as f64 + 0.5) * points * point_cost(this));
+            budget.spend_time((fits.len() as f64 + FINDING) * points * point_cost(this));
             let Some(mut trials) = Trials::new(graph, problem, survey, points as usize) else {
                 break;
             };
@@ -141,9 +146,8 @@ impl EarlyFit<'_> {
         let even = targets.sample_cost(graph, self.problem, shadowed) / survey.event_cost;
         let costs = columns.into_iter().zip(edges).zip(targets.compared(&plains)).zip(allowed).map(
             |(((column, edge), plain), allowed)| {
-                // A parameter can move the law by about as many standard deviations as the mean has.
                 let leverage = if self.problem.question == Question::Derivatives {
-                    3.0 * (plain.mean.abs() / plain.variance.sqrt()).max(1.0)
+                    LEVERAGE * (plain.mean.abs() / plain.variance.sqrt()).max(1.0)
                 } else {
                     1.0
                 };

@@ -30,6 +30,8 @@ const TRIFLE: f64 = 0.25;
 const OVERRUN: f64 = 4.0;
 /// After a fit whose run would cost this many times too much, the next round is passed over.
 const FAR_OFF: f64 = 30.0;
+/// One round doubles what the pilot has spent, so it takes two to pass this multiple.
+const PASSING_OVER: f64 = 3.0;
 /// Replicas are moved to where a fit puts the mass if their paths are this many times too short to
 /// get there, and at most so often.
 const TOO_SHORT: f64 = 4.0;
@@ -158,7 +160,9 @@ impl Selector {
                     return Ok(Next::Look);
                 }
             }
-            Some(Attempt::Covers(.., cost)) if cost > FAR_OFF * worth => search.next = 3.0 * spent,
+            Some(Attempt::Covers(.., cost)) if cost > FAR_OFF * worth => {
+                search.next = PASSING_OVER * spent
+            }
             _ => {}
         }
         Ok(Next::Double)

@@ -2,11 +2,18 @@
 
 use std::sync::Arc;
 
+use super::ladder::POINTS_PER_FUNCTION;
 use crate::error::{Result, quoted, require};
 use crate::estimate::problem::{Basis, Budget, GivenShadow, Problem, Purpose};
 use crate::estimate::survey::Pilot;
 use crate::expr::{Graph, Node};
 use crate::shadow::{Functions, MOST_FUNCTIONS, Regression, Solver, Weights};
+
+/// The independent samples that the pilot should hold: so many for each function, and at least so many.
+const SAMPLES_PER_FUNCTION: usize = 20;
+const FEWEST_SAMPLES: usize = 2000;
+/// More states than this would take gigabytes, and change no fit.
+const MOST_POINTS: usize = 1 << 20;
 
 pub fn fit(
     given: &GivenShadow,
@@ -16,16 +23,18 @@ pub fn fit(
     basis: &Basis,
 ) -> Result<Arc<dyn Solver>> {
     let size = problem.monomial_count(basis.degree) as usize + given.extra.len();
-    pilot.ask_for(basis.points.unwrap_or(0).max(40 * size));
-    let wanted = (20 * size).max(2000) as f64;
+    pilot.ask_for(basis.points.unwrap_or(0).max(POINTS_PER_FUNCTION as usize * size));
+    let wanted = (SAMPLES_PER_FUNCTION * size).max(FEWEST_SAMPLES) as f64;
     while pilot.survey().is_settled()
         && pilot.survey().independent_samples() < wanted
         && pilot.may_go_on(problem, budget)
     {
         pilot.enlarge(problem, graph, budget)?;
     }
-    let (points, mut stream) =
-        (basis.points.unwrap_or(pilot.quota()).min(1 << 20), problem.seed(Purpose::Fit).stream());
+    let (points, mut stream) = (
+        basis.points.unwrap_or(pilot.quota()).min(MOST_POINTS),
+        problem.seed(Purpose::Fit).stream(),
+    );
     let points =
         if basis.weights == Weights::Grid || basis.points.is_some() { points } else { usize::MAX };
     let sample =

@@ -26,6 +26,8 @@ const SHORTEST_RUN: f64 = 600.0;
 const MARGIN: f64 = 0.8;
 /// A variant that needs this many times as long as the best is dropped.
 const FAR_BEHIND: f64 = 3.0;
+/// Past the low degrees, fits are dear, and only so many variants go on.
+const FINALISTS: usize = 2;
 /// The other families join in at this degree, if the run would take this long without them.
 const JOINING_DEGREE: usize = 3;
 const WORTH_MORE_FAMILIES: f64 = 2.0 * SECOND;
@@ -38,6 +40,12 @@ const SAMPLES_PER_FUNCTION: f64 = 4.0;
 /// A cycle goes through all its states many times before it forgets its phase.
 const SAMPLES_ON_A_CYCLE: f64 = 0.25;
 const FEWEST_POINTS: f64 = 4096.0;
+/// With more species than this, linear terms are most of any basis, and do tell variants apart.
+const MANY_SPECIES: usize = 64;
+/// A brief run of fixed length is worth fits of this many times its cost, up to a second.
+const BRIEF_RUN_WORTH: f64 = 32.0;
+/// A shadow with this share of its target's variance is constant but for rounding.
+const ROUNDING: f64 = 1e-20;
 
 struct Candidate {
     solver: Option<Arc<dyn Solver>>,
@@ -161,8 +169,8 @@ impl<'a> Ladder<'a> {
         let mut tried: Vec<_> = tried.into_iter().flatten().collect();
         tried.sort_by(|a, b| a.1.cost.total_cmp(&b.1.cost));
         // Linear terms say little about a variant.
-        if rung.degree > 1 || self.problem.conservation.independent.len() > 64 {
-            let kept = if rung.degree > LOW_DEGREE { 2 } else { 4 };
+        if rung.degree > 1 || self.problem.conservation.independent.len() > MANY_SPECIES {
+            let kept = if rung.degree > LOW_DEGREE { FINALISTS } else { tried.len() };
             let close = tried.iter().enumerate().filter(|(rank, (variant, candidate, _))| {
                 // Local functions cost several times as much to fit, so they stay only in the lead.
                 let kept = if variant.0 == Family::Local { 1 } else { kept };
@@ -211,7 +219,7 @@ impl<'a> Ladder<'a> {
     fn run_cost(&self, survey: &Survey, to_tolerance: f64) -> f64 {
         survey
             .fixed_run_cost(self.problem)
-            .map_or(to_tolerance, |cost| cost.max((32.0 * cost).min(SECOND)))
+            .map_or(to_tolerance, |cost| cost.max((BRIEF_RUN_WORTH * cost).min(SECOND)))
     }
 
     /// Rough nanoseconds until the averages of `nodes` meet the tolerance of the targets. Without
@@ -227,7 +235,7 @@ impl<'a> Ladder<'a> {
         let edges = trials.map(|trials| trials.steps_past_edge(graph, nodes, &profiles));
         let each = profiles.iter().zip(self.targets.compared(&plains)).zip(allowed).enumerate();
         let costs = each.map(|(index, ((profile, target), allowed))| {
-            if profile.variance <= 1e-20 * target.variance || target.variance == 0.0 {
+            if profile.variance <= ROUNDING * target.variance || target.variance == 0.0 {
                 return 0.0;
             }
             let persistence = survey.persistence(profile);

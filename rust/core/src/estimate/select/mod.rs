@@ -27,6 +27,8 @@ use crate::error::{Result, require};
 use crate::expr::Graph;
 use crate::shadow::{Bounds, Sample, Solver, Truncated};
 
+/// States are far if they are outside the ranges that were seen by this share of those.
+const NEAR: f64 = 0.5;
 /// Far states with this probability are a mode, and not a tail.
 const HIDDEN_MASS: f64 = 0.01;
 /// What a truncation that the user asked for may cost.
@@ -76,7 +78,7 @@ pub struct Selector {
     starts: Option<Starts>,
     limit: f64,
     /// The last truncation that was tried, as a distribution, if it holds all the mass.
-    pub distribution: Option<Sample>,
+    distribution: Option<Sample>,
     /// The last truncation that was tried put much of its mass near this unvisited state.
     hidden_mode: Option<Vec<f64>>,
     doubts: Vec<Doubt>,
@@ -150,7 +152,7 @@ impl Selector {
         let distribution = truncated.distribution();
         let mut near = Bounds(self.survey().ranges.clone());
         (0..near.0.len()).for_each(|species| {
-            [false, true].into_iter().for_each(|up| near.widen(species, up, 0.5, 1.0))
+            [false, true].into_iter().for_each(|up| near.widen(species, up, NEAR, 1.0))
         });
         let far = (0..distribution.len())
             .filter(|&state| near.breach(distribution.state(state)).is_some());

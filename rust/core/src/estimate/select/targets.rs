@@ -13,6 +13,16 @@ pub const SCALING_STATES: usize = 2048;
 const MOST_COMPARED: usize = 24;
 /// What a factor of e less relevance adds to the price of a species in a product.
 const SURCHARGE: f64 = 0.15;
+/// Prices stay under 2, so that every linear term comes before any product.
+const MOST_SURCHARGE: f64 = 0.95;
+/// The most targets, or edges of them, that get functions of their own. With more, as for the bins
+/// of a distribution, they share this many knots for each degree.
+const FEW: usize = 8;
+const SHARED_KNOTS: usize = 5;
+/// Splines must not crowd out the rest: they have at most so many knots in all, and are multiplied
+/// by one species for so many functions of the rung.
+const MOST_KNOTS: usize = 48;
+const FUNCTIONS_PER_PARTNER: usize = 12;
 
 /// How large a basis is: its highest degree, and the most functions beside the linear ones.
 #[derive(Clone, Copy, Debug)]
@@ -84,18 +94,17 @@ impl Targets {
         let counts: Vec<Node> = counts.collect();
         let mut functions = Functions::default();
         let variables = functions.add_variables(graph, sample, &counts);
-        // Prices stay under 2, so that every linear term comes before any product.
         let priced = variables.iter().zip(&species).map(|(&variable, &index)| {
-            let price = 1.0 + (-SURCHARGE * survey.relevance(index).ln()).min(0.95);
+            let price = 1.0 + (-SURCHARGE * survey.relevance(index).ln()).min(MOST_SURCHARGE);
             (variable, price, (ranges[index].1 - ranges[index].0) as usize)
         });
         functions.add_monomials(&priced.collect::<Vec<_>>(), degree, species.len() + most);
         if degree > 1 {
-            let partners = &variables[..variables.len().min(most / 12)];
+            let partners = &variables[..variables.len().min(most / FUNCTIONS_PER_PARTNER)];
             self.add_splines(graph, survey, &mut functions, partners, degree);
             let bent =
                 |node: &Node| graph.as_shifted_input(*node).is_none() && self.edges.is_empty();
-            let bent: Vec<Node> = self.nodes.iter().copied().filter(bent).take(8).collect();
+            let bent: Vec<Node> = self.nodes.iter().copied().filter(bent).take(FEW).collect();
             functions.add_expressions(graph, sample, &bent);
         }
         functions
@@ -112,12 +121,12 @@ impl Targets {
         degree: usize,
     ) {
         let sample = &survey.sample.thinned(SCALING_STATES);
-        let edges = &self.edges[..self.edges.len().min(8)];
+        let edges = &self.edges[..self.edges.len().min(FEW)];
         let slow =
             survey.linearisation.slow_variables.iter().take(edges.len()).map(|&node| (node, false));
         for (axis, at_zero) in edges.iter().copied().chain(slow) {
-            let count =
-                (if self.nodes.len() > 8 { 5 * degree } else { degree + 1 }).min(48 / edges.len());
+            let count = (if self.nodes.len() > FEW { SHARED_KNOTS * degree } else { degree + 1 })
+                .min(MOST_KNOTS / edges.len());
             let shares: Vec<f64> =
                 (0..count).map(|knot| (knot as f64 + 0.5) / count as f64).collect();
             let knots = sample.quantiles(graph, axis, &shares);

@@ -5,6 +5,10 @@ use crate::estimate::doubt::Doubt;
 use crate::estimate::problem::Problem;
 use crate::expr::Graph;
 
+/// States are looked at until they hold this many laws between them, and at least this many.
+const MOST_LAWS: usize = 20_000;
+const FEWEST_STATES: usize = 4;
+
 /// Looks at states that replicas have reached.
 pub fn seen(problem: &Problem, graph: &mut Graph, states: &[Vec<f64>]) -> Option<Doubt> {
     let network = &problem.network;
@@ -15,7 +19,7 @@ pub fn seen(problem: &Problem, graph: &mut Graph, states: &[Vec<f64>]) -> Option
     let distinct = states.iter().filter(|state| patterns.insert(pattern(state)));
     let from_the_start = network.frozen(graph, &problem.initial_state);
     let read = graph.inputs_of(&problem.outputs);
-    distinct.take((20_000 / network.reactions.len()).max(4)).find_map(|state| {
+    distinct.take((MOST_LAWS / network.reactions.len()).max(FEWEST_STATES)).find_map(|state| {
         let frozen = network.frozen(graph, state);
         if frozen.len() == state.len() {
             return Some(Doubt::NothingCanFire { state: network.describe(state, &[]) });

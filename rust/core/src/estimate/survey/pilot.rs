@@ -18,6 +18,8 @@ const STEPS_PER_REACTION: u64 = 4;
 /// The states that a round samples, unless more are asked for, and the most numbers in them.
 const QUOTA: usize = 1 << 14;
 const MOST_NUMBERS: usize = 1 << 23;
+/// However many species there are, a round cannot be judged on fewer.
+const LEAST_QUOTA: usize = 1024;
 /// A dear round samples more, in case a fit wants them: a state for this much work.
 const WORK_PER_STATE: f64 = 2e4;
 const LARGEST_QUOTA: f64 = 262_144.0;
@@ -41,6 +43,12 @@ const HOPELESS_SHARE: f64 = 0.03;
 const STAGGER: u64 = 2048;
 /// The share of a timeout after which the pilot leaves the rest to the run.
 const LATE: f64 = 0.3;
+/// A round this brief is worth its price in any case, and so is one up to the second figure before
+/// a shorter run of fixed length.
+const BRIEF_ROUND: f64 = 0.5 * SECOND;
+const BEFORE_FIXED_RUN: f64 = 2.0 * SECOND;
+/// The most of what is left that such a round may take, or a first one.
+const SMALL_SHARE: f64 = 0.25;
 
 /// Draws samples, and keeps the [`Survey`] of the last that it drew.
 pub struct Pilot {
@@ -78,7 +86,7 @@ impl Pilot {
 
     /// The length, cut so as to leave most of the budget.
     fn affordable(&self, budget: &Budget, length: u64) -> u64 {
-        let most = budget.events(self.survey.event_cost) / (4 * self.replicas()) as f64;
+        let most = SMALL_SHARE * budget.events(self.survey.event_cost) / self.replicas() as f64;
         length.min(most as u64).max(PARTS as u64)
     }
 
@@ -194,10 +202,10 @@ impl Pilot {
             None if survey.strays.is_empty() => SETTLED_SHARE,
             _ => HOPELESS_SHARE,
         };
-        // Half a second is always worth it, and so are two before a run of fixed length.
         let fixed_run = survey.fixed_run_cost(problem).unwrap_or(f64::INFINITY);
-        let allowance =
-            (share * left).max((0.25 * left).min(0.5 * SECOND)).min(fixed_run.max(2.0 * SECOND));
+        let allowance = (share * left)
+            .max((SMALL_SHARE * left).min(BRIEF_ROUND))
+            .min(fixed_run.max(BEFORE_FIXED_RUN));
         let late = !survey.is_settled() && problem.watch.is_past(LATE);
         cost <= allowance && !late && !problem.watch.halted()
     }
@@ -279,7 +287,7 @@ impl Pilot {
         let round = Round {
             replicas,
             length,
-            gap: events / self.quota.min(MOST_NUMBERS / species).max(1024) as f64,
+            gap: events / self.quota.min(MOST_NUMBERS / species).max(LEAST_QUOTA) as f64,
             step_time: if self.survey.steps == 0 { 0.0 } else { self.survey.step_time },
             first: self.survey.length == 0,
             seed: self.seed,

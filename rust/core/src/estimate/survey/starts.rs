@@ -12,6 +12,11 @@ use crate::tasks;
 /// Starts are wider than the linear noise approximation, so that they cover a law that is a little
 /// wider or elsewhere.
 const WIDENING: f64 = 1.4;
+/// The rate equations are sent off as often as this pays for, within a range.
+const FOR_OTHER_MODES: f64 = 0.25 * SECOND;
+const SCOUTS: (f64, f64) = (2.0, 32.0);
+/// The shares of its distance from the centre at which a start is tried, in turn.
+const RETREAT: [f64; 4] = [1.0, 0.7, 0.4, 0.0];
 
 /// Around the rate equations' attractor.
 pub fn warm(problem: &Problem, graph: &Graph, count: usize, seed: Seed) -> Option<Vec<Vec<f64>>> {
@@ -27,12 +32,11 @@ pub fn warm(problem: &Problem, graph: &Graph, count: usize, seed: Seed) -> Optio
 /// Where the rate equations go from far states, if not back to their fixed point. They can cross to
 /// another mode at any counts, which scouts that fire one reaction at a time cannot.
 pub fn other_modes(problem: &Problem, budget: &mut Budget) -> Vec<Vec<f64>> {
-    const ALLOWANCE: f64 = 0.25 * SECOND;
     let Some(kinetics) = problem.kinetics.as_ref().filter(|found| found.fixed_point().is_some())
     else {
         return Vec::new();
     };
-    let scouts = (ALLOWANCE / kinetics.cost).clamp(2.0, 32.0) as usize;
+    let scouts = (FOR_OTHER_MODES / kinetics.cost).clamp(SCOUTS.0, SCOUTS.1) as usize;
     budget.spend_time(scouts as f64 * kinetics.cost);
     let found = tasks::each(0..scouts, |scout| {
         let mut stream = problem.seed(Purpose::Scouts).child(2).child(scout).stream();
@@ -92,7 +96,7 @@ pub fn rounded(
     let lattice = Lattice::new(graph, &problem.network, &problem.initial_state, &centre)?;
     let states = tasks::each(targets.iter().enumerate(), |(replica, target)| {
         let mut stream = seed.child(replica).stream();
-        [1.0, 0.7, 0.4, 0.0].into_iter().find_map(|share| {
+        RETREAT.into_iter().find_map(|share| {
             let nearer: Vec<f64> =
                 target.iter().zip(&centre).map(|(x, mean)| mean + share * (x - mean)).collect();
             lattice.round(&nearer, &mut stream)

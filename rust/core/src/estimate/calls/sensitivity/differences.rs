@@ -3,7 +3,7 @@
 use super::parameter::Parameter;
 use crate::Result;
 use crate::estimate::problem::{Budget, Difference, Method, Problem, Purpose};
-use crate::estimate::sample::{Answer, Averages, Experiment, Pace, Run};
+use crate::estimate::sample::{Answer, Averages, CENTRING_STATES, Experiment, Pace, Run};
 use crate::estimate::select::Selection;
 use crate::expr::{Graph, Node};
 use crate::network::Network;
@@ -15,8 +15,6 @@ use crate::stats::Statistic;
 pub const FOR_BIAS: f64 = 0.5;
 /// A step that is too large is divided by this, which leaves about a tenth of its bias.
 pub const SHRINKAGE: f64 = 3.0;
-/// The states that give a rough mean and spread of each output.
-const CENTRING_STATES: usize = 256;
 /// A slope counts less so many standard errors, so that noise does not pass for steepness.
 const NOISE_ERRORS: f64 = 2.0;
 /// Where paths never parted, the chance that noise in the shadow function passes for an effect.
