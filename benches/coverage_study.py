@@ -51,6 +51,7 @@ CASES = [
     Case("stiff", truths.stiff),
     Case("stiff, plain", truths.stiff, PLAIN),
     Case("stiff, degree 3", truths.stiff, GALERKIN),
+    Case("a cycle with no choice, plain", truths.cycle, PLAIN),
     Case("switching (toggle)", toggle),
     Case("switching (toggle), plain", toggle, PLAIN),
     Case("switching (toggle), degree 3", toggle, LOOSE_GALERKIN),

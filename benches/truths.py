@@ -108,6 +108,12 @@ def stiff() -> Truth:
     return solved(text, "B", lambda k, d, on, off: on / off * (k / d) ** 2)
 
 
+def cycle() -> Truth:
+    """One molecule goes round three states, so paths differ only in their waiting times."""
+    text = "A => B; a*A \n B => C; B \n C => A; 2*C \n A = 1; B = 0; C = 0; a = 1"
+    return solved(text, "A", lambda a: 1 / (1 + 1.5 * a))
+
+
 def balanced(output: str = "G*E") -> Truth:
     """Seven species in detailed balance, so that their counts are independent Poisson."""
     text = """=> A; a \n A => ; A \n => B; b \n B => ; B

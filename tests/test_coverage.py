@@ -9,6 +9,7 @@ QUICK = [
     "conserved totals, degree 3",
     "bursts, plain",
     "bursts, degree 6, short",
+    "a cycle with no choice, plain",
     "switching (toggle), degree 3",
     "indicator (focusing), plain",
     "seven species",

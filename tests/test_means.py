@@ -115,11 +115,11 @@ def test_a_periodic_jump_chain_is_sampled_without_bias():
 @pytest.mark.parametrize("shadow", SHADOWS, ids=str)
 @pytest.mark.parametrize("estimator", [ssa.steady_state, ssa.sensitivity, ssa.distribution])
 def test_a_seed_gives_the_same_bits_on_any_threads(estimator, shadow):
-    one, two, five = (
+    one, two, many = (
         estimator(TWO_GENE, "pAB", time=5e4, shadow=shadow, seed=7, threads=threads).to_dict()
-        for threads in (1, 2, 5)
+        for threads in (1, 2, 16)
     )
-    assert one == two == five
+    assert one == two == many
 
 
 @pytest.mark.parametrize("shadow", ["auto", None, ssa.Basis(degree=3)], ids=str)

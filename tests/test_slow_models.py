@@ -87,8 +87,18 @@ def test_short_replicas_give_the_elasticities(name):
 
 def test_short_replicas_give_the_same_bits_on_any_threads():
     truth = slow_truths.closed_binding()
-    one, three = (ssa.steady_state(truth.model, "C", seed=3, threads=n).to_dict() for n in (1, 3))
-    assert one == three
+    one, many = (ssa.steady_state(truth.model, "C", seed=3, threads=n).to_dict() for n in (1, 40))
+    assert one == many
+
+
+@pytest.mark.parametrize("kernel", ["lanes", "rejection"])
+@pytest.mark.parametrize("method", ["poisson", "cfd", "crn"])
+def test_small_groups_give_the_bits_of_large_ones(models, monkeypatch, kernel, method):
+    monkeypatch.setenv("SHADOWSSA_KERNEL", kernel)
+    model = ssa.load(models / "dividing_gene.ant")
+    keywords = {"method": method, "shadow": None, "rtol": 0.1, "seed": 3}
+    one, many = (ssa.sensitivity(model, "P", "b", threads=n, **keywords) for n in (1, 32))
+    assert one.to_dict() == many.to_dict()
 
 
 DIMER = "P => ; 0.1*P\n2 P => Q; 1e-6*P*(P - 1)\nQ => 2 P; Q\nP = 0; Q = 0\n"

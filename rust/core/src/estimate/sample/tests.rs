@@ -1,5 +1,5 @@
 use crate::estimate::fixtures::{
-    abundant_dimer, birth_death, finished, problem, selection, started,
+    abundant_dimer, birth_death, finished, model, problem, selection, started,
 };
 use crate::estimate::problem::{Options, Shadow};
 
@@ -29,4 +29,19 @@ fn the_plain_interval_of_short_replicas_is_as_wide_as_their_starts() {
     assert!((1000.0..2000.0).contains(&answer.plain.memory()));
     assert!((answer.best.value - 1e6).abs() < 2.0 * answer.best.interval(0.95).half_width);
     assert!(answer.best.memory() < 10.0);
+}
+
+#[test]
+fn short_copies_of_a_replica_stay_in_its_batch() {
+    // A relaxation time is 1, or 4,000 steps.
+    let model = model(&["X"], &[("-> X", "2000"), ("X ->", "X")]);
+    let options = Options { time: Some(5e3), shadow: Shadow::None, ..Options::default() };
+    let (problem, mut graph) = problem(&model, "X", &options);
+    let selection = selection(&problem, &mut graph);
+    let (averages, run) = finished(&problem, &selection, &mut graph);
+    let mean = &averages.of(&run)[0].best;
+    assert!(run.replicas >= 256);
+    assert_eq!(mean.pulls.len(), 64);
+    assert!((0.5..2.0).contains(&(mean.variance() * 5e3 / (2.0 * 2000.0))));
+    assert!((mean.value - 2000.0).abs() < 2.0 * mean.spread(0.95));
 }

@@ -36,3 +36,19 @@ fn warm_starts_are_a_little_wider_than_the_stationary_law() {
     assert!((found.mean - 1e6).abs() < 300.0);
     assert!((1.5e6..2.5e6).contains(&found.variance));
 }
+
+#[test]
+fn replicas_on_a_cycle_with_no_choice_are_put_out_of_step() {
+    let cycle = [("-> X", "X < 1"), ("X -> Y", "X*(Y < 1)"), ("X + Y ->", "X*Y")];
+    let (model, options) = (model(&["X", "Y"], &cycle), Options::default());
+    let ((problem, mut graph), mut budget) =
+        (problem(&model, "X", &options), Budget::new(&options));
+    let mut pilot = Pilot::start(&problem, &mut graph, &mut budget).unwrap();
+    let phases = |pilot: &Pilot| {
+        let phases = pilot.survey().states.iter().map(|state| (state[0] + 2.0 * state[1]) as usize);
+        phases.collect::<std::collections::BTreeSet<_>>().len()
+    };
+    assert_eq!(phases(&pilot), 1);
+    pilot.break_step(&problem, &mut budget).unwrap();
+    assert_eq!(phases(&pilot), 4);
+}
