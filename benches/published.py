@@ -3,13 +3,12 @@
 Run as `python benches/published.py [SECTION ...] [--quick]`, with the `peers` extra installed. It
 reads the models in ../shared and takes about half an hour. MODELS, a regular expression, picks some
 of them. With BASELINE, a folder from which another build of shadowssa can be imported, that build
-runs too, for up to three minutes a call.
+runs too, with its own default budget.
 """
 
 import json
 import math
 import os
-import re
 import resource
 import statistics
 import subprocess
@@ -18,12 +17,13 @@ import time
 import warnings
 
 import measure
-from measure import interval, one_thread, table, timed, warning_codes
+from folders import SHARED
+from measure import interval, is_picked, load_quietly, one_thread, table, timed, warning_codes
 
 import shadowssa as ssa
 
-SHARED = measure.ROOT.parent / "shared"
 CORES = 64
+WORTH_MANY_CORES = 5  # seconds
 LOOSE = {"rtol": 1e-2}
 PUBLISHED = {
     "autoreg": ("published/autoreg.xml", "P2", {}),
@@ -57,31 +57,45 @@ HARD = {
 
 def picked(cases):
     for name, (pattern, output, keywords) in cases.items():
-        if re.search(os.environ.get("MODELS", ""), name):
+        if is_picked(name):
             yield name, next(SHARED.glob(pattern)), output, keywords
 
 
-def load(path):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return ssa.load(path)
-
-
-def baseline(path, output, keywords):
-    """The other build's seconds, mean and warnings, from a process of its own."""
-    if "BASELINE" not in os.environ:
-        return {}
+def in_a_child(path, output, keywords, **environment):
+    """The mean from a process of its own, or None if that build refuses the model."""
     command = [sys.executable, __file__, "--child", str(path), output, json.dumps(keywords)]
-    environment = {**os.environ, "PYTHONPATH": os.environ["BASELINE"]}
-    ran = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
-    return json.loads(ran.stdout) if ran.returncode == 0 else {"Baseline": "refused"}
+    ran = subprocess.run(command, env=os.environ | environment, capture_output=True, check=False)
+    return json.loads(ran.stdout) if ran.returncode == 0 else None
 
 
 def child(path, output, keywords):
     warnings.simplefilter("ignore")
-    seconds, result = timed(one_thread, ssa.steady_state, load(path), output, **keywords)
-    found = f"{interval(result[output].value, result[output].half_width)}; {warning_codes(result)}"
-    print(json.dumps({"Baseline s": seconds, "Baseline": found}))
+    model, start = ssa.load(path), time.perf_counter()
+    seconds, result = timed(one_thread, ssa.steady_state, model, output, **keywords)
+    saved = sum(float(note.split()[-2]) for note in result.notes if "cores would save" in note)
+    report = {"seconds": seconds, "on many cores": time.perf_counter() - start - saved}
+    print(json.dumps(report | {"mean": summary(result, output)}))
+
+
+def summary(result, output):
+    return f"{interval(result[output].value, result[output].half_width)}; {warning_codes(result)}"
+
+
+def baseline(path, output, keywords):
+    if "BASELINE" not in os.environ:
+        return {}
+    other = in_a_child(path, output, keywords, PYTHONPATH=os.environ["BASELINE"])
+    if other is None:
+        return {"Baseline": "refused"}
+    return {"Baseline s": other["seconds"], "Baseline": other["mean"]}
+
+
+def on_many_cores(path, output, keywords, result):
+    """The seconds that the same call would take, with its work cut as for that many."""
+    again = in_a_child(path, output, keywords, SHADOWSSA_CORES=str(CORES))
+    if "timeout" not in keywords and again["mean"] != summary(result, output):
+        raise SystemExit(f"{path.name} gave another result when its work was cut differently")
+    return again["on many cores"]
 
 
 def bngsim_rate(path, events_per_time):
@@ -111,26 +125,22 @@ def plain_seconds(path, result, output, rtol):
     return model_time * events_per_time / bngsim_rate(path, events_per_time)
 
 
-def speed_up(result, seconds):
-    saved = next(float(note.split()[-2]) for note in result.notes if "cores would save" in note)
-    return seconds / (seconds - saved)
-
-
 def mean_row(name, path, output, keywords):
-    model, start = load(path), time.perf_counter()
-    seconds, result = timed(one_thread, ssa.steady_state, model, output, **keywords)
-    wall, mean = time.perf_counter() - start, result[output]
+    seconds, result = timed(one_thread, ssa.steady_state, load_quietly(path), output, **keywords)
+    mean = result[output]
     row = {"Model": name, "Mean": f"{mean}", "Seconds": seconds, "Warnings": warning_codes(result)}
     if math.isfinite(mean.plain.half_width) and path.suffix != ".ant":
         row["Gain"] = plain_seconds(path, result, output, keywords.get("rtol", 1e-3)) / seconds
-    row |= {f"{CORES} cores": speed_up(result, wall), "Shadow function": result.shadow}
+    if seconds > WORTH_MANY_CORES:
+        row[f"{CORES} cores"] = seconds / on_many_cores(path, output, keywords, result)
+    row["Shadow function"] = result.shadow
     row |= baseline(path, output, keywords)
     print(row, file=sys.stderr, flush=True)
     return row
 
 
 def sensitivity_row(name, path, output, keywords):
-    model = load(path)
+    model = load_quietly(path)
     seconds, result = timed(one_thread, ssa.sensitivity, model, output, **keywords)
     entries = [result.elasticity(output, parameter) for parameter in model.parameters]
     row = {"Model": name, "Seconds": seconds, "Parameters": len(entries)}
@@ -176,5 +186,4 @@ if __name__ == "__main__":
     if sys.argv[1:2] == ["--child"]:
         child(sys.argv[2], sys.argv[3], json.loads(sys.argv[4]))
     else:
-        os.environ["SHADOWSSA_CORES"] = str(CORES)
         measure.main(__doc__, [hard, means, sensitivities], ["bngsim", "rebop"])
