@@ -3,10 +3,9 @@
 from functools import cache
 
 import numpy as np
+from folders import MODELS
 from scipy import stats
-from truths import MODELS, Truth
-
-import shadowssa as ssa
+from truths import Truth, solved
 
 PHASES = 10
 COUNTS = np.arange(640)  # there is under 1e-11 of the mass beyond
@@ -46,11 +45,5 @@ def cv(**values: float) -> float:
 
 @cache
 def truth(output: str = "P") -> Truth:
-    model = ssa.load(MODELS / "dividing_gene.ant")
-    values, of, step = dict(model.parameters), {"P": mean, "cv(P)": cv}[output], 1e-4
-
-    def elasticity(name: str) -> float:
-        up, down = (of(**values | {name: values[name] * np.exp(by)}) for by in (step, -step))
-        return float(np.log(up / down) / (2 * step))
-
-    return Truth(model, output, of(**values), {name: elasticity(name) for name in values})
+    text = (MODELS / "dividing_gene.ant").read_text()
+    return solved(text, output, {"P": mean, "cv(P)": cv}[output])

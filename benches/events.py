@@ -7,11 +7,12 @@ It takes about three minutes. The section `peer` needs libroadrunner and ../shar
 
 import dividing_gene
 import numpy as np
-from measure import ROOT, best_of, interval, main, one_thread, table, timed, warning_codes
+from folders import SHARED
+from measure import best_of, interval, main, one_thread, table, timed, warning_codes
 
 import shadowssa as ssa
 
-PUBLISHED = ROOT.parent / "shared" / "published"
+PUBLISHED = SHARED / "published"
 # Each has a gene and its bursts, then what removes the protein, and a time of about 1e6 events.
 REMOVALS = {
     "decay of each molecule": ("P => ; P", 1e4),

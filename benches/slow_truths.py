@@ -5,8 +5,9 @@ has too many states for a truncation.
 """
 
 import numpy as np
+from folders import MODELS
 from scipy.special import gammaln, softmax
-from truths import MODELS, Truth, solved
+from truths import Truth, solved
 
 
 def abundant_dimer() -> Truth:
