@@ -85,7 +85,7 @@ def test_ranges_are_spaced_evenly_or_by_ratio(run):
 
 
 def test_an_unreliable_result_is_printed_with_code_3(run):
-    code, out, err = run("mean focusing -o R --shadow none --rtol 1e-9 --max-events 3e6 --seed 1")
+    code, out, err = run("mean focusing -o R --shadow none --rtol 1e-9 --max-events 2e7 --seed 1")
     assert code == 3
     assert "±" in out and "NOT RELIABLE" in out
     assert err.count("shadowssa: warning: budget_spent: ") == 1

@@ -14,7 +14,8 @@ fn after_doublings(model: &Model, doublings: usize) -> Pilot {
 
 #[test]
 fn a_pilot_settles_and_measures_the_relaxation_time() {
-    let survey = after_doublings(&birth_death(), 4).into_survey();
+    // The last round is 25 relaxation times. Snapshots of a far longer one cannot resolve them.
+    let survey = after_doublings(&birth_death(), 2).into_survey();
     assert!(survey.is_settled());
     assert!((0.4..0.8).contains(&(survey.relaxation * survey.step_time)));
 }
