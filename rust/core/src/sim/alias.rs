@@ -1,28 +1,27 @@
 //! Walker's alias method, and its table of the outcomes of a burst that reads no count.
 
-use crate::expr::{Graph, Op, Tape};
+use super::vectors::members;
+use crate::expr::{Graph, LANES, Lanes, Op, Tape};
 use crate::network::Effect;
-
-pub struct Alias {
-    /// For each count and score that an outcome adds to, its register and its cells.
-    pub columns: Vec<(usize, Vec<Cell>)>,
-}
 
 /// The bits of a uniform number that are used. The others leave room to scale it.
 const BITS: u32 = 47;
+/// With so many lanes in a burst, it is quicker to look up all of them by vector instructions.
+const CROWD: u32 = 12;
 
 /// A uniform number, scaled to the number of cells, falls in one and on one side of its cut.
-#[derive(Clone, Copy)]
-pub struct Cell {
-    cut: u64,
-    values: [f64; 2],
+pub struct Alias {
+    cuts: Vec<u64>,
+    /// For each count and score that an outcome adds to, its register and two values for each cell.
+    columns: Vec<(usize, Vec<f64>)>,
 }
 
+/// The clamps change nothing. They spare the checks of bounds, which would keep a loop scalar.
 #[inline(always)]
-pub fn look_up(cells: &[Cell], uniform: f64) -> f64 {
-    let scaled = ((1.0 + uniform).to_bits() << 12 >> (64 - BITS)) * cells.len() as u64;
-    let cell = &cells[(scaled >> BITS) as usize];
-    cell.values[usize::from(scaled >= cell.cut)]
+fn look_up(cuts: &[u64], values: &[f64], uniform: f64) -> f64 {
+    let scaled = ((1.0 + uniform).to_bits() << 12 >> (64 - BITS)) * cuts.len() as u64;
+    let cell = ((scaled >> BITS) as usize).min(cuts.len() - 1);
+    values[(2 * cell + usize::from(scaled >= cuts[cell])).min(values.len() - 1)]
 }
 
 impl Alias {
@@ -47,14 +46,34 @@ impl Alias {
         });
         let scores = bursts.scores.iter().map(|score| species + score.0);
         let shares = shares(masses.iter().map(|mass| mass.1).collect());
-        let columns = bursts.species().chain(scores).enumerate().map(|(column, register)| {
-            let cells = shares.iter().enumerate().map(|(own, &(share, other))| Cell {
-                cut: ((own as u64) << BITS) + (share * (1u64 << BITS) as f64).round() as u64,
-                values: [own, other].map(|outcome| outcomes[outcome * nodes.len() + column]),
-            });
-            (register, cells.collect())
+        let cuts = shares.iter().zip(0u64..).map(|(&(share, _), own)| {
+            (own << BITS) + (share * (1u64 << BITS) as f64).round() as u64
         });
-        valid.then(|| Self { columns: columns.collect() })
+        let columns = bursts.species().chain(scores).enumerate().map(|(column, register)| {
+            let sides = shares.iter().enumerate().flat_map(|(own, &(_, other))| [own, other]);
+            (register, sides.map(|outcome| outcomes[outcome * nodes.len() + column]).collect())
+        });
+        valid.then(|| Self { cuts: cuts.collect(), columns: columns.collect() })
+    }
+
+    /// Adds an outcome to each lane that has a bit in `lanes`.
+    #[inline(always)]
+    pub fn add(&self, lanes: u32, uniforms: &Lanes, registers: &mut [Lanes]) {
+        for (register, values) in &self.columns {
+            let (cuts, values, sums) = (&self.cuts[..], &values[..], &mut registers[*register].0);
+            if lanes.count_ones() < CROWD || cuts.is_empty() || values.is_empty() {
+                members(lanes)
+                    .for_each(|lane| sums[lane] += look_up(cuts, values, uniforms.0[lane]));
+                continue;
+            }
+            let mut found = [0.0; LANES];
+            for (found, &uniform) in found.iter_mut().zip(&uniforms.0) {
+                *found = look_up(cuts, values, uniform);
+            }
+            for (lane, (sum, found)) in sums.iter_mut().zip(found).enumerate() {
+                *sum += if lanes >> lane & 1 == 1 { found } else { 0.0 };
+            }
+        }
     }
 }
 

@@ -8,9 +8,9 @@ use rand_distr::{Binomial, Distribution, Poisson};
 use rand_xoshiro::SplitMix64;
 use rand_xoshiro::rand_core::{Rng, SeedableRng};
 
-use super::alias::{Alias, look_up};
+use super::alias::Alias;
 use super::random::{LaneStreams, Pattern};
-use super::vectors::{Unit, Vectors};
+use super::vectors::{Unit, Vectors, members};
 use super::{Seed, Stream, cost};
 use crate::Result;
 use crate::expr::{Family, Graph, LANES, Lanes, Tape};
@@ -141,15 +141,9 @@ impl LaneLeaps {
         registers: &mut [Lanes],
     ) -> Result<()> {
         if !leaps.tables.is_empty() {
-            let uniforms = &self.uniforms.draw().0;
+            let uniforms = self.uniforms.draw();
             for (reaction, table) in &leaps.tables {
-                let lanes = firing(unit, &bounds[*reaction..], target);
-                for (register, cells) in &table.columns {
-                    let sums = &mut registers[*register].0;
-                    for lane in members(lanes) {
-                        sums[lane] += look_up(cells, uniforms[lane]);
-                    }
-                }
+                table.add(firing(unit, &bounds[*reaction..], target), uniforms, registers);
             }
         }
         for &reaction in &leaps.computed {
@@ -209,15 +203,6 @@ fn firing<S: Simd, const N: usize>(
     target: Vectors<S, N>,
 ) -> u32 {
     (unit.load(&bounds[0]).at_most(target) & target.below(unit.load(&bounds[1]))).which()
-}
-
-#[inline(always)]
-fn members(mut bits: u32) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let lane = (bits != 0).then(|| bits.trailing_zeros() as usize);
-        bits &= bits.wrapping_sub(1);
-        lane
-    })
 }
 
 /// The part of a single path that bursts and events need.

@@ -81,6 +81,16 @@ fn as_bits<S: Simd>(simd: S, mask: S::m64s) -> S::f64s {
     }
 }
 
+/// The lanes that have a bit, in order.
+#[inline(always)]
+pub fn members(mut bits: u32) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let lane = (bits != 0).then(|| bits.trailing_zeros() as usize);
+        bits &= bits.wrapping_sub(1);
+        lane
+    })
+}
+
 /// How many of the values, which fill whole vectors, are at most the limit.
 #[inline(always)]
 pub fn count_at_most<S: Simd>(simd: S, values: &[f64], limit: f64) -> usize {

@@ -12,7 +12,7 @@ use pulp::Simd;
 
 use super::leaps::LaneLeaps;
 use super::random::{LaneStreams, Pattern};
-use super::vectors::{Unit, Vectors};
+use super::vectors::{Unit, Vectors, members};
 use super::{Advance, Holding, Kernel, Observer, Start, State, propensity_fault};
 use crate::expr::{Block, LANES, Lanes, NARROW};
 use crate::{Error, Result};
@@ -183,10 +183,8 @@ impl Group {
     }
 
     #[inline(never)]
-    fn ring(&mut self, mut ringing: u32, observer: &mut dyn Observer) {
-        while ringing != 0 {
-            let lane = ringing.trailing_zeros() as usize;
-            ringing &= ringing - 1;
+    fn ring(&mut self, ringing: u32, observer: &mut dyn Observer) {
+        for lane in members(ringing) {
             let alarm =
                 observer.ring(lane, self.alarms.0[lane], self.clocks.0[lane], self.state(lane));
             self.alarms.0[lane] = alarm;
