@@ -236,9 +236,6 @@ impl Selector {
         }
         let frozen = problem.network.frozen(graph, self.survey().sample.state(0));
         self.note_doubts(problem, graph);
-        if !self.hopeless {
-            self.pilot.break_step(problem, budget)?;
-        }
         problem.watch.enter("run");
         let unvisited = self.hidden_mode.is_some() || !self.survey().is_settled();
         Ok(Selection {

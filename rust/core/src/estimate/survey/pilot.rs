@@ -94,20 +94,6 @@ impl Pilot {
         &self.survey
     }
 
-    /// On a cycle with no choice of reaction, replicas stay in step. All would then have the same
-    /// error from their last, unfinished turn, and no batch would show it. So they are staggered.
-    pub fn break_step(&mut self, problem: &Problem, budget: &mut Budget) -> Result<()> {
-        let survey = &self.survey;
-        let moves = survey.ranges.iter().any(|range| range.0 < range.1);
-        if moves && survey.states.iter().all(|state| *state == survey.states[0]) {
-            let most = self.affordable(budget, STAGGER);
-            budget.spend((most * survey.replicas() as u64) as f64 / 2.0, survey.event_cost);
-            let seed = self.seed.child(usize::MAX - 1);
-            self.survey.states = starts::staggered(problem, &self.engine, survey, (most, seed))?;
-        }
-        Ok(())
-    }
-
     pub fn into_survey(self) -> Survey {
         self.survey
     }
@@ -316,6 +302,20 @@ impl Pilot {
                 Scouts::send(problem, graph, &self.engine, (survey, &self.other_modes), budget)
             });
             survey.strays = scouts.strays(watch, &survey.ranges, length, budget);
+        }
+        self.break_step(problem, budget)
+    }
+
+    /// On a cycle with no choice of reaction, replicas stay in step. All would then have the same
+    /// error from their last, unfinished turn, and no batch would show it. So they are staggered.
+    fn break_step(&mut self, problem: &Problem, budget: &mut Budget) -> Result<()> {
+        let survey = &self.survey;
+        let moves = survey.ranges.iter().any(|range| range.0 < range.1);
+        if moves && survey.states.iter().all(|state| *state == survey.states[0]) {
+            let most = self.affordable(budget, STAGGER);
+            budget.spend((most * survey.replicas() as u64) as f64 / 2.0, survey.event_cost);
+            let seed = self.seed.child(usize::MAX - 1);
+            self.survey.states = starts::staggered(problem, &self.engine, survey, (most, seed))?;
         }
         Ok(())
     }

@@ -8,7 +8,7 @@ use crate::shadow::Sample;
 use crate::sim::{Engine, Seed};
 use crate::tasks;
 
-/// The looks at each replica that are evenly spaced in events.
+/// The looks at each replica that are spaced in events. Even spaces could be whole turns of a cycle.
 const SNAPSHOTS: u64 = 64;
 /// A replica's samples are spaced by its own pace so far. The last round's pace counts as this share
 /// of a round, which steadies that.
@@ -76,10 +76,13 @@ impl Round {
             (0..group.size).map(|_| Record::joined(species, vec![])).collect();
         let prior = if self.step_time > 0.0 { PRIOR_SHARE * self.length as f64 } else { 0.0 };
         let (mut done, mut spacings) = (0, vec![0.0; group.size]);
+        let mut jitter = self.seed.stream();
         for snapshot in 0..SNAPSHOTS {
             let (first, part) = (group.first, snapshot as usize * PARTS / SNAPSHOTS as usize);
             let row = |replica: usize| (first + replica) * PARTS + part;
-            let end = self.length * (snapshot + 1) / SNAPSHOTS;
+            let early = if snapshot + 1 < SNAPSHOTS { jitter.uniform() } else { 0.0 };
+            let end =
+                (self.length as f64 * (snapshot as f64 + 1.0 - early) / SNAPSHOTS as f64) as u64;
             while done < end {
                 if !self.first && watch.halted() {
                     return Ok(None);

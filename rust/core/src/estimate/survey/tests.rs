@@ -41,15 +41,8 @@ fn warm_starts_are_a_little_wider_than_the_stationary_law() {
 #[test]
 fn replicas_on_a_cycle_with_no_choice_are_put_out_of_step() {
     let cycle = [("-> X", "X < 1"), ("X -> Y", "X*(Y < 1)"), ("X + Y ->", "X*Y")];
-    let (model, options) = (model(&["X", "Y"], &cycle), Options::default());
-    let ((problem, mut graph), mut budget) =
-        (problem(&model, "X", &options), Budget::new(&options));
-    let mut pilot = Pilot::start(&problem, &mut graph, &mut budget).unwrap();
-    let phases = |pilot: &Pilot| {
-        let phases = pilot.survey().states.iter().map(|state| (state[0] + 2.0 * state[1]) as usize);
-        phases.collect::<std::collections::BTreeSet<_>>().len()
-    };
-    assert_eq!(phases(&pilot), 1);
-    pilot.break_step(&problem, &mut budget).unwrap();
-    assert_eq!(phases(&pilot), 4);
+    let survey = after_doublings(&model(&["X", "Y"], &cycle), 1).into_survey();
+    let phases = survey.states.iter().map(|state| (state[0] + 2.0 * state[1]) as usize);
+    assert_eq!(phases.collect::<std::collections::BTreeSet<_>>().len(), 4);
+    assert!(survey.is_settled());
 }
