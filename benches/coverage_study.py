@@ -3,7 +3,9 @@
     python benches/coverage_study.py [--seeds 200] [WORD ...]
 
 With words, only the cases whose names hold one of them are run. The exit code is 1 if a case
-covers under 91% or is reliable in under 90% of its runs. It takes about an hour.
+covers under 91% or is reliable in under 90% of its runs. Among so many cases, chance alone can put
+one under that. So such a case runs on to five times the seeds, and all of them count. The study
+takes about an hour and a quarter of CPU time.
 """
 
 import argparse
@@ -11,8 +13,10 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
+from statistics import fmean
 
 import dividing_gene
 import slow_truths
@@ -20,6 +24,8 @@ import truths
 from truths import Truth
 
 import shadowssa as ssa
+
+LEAST_COVERED, LEAST_RELIABLE = 0.91, 0.9
 
 
 @dataclass(frozen=True)
@@ -93,7 +99,7 @@ CASES = [
 
 def trial(case: Case, truth: Truth, seed: int) -> tuple[list[bool], bool]:
     """Whether each interval holds its true value, and whether the run is reliable."""
-    keywords = {**case.keywords, "seed": seed, "progress": False}
+    keywords = {**case.keywords, "seed": seed, "threads": 1, "progress": False}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ssa.ReliabilityWarning)
         if case.sensitivities:
@@ -110,25 +116,38 @@ def trial(case: Case, truth: Truth, seed: int) -> tuple[list[bool], bool]:
     return covered, result.reliable
 
 
+def coverages(trials: list[tuple[list[bool], bool]]) -> list[float]:
+    """For each number of a case."""
+    return [fmean(hits) for hits in zip(*(hits for hits, _ in trials), strict=True)]
+
+
+def study(case: Case, seeds: int) -> tuple[str, bool]:
+    """The case's row, and whether it passes."""
+    truth, start = case.truth(), time.process_time()
+    trials = [trial(case, truth, seed) for seed in range(seeds)]
+    if fmean(coverages(trials)) < LEAST_COVERED:
+        trials += [trial(case, truth, seed) for seed in range(seeds, 5 * seeds)]
+    seconds, each = (time.process_time() - start) / len(trials), coverages(trials)
+    covered, reliable = fmean(each), fmean(ok for _, ok in trials)
+    worst = f"{min(each):.1%}" if case.sensitivities else ""
+    cells = case.name, len(trials), f"{covered:.1%}", worst, f"{reliable:.1%}", f"{seconds:.2f}"
+    passes = covered >= LEAST_COVERED and reliable >= LEAST_RELIABLE
+    return f"| {' | '.join(map(str, cells))} |", passes
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("words", nargs="*", default=[""])
     parser.add_argument("--seeds", type=int, default=200)
     arguments = parser.parse_args()
-    print("| Case | Covered | Worst parameter | Reliable | Seconds a run |\n|---|--:|--:|--:|--:|")
+    cases = [case for case in CASES if any(word in case.name for word in arguments.words)]
+    print("| Case | Seeds | Covered | Worst parameter | Reliable | Seconds a run |")
+    print("|---|--:|--:|--:|--:|--:|")
     passed = True
-    for case in CASES:
-        if not any(word in case.name for word in arguments.words):
-            continue
-        truth, start = case.truth(), time.perf_counter()
-        trials = [trial(case, truth, seed) for seed in range(arguments.seeds)]
-        seconds = (time.perf_counter() - start) / len(trials)
-        each = [sum(hits) / len(hits) for hits in zip(*(hits for hits, _ in trials), strict=True)]
-        covered, reliable = sum(each) / len(each), sum(ok for _, ok in trials) / len(trials)
-        worst = f"{min(each):.1%}" if case.sensitivities else ""
-        row = f"| {case.name} | {covered:.1%} | {worst} | {reliable:.1%} | {seconds:.2f} |"
-        print(row, flush=True)
-        passed &= covered >= 0.91 and reliable >= 0.9
+    with ProcessPoolExecutor() as pool:
+        for row, passes in pool.map(partial(study, seeds=arguments.seeds), cases):
+            print(row, flush=True)
+            passed &= passes
     return 0 if passed else 1
 
 
