@@ -42,7 +42,7 @@ const SAMPLES_ON_A_CYCLE: f64 = 0.25;
 const FEWEST_POINTS: f64 = 4096.0;
 /// With more species than this, linear terms are most of any basis, and do tell variants apart.
 const MANY_SPECIES: usize = 64;
-/// A brief run of fixed length is worth fits of this many times its cost, up to a second.
+/// A brief run of fixed length is worth fits of this many times its cost, up to about a second.
 const BRIEF_RUN_WORTH: f64 = 32.0;
 /// A shadow with this share of its target's variance is constant but for rounding.
 const ROUNDING: f64 = 1e-20;
@@ -217,9 +217,12 @@ impl<'a> Ladder<'a> {
     /// The cost that a fit is weighed against. A run of fixed length costs the same whatever the
     /// variance; a brief one counts for more, since its fit is soon over and can gain far more.
     fn run_cost(&self, survey: &Survey, to_tolerance: f64) -> f64 {
+        // A fit that also serves each parameter of a sensitivity is worth more.
+        let most = SECOND
+            * (self.targets.functions as f64 / self.targets.nodes.len() as f64).sqrt().max(1.0);
         survey
             .fixed_run_cost(self.problem)
-            .map_or(to_tolerance, |cost| cost.max((BRIEF_RUN_WORTH * cost).min(SECOND)))
+            .map_or(to_tolerance, |cost| cost.max((BRIEF_RUN_WORTH * cost).min(most)))
     }
 
     /// Rough nanoseconds until the averages of `nodes` meet the tolerance of the targets. Without
