@@ -114,6 +114,8 @@ def peer_speed(peer, name, quick):
 
 
 def verdict(difference, stderr):
+    if math.isinf(stderr):
+        return "no interval"
     errors = abs(difference) / stderr
     return "agrees" if errors <= WRONG else f"WRONG by {errors:.1f} standard errors"
 
