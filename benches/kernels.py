@@ -1,6 +1,6 @@
 """The kernels on one thread: beside bngsim, beside each other, and beside another version.
 
-Run as `python benches/kernels.py [SECTION ...] [--quick]`. It takes about three minutes, and reads
+Run as `python benches/kernels.py [SECTION ...] [--quick]`. It takes about four minutes, and reads
 the models in ../shared. MODELS, a regular expression, picks some of them. The section `versions`
 needs BASELINE, a folder from which another build of shadowssa can be imported.
 """

@@ -1,6 +1,6 @@
 """The sensitivity methods compared by variance times CPU time, and the cost of many parameters.
 
-Run as `python benches/methods.py [SECTION ...] [--quick]`. It takes about three minutes.
+Run as `python benches/methods.py [SECTION ...] [--quick]`. It takes five minutes or more.
 """
 
 from statistics import fmean

@@ -1,7 +1,7 @@
 """shadowssa beside rebop, bngsim, libroadrunner and GillesPy2, on one thread.
 
 Run as `python benches/peers.py [SECTION ...] [--quick]`, after `pip install ".[peers]"`.
-It takes about five minutes. GillesPy2 and bngsim use a C++ and a C compiler.
+It takes about ten minutes. GillesPy2 and bngsim use a C++ and a C compiler.
 """
 
 import math

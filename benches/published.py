@@ -1,7 +1,7 @@
 """Published and slowly relaxing models at the default settings, on one thread.
 
 Run as `python benches/published.py [SECTION ...] [--quick]`, with the `peers` extra installed. It
-reads the models in ../shared and takes about half an hour. MODELS, a regular expression, picks some
+reads the models in ../shared and takes about 45 minutes. MODELS, a regular expression, picks some
 of them. With BASELINE, a folder from which another build of shadowssa can be imported, that build
 runs too, with its own default budget.
 """

@@ -1,7 +1,7 @@
 """How cost scales: with the size of a network, coupling, shadow functions, length and threads.
 
 Run as `python benches/scaling.py [SECTION ...] [--quick]`, on an idle machine with two cores or
-more. It takes about three minutes.
+more. It takes about six minutes.
 """
 
 import time
