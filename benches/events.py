@@ -62,7 +62,7 @@ def peer(quick):
         "BIOMD0000000188_p53.xml": (["p53", "Mdm2", "ATMA", "damDNA"], [3000, 3660, 5000, 8000]),
         "lac.xml": (["Lactose", "Z", "I"], [10000, 21000, 30000, 40000]),
     }
-    rows, paths = [], 10 if quick else 30
+    rows, paths = [], 10 if quick else 60
     for file, (names, times) in cases.items():
         model = ssa.load(PUBLISHED / file)
         seconds, result = timed(one_thread, ssa.simulate, model, times, names, replicas=paths)
@@ -89,10 +89,12 @@ def _roadrunner_paths(path, names, times, paths):
     # It complains that it does not treat time continuously.
     roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
     runner = roadrunner.RoadRunner(str(path))
+    # It acts on a trigger only at the next firing, which in 188 comes 5 s late for a dose of 60 s.
+    # So a reaction that changes nothing fires often.
+    runner.addReaction("tick", [], [], "5", True)
     runner.setIntegrator("gillespie")
     runner.integrator.variable_step_size = False
     runner.integrator.seed = 1
-    # It looks at triggers only when something fires or is recorded, so record often.
     grid = np.arange(0, times[-1] + 1, 10.0)
     courses = []
     for _ in range(paths):
