@@ -10,6 +10,7 @@ mod ladder;
 mod targets;
 #[cfg(test)]
 mod tests;
+mod truncate;
 
 use std::f64::consts::SQRT_2;
 use std::sync::Arc;
@@ -17,24 +18,15 @@ use std::sync::Arc;
 pub use cover::Starts;
 pub use targets::Targets;
 
-use self::bounds::{growth, may_be_affordable};
 use self::ladder::Ladder;
 use super::cost::{self, SECOND};
 use super::doubt::Doubt;
 use super::problem::{Budget, GivenShadow, Problem, Shadow};
 use super::survey::{Pilot, Survey, absorption};
-use crate::error::{Result, require};
+use crate::error::Result;
 use crate::expr::Graph;
-use crate::shadow::{Bounds, Sample, Solver, Truncated};
+use crate::shadow::{Sample, Solver};
 
-/// States are far if they are outside the ranges that were seen by this share of those.
-const NEAR: f64 = 0.5;
-/// Far states with this probability are a mode, and not a tail.
-const HIDDEN_MASS: f64 = 0.01;
-/// What a truncation that the user asked for may cost.
-const GIVEN_TRUNCATION: f64 = 20.0 * SECOND;
-/// One that fails has spent about this share of its allowance.
-const FAILED_TRUNCATION: f64 = 0.5;
 /// Before a run this long, a truncation is tried once more, at this share of its cost.
 const LONG_RUN: f64 = 2.0 * SECOND;
 const TRUNCATION_SHARE: f64 = 0.2;
@@ -120,56 +112,6 @@ impl Selector {
         self.solver.as_ref().is_some_and(|solver| solver.is_complete())
     }
 
-    /// Tries a truncation, if the options allow one. Keeps it if it holds all the mass.
-    fn truncate(
-        &mut self,
-        problem: &Problem,
-        graph: &mut Graph,
-        budget: &mut Budget,
-        (allowance, targets): (f64, usize),
-    ) {
-        let wanted = matches!(problem.options.shadow, Shadow::Auto | Shadow::Truncation { .. });
-        let growth = growth(problem, self.survey(), &self.given, allowance, targets);
-        if !wanted
-            || self.is_complete()
-            || problem.watch.halted()
-            || !may_be_affordable(problem, self.survey(), &growth)
-        {
-            return;
-        }
-        if let Some(truncated) =
-            Truncated::grow(graph, &problem.network, &growth, &|| problem.watch.halted())
-            && truncated.suits(graph, &self.survey().states)
-        {
-            self.adopt(truncated, false);
-        }
-        if !self.is_complete() {
-            budget.spend_time(FAILED_TRUNCATION * allowance);
-        }
-    }
-
-    fn adopt(&mut self, truncated: Truncated, asked_for: bool) {
-        let distribution = truncated.distribution();
-        let mut near = Bounds(self.survey().ranges.clone());
-        (0..near.0.len()).for_each(|species| {
-            [false, true].into_iter().for_each(|up| near.widen(species, up, NEAR, 1.0))
-        });
-        let far = (0..distribution.len())
-            .filter(|&state| near.breach(distribution.state(state)).is_some());
-        let weight = |state: &usize| distribution.weights[*state];
-        let heaviest = far.clone().max_by(|a, b| weight(a).total_cmp(&weight(b)));
-        let far_mass: f64 = far.map(|state| weight(&state)).sum();
-        self.hidden_mode = heaviest
-            .filter(|_| far_mass > HIDDEN_MASS)
-            .map(|state| distribution.state(state).to_vec());
-        if truncated.is_complete() {
-            self.distribution = Some(distribution);
-        }
-        if truncated.is_complete() || asked_for {
-            self.solver = Some(Arc::new(truncated));
-        }
-    }
-
     /// Finds the shadow function that the options ask for.
     pub fn select(
         mut self,
@@ -188,23 +130,7 @@ impl Selector {
                 self.solver = Some(given::fit(&self.given, problem, graph, pilot, basis)?);
             }
             Shadow::Truncation { .. } => {
-                let growth = growth(
-                    problem,
-                    self.survey(),
-                    &self.given,
-                    GIVEN_TRUNCATION,
-                    targets.functions,
-                );
-                require!(
-                    growth.bounds.breach(&growth.anchor).is_none(),
-                    "the run never enters the truncation's bounds"
-                );
-                let truncated = Truncated::grow(graph, &problem.network, &growth, &halt);
-                match truncated.filter(|found| found.suits(graph, &self.survey().states)) {
-                    Some(truncated) => self.adopt(truncated, true),
-                    None if halt() => {}
-                    None => return Err(Truncated::too_large(&problem.network)),
-                }
+                self.truncate_as_asked(problem, graph, targets.functions)?
             }
             Shadow::Auto if self.survey().unsettled.is_some() => {}
             Shadow::Auto => {
