@@ -1,0 +1,87 @@
+"""The calls to shadowssa, and the rows that record them."""
+
+import time
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import shadowssa as ssa
+
+from . import problems
+from .problems import Entry
+from .rows import FORMS, KINDS, Key, Row
+
+_MEANS = {"rtol": 1e-2, "max_events": 3e8}
+_ELASTICITIES = {"rtol": 2e-2, "max_events": 2e8}
+
+
+@dataclass(frozen=True)
+class Call:
+    entry: Entry
+    kind: str
+    form: str
+    seed: int = 1
+
+    @property
+    def key(self) -> Key:
+        return self.entry.set, self.entry.name, self.kind, self.form, self.seed
+
+
+def calls_of(entry: Entry, seed: int = 1) -> list[Call]:
+    kinds = KINDS if entry.in_quarter else ("means",)
+    return [Call(entry, kind, form, seed) for kind in kinds for form in FORMS]
+
+
+def run(call: Call) -> list[Row]:
+    """A row for each number. An error of shadowssa is recorded, and one of the solver is raised."""
+    problem, bare = problems.problem(call.entry), call.form == "bare"
+    text, output = (problem.circuit, problem.output) if bare else (problem.with_reporter, "M")
+    if call.kind == "means":
+        truths = {output: problem.mean}
+    elif call.kind == "statistics":
+        truths = dict([problems.statistics(call.entry)[call.form]])
+    else:
+        truths = problems.elasticities(call.entry)
+
+    began = time.process_time()
+    try:
+        found = _ask(call, text, output, list(truths))
+    except Exception as error:
+        found = {quantity: {"error": f"{type(error).__name__}: {error}"} for quantity in truths}
+    seconds = time.process_time() - began
+
+    def truth_error(truth: float) -> float:
+        if call.kind == "elasticities":
+            return 1e-6 * max(abs(truth), 1)  # six decimals, and the error of a difference
+        return (1e-7 if problem.has_feedback and not bare else 1e-9) * abs(truth)
+
+    return [
+        Row(*call.key, quantity, truth, truth_error(truth), seconds, **found[quantity])
+        for quantity, truth in truths.items()
+    ]
+
+
+def _ask(call: Call, text: str, output: str, quantities: list[str]) -> dict[str, dict[str, Any]]:
+    controls = {"seed": call.seed, "threads": 1, "progress": False}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ssa.ReliabilityWarning)
+        model = ssa.loads(text)
+        if call.kind == "elasticities":
+            result = ssa.sensitivity(model, output, quantities, **_ELASTICITIES, **controls)
+            estimates = {name: result.elasticity(output, name) for name in quantities}
+        else:
+            # Asking for M as well keeps the reporter in the simulation.
+            outputs = quantities if call.form == "bare" else list(dict.fromkeys([*quantities, "M"]))
+            result = ssa.steady_state(model, outputs, **_MEANS, **controls)
+            estimates = {name: result[name] for name in quantities}
+    return {
+        name: {
+            "value": estimate.value,
+            "half_width": estimate.half_width,
+            "reliable": estimate.reliable,
+            "warnings": sorted({warning.code for warning in result.warnings}),
+            "evidence": getattr(estimate, "evidence", None),
+            "events": result.events,
+        }
+        for name, estimate in estimates.items()
+    }
