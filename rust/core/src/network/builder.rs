@@ -135,13 +135,18 @@ impl ModelBuilder {
         let changes = reactions.iter().map(ReactionText::net_changes);
         let changes: Vec<BTreeMap<&str, i64>> = changes.collect::<Result<_>>()?;
         let named = reactions.iter().flat_map(|reaction| &reaction.named);
+        // A catalyst is a count too, once an event assigns it.
+        let assignments = self.events.iter().flat_map(|event| &event.assignments);
+        let assigned: FxHashSet<&str> = assignments.map(|(name, _)| name.as_str()).collect();
+        let terms = reactions.iter().flat_map(|reaction| &reaction.changes);
         let changing: FxHashSet<&str> =
             (changes.iter().flat_map(|changes| changes.keys().copied()))
                 .chain(named.map(|term| term.0.as_str()))
+                .chain(terms.map(|term| term.0.as_str()).filter(|name| assigned.contains(name)))
                 .collect();
         let (dynamic, fixed): (Vec<_>, Vec<_>) =
             self.species.iter().partition(|(name, _)| changing.contains(name.as_str()));
-        let variables = self.variables(&fixed);
+        let variables = self.variables(&fixed, &assigned);
         let is_variable = |name: &String| variables.iter().any(|variable| variable.0 == *name);
 
         let state = dynamic.iter().copied().chain(&variables).map(|(name, _)| name.clone());
@@ -176,12 +181,15 @@ impl ModelBuilder {
     }
 
     /// What events alone change, with the text of its initial value.
-    fn variables(&self, fixed: &[&(String, String)]) -> Vec<(String, String)> {
-        let assignments = self.events.iter().flat_map(|event| &event.assignments);
-        let assigned: FxHashSet<&String> = assignments.map(|(name, _)| name).collect();
+    fn variables(
+        &self,
+        fixed: &[&(String, String)],
+        assigned: &FxHashSet<&str>,
+    ) -> Vec<(String, String)> {
         let expressions = fixed.iter().copied().chain(&self.definitions);
-        let parameters = self.parameters.iter().filter(|(name, _)| assigned.contains(name));
-        (expressions.filter(|(name, _)| assigned.contains(name)).cloned())
+        let parameters =
+            self.parameters.iter().filter(|(name, _)| assigned.contains(name.as_str()));
+        (expressions.filter(|(name, _)| assigned.contains(name.as_str())).cloned())
             .chain(parameters.map(|(name, _)| (name.clone(), format!("{name}.initial"))))
             .collect()
     }
