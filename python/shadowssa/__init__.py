@@ -3,7 +3,7 @@
 from . import examples
 from ._core import __version__
 from .errors import Error, ModelError, ModelWarning, ReliabilityWarning, SimulationError
-from .estimators import distribution, sensitivity, simulate, steady_state
+from .estimators import distribution, firings, sensitivity, simulate, steady_state
 from .event import Event
 from .importing import load, loads
 from .model import Model
@@ -27,6 +27,7 @@ __all__ = [
     "__version__",
     "distribution",
     "examples",
+    "firings",
     "load",
     "load_result",
     "loads",

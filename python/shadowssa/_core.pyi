@@ -159,6 +159,15 @@ class Paths(TypedDict):
     kernel: str
     warnings: list[Diagnostic]
 
+class Firings(TypedDict):
+    times: NDArray[np.float64]  # by row: the start, and then each firing or timed event
+    indices: NDArray[np.int64]  # of the reaction that fired, or -1
+    values: list[NDArray[np.float64]]  # by output, then row
+    end: float  # the time up to which the path is known
+    events: int
+    kernel: str
+    warnings: list[Diagnostic]
+
 def steady_state(
     network: Network, outputs: Sequence[str], options: Options, progress: Progress | None
 ) -> Means: ...
@@ -172,6 +181,15 @@ def sensitivity(
 def distribution(
     network: Network, outputs: Sequence[str], options: Options, progress: Progress | None
 ) -> Distributions: ...
+def firings(
+    network: Network,
+    outputs: Sequence[str] | None,
+    until: float,
+    options: Options,
+    progress: Progress | None,
+) -> Firings:
+    """Reads `seed` and the budgets (none by default). The outputs are as for `simulate`."""
+
 def simulate(
     network: Network,
     outputs: Sequence[str] | None,

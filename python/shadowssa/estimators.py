@@ -1,4 +1,4 @@
-"""The four things to ask of a model."""
+"""The things to ask of a model."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -8,7 +8,7 @@ from .errors import ModelError
 from .model import Model
 from .options import Controls, Difference, Method, Precision
 from .progress import Progress
-from .results import Distributions, Means, Paths, Sensitivities
+from .results import Distributions, Firings, Means, Paths, Sensitivities
 from .running import check_model, run
 from .shadow import Shadow
 
@@ -195,6 +195,48 @@ def simulate(
 
     controls = Controls(seed, threads, progress, max_events, timeout)
     return run(Paths, estimator, model, subjects, {"replicas": replicas}, controls)
+
+
+def firings(
+    model: Model,
+    until: float,
+    outputs: str | Iterable[str] | None = None,
+    *,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: Progress = None,
+    max_events: float | None = None,
+    timeout: float | None = None,
+) -> Firings:
+    """Simulate one exact path from the initial state, and keep every firing.
+
+    A path holds at most 2^27 values: a time, a reaction and each output, for every row.
+
+    Args:
+        until: The time at which the path ends.
+        outputs: One expression or several. By default, every species.
+        threads: Has no effect, since one path runs on one core.
+        max_events: A budget of firings; none by default.
+        timeout: A budget in seconds. Running out of either returns the path so far, not reliable.
+
+    The other arguments and the errors are those of `steady_state`.
+
+    Returns:
+        A result with the arrays `path.times`, `path.reactions` and `path[output]`, all of one
+        length. The first row is the state at time 0, and each further row is the state just after
+        a firing, or after an event that the time set off.
+    """
+    check_model(model)
+    subjects = {
+        "outputs": _names("outputs", outputs, model.species),
+        "until": arguments.number("until", until),
+    }
+
+    def estimator(network: _core.Network, names: list[str], *rest: Any) -> "_core.Firings":
+        return _core.firings(network, None if outputs is None else names, *rest)
+
+    controls = Controls(seed, threads, progress, max_events, timeout)
+    return run(Firings, estimator, model, subjects, {}, controls)
 
 
 def _outputs(model: Model, outputs: object) -> list[str]:

@@ -13,7 +13,7 @@ from .messages import listing
 from .model import Model
 from .options import Controls, core_options, given_or_fresh
 from .progress import Report, reporting
-from .results import Paths, Result
+from .results import Firings, Paths, Result
 from .results.base import provenance
 
 R = TypeVar("R", bound=Result)
@@ -48,7 +48,7 @@ def run(
     kind: type[R],
     estimator: Callable[..., Any],
     model: Model,
-    subjects: Mapping[str, list[Any]],
+    subjects: Mapping[str, Any],
     settings: Mapping[str, object],
     controls: Controls,
 ) -> R:
@@ -56,6 +56,8 @@ def run(
     options = core_options({**settings, **controls._asdict()})
     seed = given_or_fresh(controls.seed)
     header = provenance(model, seed, {**subjects, **options})
+    if kind is Firings:
+        header["model"]["reactions"] = [r.name or r.equation for r in model.reactions]
     options["seed"] = seed
     progress = controls.progress
     if sweep := supervisor.get():
@@ -66,7 +68,7 @@ def run(
     try:
         with reporting(progress) as report:
             found = estimator(model._network, *subjects.values(), options, report)
-        if issubclass(kind, Paths):
+        if issubclass(kind, Firings | Paths):
             found["warnings"] += _negative_counts(model, subjects["outputs"], found["values"])
         result = kind._from_core(found, header)
     except SimulationError as error:

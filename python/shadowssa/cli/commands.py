@@ -10,7 +10,7 @@ from typing import Any
 
 from .. import examples
 from ..errors import Error, ModelError
-from ..estimators import distribution, sensitivity, simulate, steady_state
+from ..estimators import distribution, firings, sensitivity, simulate, steady_state
 from ..files import check_writable, to_json
 from ..importing import load
 from ..messages import printable
@@ -49,7 +49,7 @@ def execute(options: Options) -> int:
         return RELIABLE
 
     _tell_changes([str(change.message) for change in changes], model.notes)
-    if command != "simulate":
+    if command not in ("simulate", "firings"):
         options["shadow"] = _shadow(options)
     try:
         result = _CALLS[command](model, **options)
@@ -150,6 +150,7 @@ _CALLS: dict[str, Callable[..., Result]] = {
     "distribution": distribution,
     "sweep": _sweep,
     "simulate": simulate,
+    "firings": firings,
 }
 
 

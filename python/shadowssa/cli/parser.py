@@ -43,7 +43,7 @@ def _model(parser: argparse.ArgumentParser) -> None:
     add("--literal", action="store_true", help="keep k*X^2 as written, not as k*X*(X-1)")
 
 
-def _run(parser: argparse.ArgumentParser) -> None:
+def _run(parser: argparse.ArgumentParser, one_path: bool = False) -> None:
     add = parser.add_argument_group("run").add_argument
     add(
         "-o",
@@ -55,7 +55,8 @@ def _run(parser: argparse.ArgumentParser) -> None:
         "'fano(R)'; repeatable",
     )
     add("--seed", type=whole_number, metavar="N", help="default: fresh, and reported")
-    add("--replicas", type=whole_number, metavar="N", help="the number of trajectories")
+    if not one_path:
+        add("--replicas", type=whole_number, metavar="N", help="the number of trajectories")
     add("--threads", type=whole_number, metavar="N", help="default: all cores")
     add("--max-events", type=number, metavar="N", help="a budget of events")
     add("--timeout", type=number, metavar="SECONDS", help="a budget of time")
@@ -126,6 +127,12 @@ def _times(parser: argparse.ArgumentParser) -> None:
     add("--times", required=True, type=series, help=f"when to record, {_SERIES}")
 
 
+def _one_path(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("path").add_argument
+    add("--until", required=True, type=number, metavar="T", help="the time at which it ends")
+    _run(parser, one_path=True)
+
+
 def _output(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("result").add_argument
     add("--json", action="store_true", help="print JSON in place of the table")
@@ -162,6 +169,11 @@ _COMMANDS = {
         "exact time courses",
         [_times, _run],
         ["toggle --times 0:50:101 --replicas 100 --plot paths.png"],
+    ),
+    "firings": (
+        "one exact path, with every firing",
+        [_one_path],
+        ["birth_death --until 0.5 --csv firings.csv"],
     ),
     "check": ("the model as it will be simulated", [], ["two_gene"]),
 }

@@ -3,6 +3,7 @@
 from .base import Diagnostic, Result, load_result
 from .distributions import Distributions, Marginal
 from .estimate import Estimate
+from .firings import Firings
 from .means import Means
 from .paths import Paths
 from .sensitivities import Sensitivities
@@ -12,6 +13,7 @@ __all__ = [
     "Diagnostic",
     "Distributions",
     "Estimate",
+    "Firings",
     "Marginal",
     "Means",
     "Paths",

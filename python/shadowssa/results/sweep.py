@@ -13,6 +13,7 @@ from ..files import FilePath, from_json
 from .base import Diagnostic, Record, Result, StationaryResult, data_frame, restore
 from .distributions import Distributions
 from .figures import panels
+from .firings import Firings
 from .means import Means
 from .paths import Paths
 from .sensitivities import Sensitivities
@@ -157,7 +158,7 @@ class Sweep(Result):
         other names. Distributions and time courses get a curve for each point, coloured by `x`.
         """
         first = self._results[0] if self._results else None
-        if not isinstance(first, Means | Sensitivities | Distributions | Paths):
+        if not isinstance(first, Means | Sensitivities | Distributions | Paths | Firings):
             raise ModelError("no point of the sweep has a result to plot")
         if x is None:
             x = max(self._names, key=lambda name: len(self.settings["grid"][name]))

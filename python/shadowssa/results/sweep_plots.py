@@ -12,6 +12,7 @@ from .base import quantity
 from .distributions import Distributions
 from .estimate import Estimate
 from .figures import band, legend, literal, log_x_axis
+from .firings import Firings
 from .means import Means
 from .paths import Paths
 from .sensitivities import Sensitivities
@@ -120,12 +121,14 @@ def _distribution(
 
 
 def _time_course(
-    axes: Axes, result: Paths, output: str, style: dict[str, Any], banded: bool
+    axes: Axes, result: Paths | Firings, output: str, style: dict[str, Any], banded: bool
 ) -> Line2D:
     import numpy as np
 
     paths, name = result[output], output
-    if result.replicas == 1:
+    if isinstance(result, Firings):
+        (line,) = axes.step(*result._steps(output), where="post", **style)
+    elif result.replicas == 1:
         (line,) = axes.step(result.times, paths[0], where="post", **style)
     else:
         (line,) = axes.plot(result.times, paths.mean(axis=0), **style)

@@ -171,12 +171,35 @@ fn simulate<'py>(
     })
 }
 
+#[pyfunction]
+fn firings<'py>(
+    network: &Network,
+    outputs: Option<Vec<String>>,
+    until: f64,
+    options: &Object<'py>,
+    progress: Option<Object<'py>>,
+) -> PyResult<Object<'py>> {
+    let model = Arc::clone(&network.0);
+    let convert = |py: Python<'py>, path: shadowssa::Firings| {
+        let result = to_dict(py, &path)?;
+        let indices = path.reactions.into_iter().map(|index| index.map_or(-1, i64::from));
+        let values = path.values.into_iter().map(|values| PyArray1::from_vec(py, values));
+        result.set_item("times", PyArray1::from_vec(py, path.times))?;
+        result.set_item("indices", PyArray1::from_iter(py, indices))?;
+        result.set_item("values", values.collect::<Vec<_>>())?;
+        Ok(result)
+    };
+    supervise(options, progress, convert, move |options| {
+        shadowssa::firings(&model, outputs.as_deref().map(borrowed).as_deref(), until, options)
+    })
+}
+
 #[pymodule]
 mod _core {
     #[pymodule_export]
     use super::{
-        Network, distribution, mass_action, names_in, parse_equation, parse_terms, sensitivity,
-        simulate, steady_state,
+        Network, distribution, firings, mass_action, names_in, parse_equation, parse_terms,
+        sensitivity, simulate, steady_state,
     };
 
     #[pymodule_export]

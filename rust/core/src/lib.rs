@@ -46,9 +46,9 @@ mod tasks;
 
 pub use error::{Error, Result};
 pub use estimate::{
-    Basis, Checkpoint, Difference, Distributions, Estimate, Marginal, Means, Method, Monitor,
-    Options, Paths, Report, Sensitivities, Shadow, Warning, distribution, sensitivity, simulate,
-    steady_state,
+    Basis, Checkpoint, Difference, Distributions, Estimate, Firings, Marginal, Means, Method,
+    Monitor, Options, Paths, Report, Sensitivities, Shadow, Warning, distribution, firings,
+    sensitivity, simulate, steady_state,
 };
 pub use expr::names_in;
 pub use network::{EventBuilder, Model, ModelBuilder, mass_action, parse_equation, parse_terms};

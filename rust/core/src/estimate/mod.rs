@@ -27,8 +27,9 @@ mod calls;
 #[cfg(test)]
 mod fixtures;
 
-pub use calls::{distribution, sensitivity, simulate, steady_state};
+pub use calls::{distribution, firings, sensitivity, simulate, steady_state};
 pub use problem::{Basis, Difference, Method, Monitor, Options, Shadow};
 pub use results::{
-    Checkpoint, Distributions, Estimate, Marginal, Means, Paths, Report, Sensitivities, Warning,
+    Checkpoint, Distributions, Estimate, Firings, Marginal, Means, Paths, Report, Sensitivities,
+    Warning,
 };

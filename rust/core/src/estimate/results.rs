@@ -112,6 +112,28 @@ results! {
         pub run: Report,
     }
 
+    /// The result of [`firings`](crate::firings). Its first row is the state at time 0. Each
+    /// further row is the state after a firing, or after an event that the time set off.
+    pub struct Firings {
+        /// By row.
+        #[cfg_attr(feature = "serde", serde(skip))]
+        pub times: Vec<f64>,
+        /// By row: the place in the model of the reaction that fired, if one did.
+        #[cfg_attr(feature = "serde", serde(skip))]
+        pub reactions: Vec<Option<u32>>,
+        /// By output, then row.
+        #[cfg_attr(feature = "serde", serde(skip))]
+        pub values: Vec<Vec<f64>>,
+        /// The time up to which the path is known.
+        pub end: f64,
+        /// The number of firings.
+        pub events: u64,
+        /// The simulation kernel.
+        pub kernel: String,
+        /// Says if the path was cut short.
+        pub warnings: Vec<Warning>,
+    }
+
     /// The result of [`simulate`](crate::simulate).
     pub struct Paths {
         /// By replica, then output, then time. NaN where a budget ended first.

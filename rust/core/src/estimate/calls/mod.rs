@@ -1,11 +1,13 @@
 //! The public functions. Each chains the stages.
 
 mod distribution;
+mod firings;
 mod means;
 mod paths;
 mod sensitivity;
 
 pub use distribution::distribution;
+pub use firings::firings;
 pub use means::steady_state;
 pub use paths::simulate;
 pub use sensitivity::sensitivity;

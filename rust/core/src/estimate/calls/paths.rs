@@ -11,7 +11,7 @@ use crate::network::{Model, Reduced};
 use crate::sim::{Observer, Seed, Simulator, State};
 
 /// A gigabyte of them.
-const MOST_VALUES: f64 = (1u64 << 27) as f64;
+pub(super) const MOST_VALUES: f64 = (1u64 << 27) as f64;
 /// Progress expects at most this many times the events so far, since a clock may still be at 0.
 const MOST_EXPECTED: f64 = 1e6;
 
