@@ -123,7 +123,7 @@ def drawn(motif: Motif, seed: str) -> Problem:
     """The motif's first circuit from this seed that is small enough to solve."""
     for attempt in range(_ATTEMPTS):
         dice = Dice(f"{seed}, attempt {attempt}")
-        circuit, speed = motif(dice), dice.between(1e-4, 1)
+        circuit, speed = motif(dice), dice.between(1e-4, 30)
         bare = _antimony(circuit, speed)
         try:
             law = solve(parse(bare), circuit.reach, A_SECOND)
