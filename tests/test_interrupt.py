@@ -52,6 +52,15 @@ def test_ctrl_c_hands_back_what_there_is(call, mean_of):
     assert ssa.steady_state(FOCUSING, "S", seed=1).reliable
 
 
+def test_an_interrupted_path_keeps_its_firings():
+    slow = ssa.loads("=> X; 1 + sin(time); X => ; X")
+    with pytest.raises(KeyboardInterrupt) as stop:
+        ssa.firings(slow, 1e12, progress=ctrl_c_after(1), seed=1)
+    path = stop.value.partial
+    assert 0 < path.times[-1] <= path.end < 1e12
+    assert [warning.code for warning in path.warnings] == ["interrupted"]
+
+
 def test_an_interrupted_time_course_keeps_its_start():
     with pytest.raises(KeyboardInterrupt) as stop:
         ssa.simulate(FOCUSING, [0, 1e12], progress=ctrl_c_after(0), seed=1)

@@ -129,7 +129,7 @@ class Firings(Result, Mapping[str, "NDArray[float64]"]):
             rows = [
                 first + row
                 for first, part in zip(edges, np.split(values, edges[1:]), strict=True)
-                for row in sorted({0, part.argmin(), part.argmax(), len(part) - 1})
+                for row in sorted({0, int(part.argmin()), int(part.argmax()), len(part) - 1})
             ]
             times, values = times[rows], values[rows]
         return np.append(times, self.end), np.append(values, values[-1])
