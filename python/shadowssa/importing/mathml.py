@@ -109,6 +109,7 @@ _DRAWS = _by_type(
     {"bernoulli": ("bernoulli", 1), "binomial": ("binomial", 2), "poisson": ("poisson", 1)},
 )
 _A_DRAW = re.compile(rf"(?<![\w.])(?:{'|'.join(sorted(DRAWS))})\(")
+_DRAWN_TWICE = "a draw is used twice here; give it a name of its own with a rule"
 _NUMBERS = (libsbml.AST_INTEGER, libsbml.AST_REAL, libsbml.AST_REAL_E, libsbml.AST_RATIONAL)
 _SUM = (libsbml.AST_PLUS, libsbml.AST_MINUS)
 _PRODUCT = (libsbml.AST_TIMES, libsbml.AST_DIVIDE)
@@ -144,12 +145,16 @@ class MathReader:
         name = node.getName()
         if kind in _DRAWS and len(args) == _DRAWS[kind][1]:
             return call(_DRAWS[kind][0], args)
+        if kind == libsbml.AST_FUNCTION_PIECEWISE and (remainder := _as_remainder(args)):
+            return remainder
+        if kind == libsbml.AST_LOGICAL_AND:
+            _check_chain(args)
         if kind != libsbml.AST_FUNCTION:
             return _drawing_once(_apply(kind, name, args), args)
         is_ours = name == GEOMETRIC or (name == "geometric" and name not in self._functions)
         if is_ours and len(args) == 1:
             return call("geometric", args)
-        return _drawing_once(self._expand(name, args, depth), [*args, self._bodies.get(name, ONE)])
+        return self._expand(name, args, depth)
 
     def _chain(self, node: Any, kinds: tuple[int, int], depth: int) -> list[Part]:
         """The operands of `a + b - c` or `a * b / c`, which libSBML nests to the left."""
@@ -178,6 +183,13 @@ class MathReader:
             raise ModelError(f"function {name} takes {len(arguments)} arguments, not {len(args)}")
         if name not in self._bodies:
             self._bodies[name] = self._read_body(name, depth)
+        for argument, value in zip(arguments, args, strict=True):
+            if CHANCE in value.names:
+                uses = re.findall(
+                    rf"(?<![\w.]){re.escape(argument)}(?![\w.(])", self._bodies[name].text
+                )
+                if len(uses) > 1:
+                    raise ModelError(_DRAWN_TWICE)
         result = self._bodies[name].substitute(dict(zip(arguments, args, strict=True)))
         self._expanded += len(result.text)
         if self._expanded > limits.EXPANDED_CHARACTERS:
@@ -204,12 +216,31 @@ class MathReader:
         return body
 
 
+def _as_remainder(args: Sequence[Formula]) -> Formula | None:
+    """libSBML writes `a % b` as a piecewise, which copies a draw and blurs a moment in time."""
+    if len(args) != 3 or args[1].head != "xor" or args[1].names.isdisjoint([CHANCE, TIME]):
+        return None
+    if any(sign.head != "<" or sign.args[1].text != "0" for sign in args[1].args):
+        return None
+    a, b = (sign.args[0] for sign in args[1].args)
+    quotient = product([(a, 1), (b, -1)])
+    up, down = (a - product([(b, 1), (call(to, [quotient]), 1)]) for to in ("ceil", "floor"))
+    return call("rem", [a, b]) if (args[0].text, args[2].text) == (up.text, down.text) else None
+
+
+def _check_chain(tests: Sequence[Formula]) -> None:
+    """libSBML writes `a < x <= b` as two comparisons, each with a copy of `x`."""
+    for first, second in pairwise(test for test in tests if test.head in _RELATIONS.values()):
+        if CHANCE in first.args[1].names and first.args[1].text == second.args[0].text:
+            raise ModelError(_DRAWN_TWICE)
+
+
 def _drawing_once(result: Formula, parts: Sequence[Formula]) -> Formula:
     """Writing a draw out twice would make two draws of it."""
     if CHANCE in result.names:
         found, *given = (len(_A_DRAW.findall(formula.text)) for formula in (result, *parts))
         if found > sum(given):
-            raise ModelError("a draw is used twice here; give it a name of its own with a rule")
+            raise ModelError(_DRAWN_TWICE)
     return result
 
 

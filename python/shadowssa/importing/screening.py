@@ -77,6 +77,11 @@ class _Screen:
             limits.check_infix(attributes["formula"])
         elif tag in ("submodel", "externalModelDefinition") and _PACKAGE.match(qualified):
             raise _needs_package("comp")
+        elif tag == "drawFromDistribution" and "annotation" not in self._open:
+            raise ModelError(
+                "drawFromDistribution, from a draft of the package distrib, is not supported; "
+                "use that package's functions poisson, binomial and bernoulli"
+            )
         elif tag == "stoichiometryMath" and self._level != "2" and "annotation" not in self._open:
             raise ModelError('<stoichiometryMath> is only read if the document has level="2"')
         elif tag == "reaction" and attributes.get("fast", "").strip() in ("true", "1"):
