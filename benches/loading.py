@@ -1,4 +1,4 @@
-"""The time to load a file of 500 reactions, and one of 5,000.
+"""The time to load a file of 500 reactions, and one of 5,000; and likewise of many doses.
 
 Run as `python benches/loading.py`. Every other reaction has a net law, which is split.
 """
@@ -12,6 +12,7 @@ from measure import best_of
 import shadowssa as ssa
 
 SIZES = (500, 5000)
+DOSES = (1000, 10_000)
 
 
 def law(i):
@@ -45,21 +46,48 @@ def sbml(size):
       <listOfReactions>{"".join(map(reaction, range(size)))}</listOfReactions></model></sbml>"""
 
 
+def flat_doses(size):
+    doses = (f"at time >= {day}: X = X + 10" for day in range(1, size + 1))
+    return "\n".join(["X => ; X/2", *doses])
+
+
+def doses_with_units(size):
+    """The unit takes all but the events through libAntimony."""
+    return "unit day = 86400 second\n" + flat_doses(size)
+
+
+def sbml_doses(size):
+    def math(formula):
+        return libsbml.writeMathMLToString(libsbml.parseL3Formula(formula)).partition("?>")[2]
+
+    events = "".join(
+        f"""<event><trigger>{math(f"time >= {day}")}</trigger><listOfEventAssignments>
+        <eventAssignment variable="X0">{math("X0 + 10")}</eventAssignment>
+        </listOfEventAssignments></event>"""
+        for day in range(1, size + 1)
+    )
+    return sbml(1).replace("</model>", f"<listOfEvents>{events}</listOfEvents></model>")
+
+
 def seconds_to_load(text, size):
     """The best of three."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "chain")
         path.write_text(text)
         seconds, model = best_of(3, ssa.load, path)
-    assert len(model.reactions) == size * 3 // 2
+    assert len(model.events) == size or len(model.reactions) == size * 3 // 2
     return seconds
 
 
 def main():
-    print(f"{'CPU seconds':12}{SIZES[0]:>8}{SIZES[1]:>8}{'ratio':>8}")
-    for write in (sbml, antimony):
-        small, large = (seconds_to_load(write(size), size) for size in SIZES)
-        print(f"{write.__name__:12}{small:8.3f}{large:8.3f}{large / small:8.1f}")
+    for sizes, writers in [
+        (SIZES, [sbml, antimony]),
+        (DOSES, [sbml_doses, flat_doses, doses_with_units]),
+    ]:
+        print(f"{'CPU seconds':18}{sizes[0]:>8}{sizes[1]:>8}{'ratio':>8}")
+        for write in writers:
+            small, large = (seconds_to_load(write(size), size) for size in sizes)
+            print(f"{write.__name__:18}{small:8.3f}{large:8.3f}{large / small:8.1f}")
 
 
 if __name__ == "__main__":

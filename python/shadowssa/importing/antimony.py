@@ -8,7 +8,7 @@ from functools import cache
 from ..errors import ModelError
 from . import limits
 from .antimony_text import plain_code, with_names_escaped
-from .flat_antimony import read_flat
+from .flat_antimony import read_flat, take_events
 from .formula import number, symbol
 from .infix import ESCAPE, NAME
 from .mathml import GEOMETRIC
@@ -20,6 +20,7 @@ _STRUCTURE = re.compile(
     rf"|(?P<end>\bend\b)|\b(?P<called>{NAME}) ?\(|[^;\s] ?[;\n]"
 )
 
+_FEW_EVENTS = 100
 _DECLARATION = f"function {GEOMETRIC}(mean) mean end; "
 
 _lock = threading.Lock()  # libAntimony keeps its models in global state
@@ -31,9 +32,18 @@ if hasattr(os, "register_at_fork"):  # so that no child inherits that state half
 
 def read_antimony(text: str) -> Source:
     code, changes = plain_code(text)
-    source = read_flat(code) or read_with_library(code)
+    source = read_flat(code) or _read_in_two_parts(code) or read_with_library(code)
     for change in changes:
         source.warn(change)
+    return source
+
+
+def _read_in_two_parts(code: str) -> Source | None:
+    """A long schedule of doses is kept from libAntimony, whose time grows with its square."""
+    if len(re.findall(r"\bat\b", code)) <= _FEW_EVENTS or not (parts := take_events(code)):
+        return None
+    source = read_with_library(parts[0])
+    source.events = parts[1]
     return source
 
 

@@ -1,4 +1,4 @@
-"""A linear-time reader for flat Antimony: reactions, declarations, assignments and functions.
+"""A linear-time reader for flat Antimony: reactions, events, declarations, assignments, functions.
 
 libAntimony takes quadratic time (16 s for 5,000 reactions) and keeps only 15 digits of a number.
 This reader gives up at the first statement that it does not know, and leaves the file to it.
@@ -15,7 +15,7 @@ from .antimony_text import CONSTANTS
 from .formula import ONE, Formula, number
 from .infix import NAME, NUMBER, TOKEN, guarded
 from .mathml import MathReader
-from .source import Source, SourceReaction, Species
+from .source import Source, SourceEvent, SourceReaction, Species
 
 _FUNCTION = re.compile(
     rf"^ *function +({NAME}) *\(([\w, ]*)\)\s*([^;\s][^;\n]*?)[;\s]+end\b", re.MULTILINE
@@ -23,6 +23,11 @@ _FUNCTION = re.compile(
 _OPENING = re.compile(rf"(?:model|module)(?: +| *\* *)({NAME}) *(?:\( *\))?")
 _TITLE = re.compile(rf'({NAME}) +is +"([^"]*)"')
 _REACTION = re.compile(rf"(?:({NAME}) *:)?([^:]*?)([-=])>([^:]*)")
+_EVENT = re.compile(rf"(?:({NAME}) *: *)?at\b([^:]+):([^:]+)")
+_SETTING = re.compile(rf"({NAME}) *=(?!=)(.+)")
+_QUOTED = re.compile(r'"[^"]*"')
+_MANNER = ("t0", "persistent", "fromTrigger")
+_TESTS = frozenset(["<", "<=", ">", ">=", "==", "!=", "&&", "||", "xor"])
 _TERM = re.compile(rf"(?:({NUMBER})(?![eE]\d) *)?(\$?) *({NAME})")
 _DECLARATION = re.compile(r"(substanceOnly +)?(?:(const|var) +)?(?:(species|compartment) +)?(.*)")
 _ITEM = re.compile(rf"(\$?)({NAME})(?: +in +({NAME}))?(?: *(:?=)(.+))?")
@@ -40,6 +45,14 @@ def read_flat(code: str) -> Source | None:
     """The model, or None if it takes libAntimony. `code` has no comments."""
     try:
         return _Reader().read(code)
+    except _NotFlat:
+        return None
+
+
+def take_events(code: str) -> tuple[str, list[SourceEvent]] | None:
+    """The code without its events, and those, if they are flat and the file has one model."""
+    try:
+        return _Reader().take_events(code)
     except _NotFlat:
         return None
 
@@ -73,6 +86,7 @@ class _Reader:
         self._homes: dict[str, str] = {}
         self._reactions: dict[str, SourceReaction] = {}
         self._default_names = (f"_J{index}" for index in itertools.count())
+        self._default_event_names = (f"_E{index}" for index in itertools.count())
 
     def read(self, code: str) -> Source:
         statements = self._statements(_FUNCTION.sub(self._define_function, code))
@@ -88,13 +102,31 @@ class _Reader:
                 closed = True
             else:
                 _require(not closed)
-                if reaction := _REACTION.fullmatch(statement):
+                if event := _EVENT.fullmatch(statement):
+                    self._read_event(event)
+                elif reaction := _REACTION.fullmatch(statement):
                     self._read_reaction(reaction, next(rest_of_line, ""))
                 else:
                     self._read_declaration(statement)
         _require(closed or module is None)
         self._source.name = title or module
         return self._finish()
+
+    def take_events(self, code: str) -> tuple[str, list[SourceEvent]]:
+        marks = []  # of the model's opening, its events and its end
+        for statement, _ in self._statements(_FUNCTION.sub(self._define_function, code)):
+            if event := _EVENT.fullmatch(statement):
+                self._read_event(event)
+                marks.append("e")
+            elif _OPENING.fullmatch(statement) or statement == "end":
+                marks.append("|")
+            else:
+                _require(not re.search(r"\b(at|event|function)\b|\\", _QUOTED.sub("", statement)))
+        _require(re.fullmatch(r"e+|\|e+\|", "".join(marks)))
+        owners = set(re.findall(rf"({NAME})\.", code))
+        _require(owners.isdisjoint(event.name for event in self._source.events))
+        rest = re.sub(r"[^;\n]+", lambda s: "" if _EVENT.fullmatch(s[0].strip()) else s[0], code)
+        return rest, self._source.events
 
     def _statements(self, code: str) -> Iterator[tuple[str, Iterator[str]]]:
         for self._line, line in enumerate(code.split("\n"), 1):
@@ -124,6 +156,29 @@ class _Reader:
         with self._source.reading("reaction", name):
             formula = self._formula(law)
         self._reactions[name] = SourceReaction(name, reactants, products, formula, arrow == "-")
+
+    def _read_event(self, match: re.Match[str]) -> None:
+        """`E: at time > 5, priority = 2: k = 1, X = X + 10`."""
+        label, head, body = match.groups()
+        name = label or next(name for name in self._default_event_names if name not in self._kinds)
+        _require(name not in self._kinds and not re.search(r"\bafter\b", head))
+        self._declare(name, "event")
+        self._source.lines[name] = self._line
+        condition, *rest = _listed(head)
+        options, values = _settings(rest), _settings(_listed(body))
+        flags = [options.pop(flag, "true") for flag in _MANNER]
+        _require(options.keys() <= {"priority"} and {*flags} <= {"true", "false"})
+        with self._source.reading("event", name):
+            trigger = self._formula(condition)
+            priority = self._formula(options["priority"]) if options else None
+            assignments = {}
+            for target, value in values.items():
+                self._declare(target, None)
+                assignments[target] = self._formula(value)
+        _require(trigger.head in _TESTS)
+        held, persistent, early = (flag == "true" for flag in flags)
+        event = SourceEvent(name, trigger, assignments, priority, not held, persistent, early)
+        self._source.events.append(event)
 
     def _side(self, text: str) -> list[tuple[str, Formula]]:
         side = []
@@ -187,8 +242,11 @@ class _Reader:
     def _finish(self) -> Source:
         source = self._source
         _require(source.rules.keys().isdisjoint(source.initial_assignments))
+        read, assigned = source.names_read(), source.set_by_events()
         for name, kind in self._kinds.items():
-            if kind == "reaction":
+            _require(name not in assigned or kind == "species" or not self._constant.get(name))
+            if kind in ("reaction", "event"):
+                _require(name not in assigned and (kind == "reaction" or name not in read))
                 _require(name not in source.rules and name not in source.initial_assignments)
                 _require(name not in self._homes)  # which would move its species, too
             elif kind == "species":
@@ -202,6 +260,25 @@ class _Reader:
         source.reactions = list(self._reactions.values())
         _require("default_compartment" not in source.names_read())
         return source
+
+
+def _listed(text: str) -> list[str]:
+    """The items between the commas that are in no brackets."""
+    items, depth = [""], 0
+    for piece in re.split(r"([(),])", text):
+        depth += (piece == "(") - (piece == ")")
+        if piece == "," and depth == 0:
+            items.append("")
+        else:
+            items[-1] += piece
+    return items
+
+
+def _settings(items: list[str]) -> dict[str, str]:
+    matches = (_matched(_SETTING, item) for item in items)
+    settings = {match[1]: match[2].strip() for match in matches}
+    _require(len(settings) == len(items))
+    return settings
 
 
 def _variables(formula: str) -> list[str]:
