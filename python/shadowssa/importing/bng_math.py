@@ -37,15 +37,18 @@ class _Bracket:
     compares: bool = False
 
 
-def expression(text: str, replacements: Mapping[str, str]) -> str:
-    """The expression in our language, with some names replaced."""
+def expression(text: str, replacements: Mapping[str, str]) -> tuple[str, list[str]]:
+    """The expression in our language, and the conditions in it that are no comparisons.
+
+    A name that is to be replaced only where it is called ends in "()".
+    """
     if len(text) > limits.FORMULA_CHARACTERS:
         raise ModelError(
             f"a formula is longer than the limit of {limits.FORMULA_CHARACTERS:,} characters"
         )
     if re.search(r"\b(?i:tfun)\s*\(", text):
         raise Unsupported("functions from tables (tfun) are not supported")
-    stack = [_Bracket()]
+    stack, numeric = [_Bracket()], []
     for match in _TOKEN.finditer(text):
         token, name, brackets = match[0], match[1], match[2] or ""
         inner = stack[-1]
@@ -55,12 +58,18 @@ def expression(text: str, replacements: Mapping[str, str]) -> str:
         elif token == ")" and len(stack) > 1:
             stack.pop()
             arguments = ["".join(tokens).strip() for tokens in inner.arguments]
+            if inner.function == "if" and not _is_a_test(arguments[0]):
+                numeric.append(arguments[0])
+                arguments[0] = f"{operand(arguments[0])} > 0.5"
             stack[-1].arguments[-1].append(_call(inner.function, arguments))
         elif token == "," and inner.function:
             inner.arguments.append([])
             inner.compares = False
         elif name:
-            inner.arguments[-1].append(replacements.get(name) or _SPELLINGS.get(name, name))
+            called = replacements.get(f"{name}()") if brackets else None
+            inner.arguments[-1].append(
+                called or replacements.get(name) or _SPELLINGS.get(name, name)
+            )
             if brackets and text[match.end() : match.end() + 1].isalnum():
                 raise ModelError(f"expected an operator after {shown(token)}")
         else:
@@ -72,7 +81,21 @@ def expression(text: str, replacements: Mapping[str, str]) -> str:
         raise ModelError(f"a bracket is not closed in {shown(text)}")
     result = "".join(stack[0].arguments[0])
     _core.names_in(result)
-    return result
+    return result, numeric
+
+
+def _is_a_test(text: str) -> bool:
+    """Whether the outermost operation is a comparison or a connective."""
+    depth, lowest = 0, math.inf
+    outermost: set[str] = set()
+    for token in re.findall(r"[<>=!]=|&&|\|\||[\w.]+|\S", text):
+        if token in "()":
+            depth += 1 if token == "(" else -1
+        elif depth < lowest:
+            lowest, outermost = depth, {token}
+        elif depth == lowest:
+            outermost.add(token)
+    return not outermost.isdisjoint([*_COMPARISONS, "&&", "||"]) or text.lstrip("( ")[:1] == "!"
 
 
 def _call(function: str, arguments: list[str]) -> str:

@@ -34,6 +34,7 @@ class NetSymbols:
     def __init__(self, blocks: Mapping[str, list[Row]], scale: float | None) -> None:
         rows = {block: list(_fields(block, blocks[block])) for block in _FORMS}
         self.notes: list[str] = []
+        self.warnings: dict[str, None] = {}
         self._lines: dict[str, int] = {}
         for line, name, *_ in sorted(rows["parameters"] + rows["functions"] + rows["groups"]):
             if self._lines.setdefault(name, line) != line:
@@ -42,11 +43,14 @@ class NetSymbols:
         self.scale = next(iter(self._sizes), "")
         self.per = f"/{self.scale}" if scale else ""
         self._in_units = {name: operand(name + self.per) for _, name, _ in rows["groups"]}
+        self.time = "model.time" if "time" in self._lines else "time"
+        is_function = any(name == "time" for _, name, *_ in rows["functions"])
+        self._replacements = self._in_units | ({} if is_function else {"time()": self.time})
 
         self._parameters: dict[str, float] = {}
         self._definitions: dict[str, str] = {}
         self._unusable: dict[str, str] = {}  # the reason for each
-        self._varying = set(self._in_units)
+        self._varying = {*self._in_units, self.time}
         self._amounts: dict[str, str] = {}
         self._patterns: list[tuple[str, str]] = []
         self.species: dict[str, str] = {}
@@ -82,7 +86,7 @@ class NetSymbols:
 
     def formula(self, text: str) -> str:
         """An expression that the model cannot do without."""
-        formula = expression(text, self._in_units)
+        formula = self._expression(text)
         for name in self._names(formula):
             if name in self._unusable:
                 raise ModelError(f"this needs {name}, but {self._unusable[name]}")
@@ -121,19 +125,27 @@ class NetSymbols:
             try:
                 if arguments.strip():
                     raise Unsupported("functions with arguments are not supported")
-                formula = expression(text, self._in_units)
+                formula = self._expression(text)
                 self._names(formula)
                 self._definitions[name] = formula
             except Unsupported as reason:
                 self._unusable[name] = f"{reason} ({name}, line {line})"
 
+    def _expression(self, text: str) -> str:
+        formula, conditions = expression(text, self._replacements)
+        for condition in conditions:
+            warning = (
+                f"the condition {shown(condition)} of an if() is not a comparison; it is true "
+                "above 0.5, as in BioNetGen's simulator, but its other tools test for nonzero"
+            )
+            self.warnings[warning] = None
+        return formula
+
     def _names(self, formula: str) -> list[str]:
         """The names of the file that a formula reads."""
         names = [name for name in _core.names_in(formula) if name != self.scale]
         for name in names:
-            if name not in self._lines:
-                if name == "time":
-                    raise Unsupported("rates that depend on time are not supported")
+            if name not in self._lines and name != self.time:
                 raise ModelError(f"{shown(name)} is not defined{suggestion(name, self._lines)}")
         return names
 
@@ -172,7 +184,9 @@ class NetSymbols:
     def _amount(self, text: str) -> str:
         formula = self.formula(text)
         if varying := self._varying.intersection(self._names(formula)):
-            raise ModelError(f"an initial amount cannot read {min(varying)}, which counts species")
+            raise ModelError(
+                f"an initial amount cannot read {min(varying)}, which counts species or time"
+            )
         return f"{operand(formula)}*{self.scale}" if self.scale else formula
 
     def _checked_amounts(self, lines: list[int]) -> dict[str, float]:
