@@ -14,7 +14,7 @@ from shadowssa import ModelError, ModelWarning, SimulationError
 from shadowssa.importing.antimony import read_with_library
 from shadowssa.importing.antimony_text import plain_code
 from shadowssa.importing.flat_antimony import read_flat
-from shadowssa.importing.translation import translate
+from shadowssa.importing.translation import Translator
 
 SUBMODELS = """
 model source()
@@ -225,7 +225,7 @@ def meaning(source):
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ModelWarning)
-            model = ssa.Model._from_content(translate(source, None, False))
+            model = ssa.Model._from_content(Translator(source, None, False).model().content)
     except ModelError:
         return None
     numbers = {

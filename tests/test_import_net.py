@@ -8,7 +8,7 @@ import re
 
 import numpy as np
 import pytest
-from folders import MODELS
+from folders import FAULTS, MODELS
 from model_files import rates
 from mutations import mutated
 
@@ -118,12 +118,31 @@ def test_the_names_of_the_file_come_first():
     assert "the species are S_1, S_2" in model.notes[0]
 
 
-@pytest.mark.parametrize("formula", ["sin(time())", "mratio(k,K,1)", "tfun('a.tfun',time)"])
+@pytest.mark.parametrize("formula", ["mratio(k,K,1)", "tfun('a.tfun',time)"])
 def test_what_is_not_supported_is_refused_only_where_it_is_needed(formula):
     functions = [f"f() {formula}", "g() 1+f()"]
     assert "no reaction needs f, g" in ssa.loads(net("1 0 k", functions)).notes[0]
     with pytest.raises(ssa.ModelError, match=r"line 17: this needs g.*not supported \(f, line 8\)"):
         ssa.loads(net("1 0 g", functions))
+
+
+@pytest.mark.parametrize("parameter", ["L", "time"])
+def test_a_function_may_read_the_time(parameter):
+    text = net("0 1 f", ["f() k*time()"], (0, 0, 0)).replace(" L ", f" {parameter} ")
+    counts = ssa.simulate(ssa.loads(text), [4], "A", replicas=1000, seed=1)["A"]
+    assert counts.mean() == pytest.approx(3 * 4**2 / 2, abs=4 * math.sqrt(24 / 1000))
+    with pytest.raises(ssa.ModelError, match="an initial amount cannot read f"):
+        ssa.loads(net("0 1 f", ["f() k*time()"], ("f", 0, 0)))
+
+
+def test_a_condition_that_is_no_comparison_is_true_above_a_half():
+    with pytest.warns(ssa.ModelWarning, match="is not a comparison"):
+        model = ssa.load(FAULTS / "if_threshold.net")
+    assert ssa.steady_state(model, "Btot", seed=1)["Btot"].value == pytest.approx(1)
+    tests = {"((A>1))": 0, "(A>1)&&(B>1)": 0, "~(A>1)": 0, "(A>1)*B": 1, "max(A>1,B)": 1, "A": 1}
+    for condition, count in tests.items():
+        notes = ssa.loads(net("0 1 f", [f"f() if({condition},1,2)"])).notes
+        assert sum("not a comparison" in note for note in notes) == count
 
 
 def test_concentrations_do_not_pass_in_silence():

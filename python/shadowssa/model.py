@@ -10,6 +10,7 @@ from typing import Any, NoReturn, TypeVar
 
 from . import _core
 from .content import Content
+from .doses import doses
 from .entries import as_number, entries, expression_text, number_text
 from .errors import ModelError
 from .event import Event
@@ -124,7 +125,8 @@ class Model:
     def with_values(self, values: Mapping[str, float]) -> "Model":
         """A copy with other parameters, compartment sizes or initial counts.
 
-        Whatever is defined in terms of them follows.
+        Whatever is defined in terms of them follows. If they decide where a file's net law is
+        split, it is split again, with a warning.
         """
         old = self._content
         species, parameters, sizes = dict(old.species), dict(old.parameters), dict(old.sizes)
@@ -150,8 +152,12 @@ class Model:
         model = self._from_content(
             replace(old, species=species, parameters=parameters, sizes=sizes)
         )
+        changes: list[str] = []
+        if old.origin:
+            content, changes = old.origin.revised(model._content, model._network)
+            model = model if content is model._content else self._from_content(content)
         known = set(self._roundings)
-        warn_of_changes([note for note in model._roundings if note not in known])
+        warn_of_changes([*changes, *(note for note in model._roundings if note not in known)])
         return model
 
     def _fingerprint(self) -> str:
@@ -242,7 +248,7 @@ class Model:
         object.__setattr__(self, "_content", content)
         object.__setattr__(self, "_network", network)
         object.__setattr__(self, "_amounts", amounts)
-        object.__setattr__(self, "_roundings", roundings)
+        object.__setattr__(self, "_roundings", roundings + _rounded_doses(content, network))
 
 
 def _initial_amounts(
@@ -261,6 +267,23 @@ def _initial_amounts(
             )
         amounts[name] = int(amount) if amount.is_integer() else amount
     return amounts, tuple(roundings)
+
+
+def _rounded_doses(content: Content, network: _core.Network) -> tuple[str, ...]:
+    """A note on each species to which an event gives a fixed amount that is not whole."""
+    if not (rounded := set(network.rounded_species())):
+        return ()
+    counts = dict.fromkeys([*network.default_outputs(), *network.unread_species()])
+    notes = []
+    for name, amounts in doses(content, counts).items():
+        broken = [dose for dose in amounts if not math.isclose(dose, round(dose))]
+        if name in rounded and broken:
+            dose = min(broken, key=abs)
+            notes.append(
+                f"an event's dose of {name}, {dose:.12g}, is rounded to {math.floor(dose + 0.5)}"
+                + (f", and {len(broken) - 1} other doses are rounded too" if broken[1:] else "")
+            )
+    return tuple(notes)
 
 
 def _listed(parts: object, kind: type[T], example: str) -> tuple[T, ...]:

@@ -20,7 +20,10 @@ from .bng import read_net
 from .bng_blocks import is_bionetgen
 from .decoding import clean_text
 from .foreign import export_advice
-from .units import Scale
+from .laws import Findings
+from .revision import Origin, read_source
+from .translation import Translator
+from .units import Scale, scale_of_units
 
 __all__ = ["load", "loads"]
 
@@ -101,11 +104,12 @@ def _translated(
     text: str, name: str | None, scale: Scale, literal: bool
 ) -> tuple[Content, list[str]]:
     """The model in SBML or Antimony text, and the changes of meaning to warn of."""
-    # These bring in libSBML, which is slow to import.
-    from .antimony import read_antimony
-    from .sbml import read_sbml
-    from .translation import translate
-
-    source = read_sbml(text) if text.lstrip().startswith("<") else read_antimony(text)
+    source = read_source(text)
     source.name = source.name or name
-    return translate(source, scale, literal), source.warnings
+    if isinstance(scale, str):
+        scale = scale_of_units(source)
+    content, _, remarks, findings = Translator(source, scale, literal).model()
+    if findings != Findings():
+        origin = Origin(text, scale, literal, findings, tuple(remarks.notes))
+        content = replace(content, origin=origin)
+    return content, source.warnings

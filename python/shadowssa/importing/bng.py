@@ -3,7 +3,6 @@
 import re
 from dataclasses import replace
 
-from .. import _core
 from ..content import Content
 from ..errors import ModelError
 from ..messages import listing
@@ -11,10 +10,9 @@ from ..reaction import Reaction
 from .bng_blocks import Row, error_at, shown, split_blocks
 from .bng_math import LAWS, Law, operand
 from .bng_symbols import NetSymbols
-from .formula import Formula
 from .infix import NAME, NUMBER
-from .laws import Step
 from .levels import low_level
+from .moments import later_moments
 
 _FACTOR_AND_NAME = re.compile(rf"((?:{NUMBER}\*)?)({NAME})((?:\s.*)?)")
 
@@ -36,7 +34,7 @@ def read_net(text: str, name: str | None, scale: float | None) -> tuple[Content,
         notes.append(f"fixed species never change: {listing(fixed)}")
     if idle:
         notes.append(f"these reactions change no count and are left out: {listing(idle)}")
-    changes = _unheeded(blocks[""], scale) + _low_levels(symbols, reactions)
+    changes = [*_unheeded(blocks[""], scale), *symbols.warnings, *_low_levels(symbols, reactions)]
     content = replace(
         symbols.content(), reactions=reactions, name=name or "model", notes=(*notes, *changes)
     )
@@ -59,13 +57,9 @@ def _low_levels(symbols: NetSymbols, reactions: tuple[Reaction, ...]) -> list[st
     unfixed = (amount for name, amount in symbols.start.items() if name not in symbols.fixed)
     if max(unfixed) >= 0.5:
         return []
-    steps = []
-    for reaction in reactions:
-        reactants, products = map(dict, _core.parse_equation(reaction.equation))
-        steps.append(Step("", reactants, products, Formula("law", reaction.propensity), False))
-    content = symbols.content()
-    read = replace(content, reactions=reactions).compile().default_outputs()
-    if not (low := low_level(content, steps, {name: symbols.start[name] for name in read})):
+    content, laws = symbols.content(), [reaction.propensity for reaction in reactions]
+    moments = later_moments(content, laws, (), symbols.time)
+    if not (low := low_level(replace(content, reactions=reactions), laws, moments)):
         return []
     return [f"{low}; if amounts are not counts, give scale=N, the molecules in one unit"]
 

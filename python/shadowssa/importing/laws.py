@@ -1,8 +1,9 @@
 """What can be told about a rate law: its sign, its order in a species, its value in a state."""
 
+import copy
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from graphlib import TopologicalSorter
 
@@ -35,14 +36,31 @@ class Step:
         return Step(self.name, self.products, self.reactants, -self.law, self.reversible)
 
 
+@dataclass
+class Findings:
+    """The values that were looked at to reach a conclusion. While they hold, so does it."""
+
+    values: dict[str, float] = field(default_factory=dict)
+    negative: dict[str, bool] = field(default_factory=dict)  # where only the sign mattered
+
+    def hold(self, evaluate: Callable[[list[str]], list[float]]) -> bool:
+        values, signed = evaluate(list(self.values)), evaluate(list(self.negative))
+        return list(map(repr, values)) == list(map(repr, self.values.values())) and [
+            value < 0 for value in signed
+        ] == list(self.negative.values())
+
+    def update(self, other: "Findings") -> None:
+        self.values |= other.values
+        self.negative |= other.negative
+
+
 class Laws:
     """Answers questions about formulas in the counts of one model."""
 
     def __init__(
         self, symbols: Symbols, network: Network, steps: Sequence[Step], fixed: set[str]
     ) -> None:
-        """`network` holds the compiled symbols, which shows that they are not circular."""
-        self._network = network
+        """`network` holds the symbols without events, which shows that they are not circular."""
         self._movers: dict[str, list[Step]] = {}
         for step in steps:
             for name in step.changes.keys() - fixed:
@@ -53,14 +71,24 @@ class Laws:
         self._settable = dependents(
             symbols.definitions, [*symbols.parameters, *symbols.species, symbols.time]
         )
-        names = [*symbols.parameters, *symbols.sizes, *symbols.definitions, *symbols.species]
-        names = [name for name in names if name not in symbols.random]
-        self._values = dict(zip(names, self._network.evaluate(names), strict=True))
+        self._names = [*symbols.parameters, *symbols.sizes, *symbols.definitions, *symbols.species]
+        self._read(network)
         self._rules: dict[str, Formula] = {}
         rules = {n: f for n, f in symbols.definitions.items() if n in self.varying}
         for name in TopologicalSorter({n: f.names for n, f in rules.items()}).static_order():
             if name in rules:
                 self.learn_rule(name, rules[name])
+
+    def _read(self, network: Network) -> None:
+        self._network = network
+        self._values = dict(zip(self._names, network.evaluate(self._names), strict=True))
+        self.findings = Findings()
+
+    def with_values_of(self, network: Network) -> "Laws":
+        """The same laws, with the values that the symbols have in this network."""
+        laws = copy.copy(self)
+        laws._read(network)
+        return laws
 
     def learn_rule(self, name: str, formula: Formula) -> None:
         """Write this rule out from now on. The rules that it reads must come first."""
@@ -87,31 +115,44 @@ class Laws:
         return list({step.name: step for name in species for step in self._movers[name]}.values())
 
     def initial_count(self, species: str) -> float:
-        amount = self._values[species]
+        amount = self.findings.values[species] = self._values[species]
         return math.floor(amount + 0.5) if math.isfinite(amount) else amount
+
+    def values(self, texts: list[str]) -> list[float]:
+        """The values of expressions in the initial state. They are not among the findings."""
+        if new := [text for text in texts if text not in self._values]:
+            self._values.update(zip(new, self._network.evaluate(new), strict=True))
+        return [self._values[text] for text in texts]
 
     def value(self, formula: Formula) -> float:
         """The value in the initial state."""
         if formula.literal is not None:
             return formula.literal
-        if formula.text not in self._values:
-            [self._values[formula.text]] = self._network.evaluate([formula.text])
+        [self.findings.values[formula.text]] = self.values([formula.text])
         return self._values[formula.text]
 
     def values_at(self, formula: Formula, states: Sequence[Mapping[str, float]]) -> list[float]:
         """The values in these states. Species that they leave out have at least one molecule."""
+        read = [name for name in formula.names if not all(name in state for state in states)]
+        self.findings.values.update(zip(read, self.values(read), strict=True))
         others = {s: max(self._values[s], 1) for s in formula.names if s in self.changing}
         counts = ({s: number(n) for s, n in (others | dict(state)).items()} for state in states)
         return self._network.evaluate([formula.substitute(state).text for state in counts])
 
+    def _is_negative(self, formula: Formula) -> bool:
+        if formula.literal is not None:
+            return formula.literal < 0
+        is_negative = self.findings.negative[formula.text] = self.values([formula.text])[0] < 0
+        return is_negative
+
     def has_negative_coefficient(self, formula: Formula) -> bool:
         """Whether the constant factors multiply to less than zero."""
         constants = (f for f, power in formula.factors if power % 2 and not self.varies(f))
-        return sum(self.value(factor) < 0 for factor in constants) % 2 == 1
+        return sum(map(self._is_negative, constants)) % 2 == 1
 
     def may_be_negative(self, formula: Formula) -> bool:
         if not self.varies(formula):
-            return self.value(formula) < 0
+            return self._is_negative(formula)
         if formula.head in _SIGNED_FUNCTIONS or (formula.head == "+" and -1 in formula.weights):
             return True
         return any(self.may_be_negative(arg) for arg in formula.args)

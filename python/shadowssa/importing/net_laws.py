@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from ..errors import ModelError
 from .formula import ONE, ZERO, Formula, Part, call, number, product, total, ungrouped
+from .gates import opened
 from .laws import Laws, Step
 from .mass_action import factored
 from .places import Places, Wall, is_combination, regrouped
@@ -55,12 +56,19 @@ class NetLaw:
         if not self._laws.may_be_negative(self._law):
             return None
         split = self._net(self._law, 1, ONE)
-        if split is None and self._step.reversible and self._turns_negative():
+        return split and self._kept_above_zero(split)
+
+    def check_one_way(self) -> None:
+        """Refuse a reversible law that was not split, and yet turns negative."""
+        if (
+            self._step.reversible
+            and self._laws.may_be_negative(self._law)
+            and self._turns_negative()
+        ):
             raise ModelError(
                 f"its law {self._step.law.text[:200]} can be negative, and cannot be split into a "
                 "forward and a reverse rate; write it as two one-way reactions"
             )
-        return split and self._kept_above_zero(split)
 
     def stops_at_zero(self, split: Split) -> bool:
         """Whether the law, like `k*(N - X)`, counts free places and so never goes below zero."""
@@ -268,6 +276,12 @@ class NetLaw:
     def _can_run(self, split: Split, sign: int) -> bool:
         """Whether that direction ever wins. In `a*(1 - X/(K + X))`, the reverse does not."""
         winner, loser = split[:2][::sign]
+        if self._wins(winner, loser, sign):
+            return True
+        own = self._laws.changing.intersection(self._changes)
+        return any(self._wins(*rates, sign) for rates in opened(winner, loser, own, self._laws))
+
+    def _wins(self, winner: Formula, loser: Formula, sign: int) -> bool:
         wins = call(">", [winner, loser + number(1e-9) * call("abs", [loser])])
         states = [self._state(*(many, few)[::sign]) for few in _FEW for many in _MANY]
         if 1 in self._laws.values_at(wins, states):

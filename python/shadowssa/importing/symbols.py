@@ -7,7 +7,7 @@ from ..content import INITIAL, Content
 from ..errors import ModelError
 from ..event import Event
 from ..messages import listing, suggestion
-from .formula import CHANCE, ONE, ZERO, Formula, number, symbol
+from .formula import CHANCE, ONE, ZERO, Formula, call, number, symbol
 from .source import TIME, Source
 
 
@@ -34,6 +34,7 @@ class Symbols:
             for species in source.species.values()
             if not species.symbol_is_amount or species.concentration is not None
         }
+        self._amounts = dependents(source.rules, source.species)
         self.scale = ONE if scale is None else self._add_scale(scale)
         per_unit = {name: self.counts_per_unit(name) for name in source.species}
         self._meanings = {s: symbol(s) / count for s, count in per_unit.items() if count is not ONE}
@@ -54,7 +55,22 @@ class Symbols:
         """A formula of the file, with its species as counts."""
         for name in sorted(formula.names - {TIME, CHANCE, self.time}):
             self.check_known(name, "reads")
+        if CHANCE in formula.names and self.scale is not ONE:
+            formula = self._drawing_molecules(formula)
         return formula.substitute(self._meanings)
+
+    def shares_molecules(self, draw: Formula) -> bool:
+        """Whether a draw of the file is a binomial whose trials are an amount of a species."""
+        return draw.head == "binomial" and not self._amounts.isdisjoint(draw.args[0].names)
+
+    def _drawing_molecules(self, formula: Formula) -> Formula:
+        """With a scale, a binomial shares out single molecules, and not whole units of them."""
+        if CHANCE not in formula.names:
+            return formula
+        args = list(map(self._drawing_molecules, formula.args))
+        if self.shares_molecules(formula):
+            return call("binomial", [args[0] * self.scale, args[1]]) / self.scale
+        return formula.with_args(args)
 
     def check_known(self, name: str, verb: str) -> None:
         if name in self._unset or not (name in self._declared or name in self._reactions):

@@ -2,73 +2,99 @@
 
 from dataclasses import replace
 from graphlib import TopologicalSorter
+from typing import NamedTuple
 
 from ..content import Content
+from ..doses import doses
 from ..errors import ModelError
 from ..messages import listing
 from ..reaction import Reaction, equation_text
 from . import events, units
-from .formula import CHANCE, Formula, total
-from .laws import Laws, Step
+from .cuts import Cutter
+from .formula import Formula, total
+from .laws import Findings, Laws, Step
 from .levels import low_level
 from .mass_action import in_combinations
+from .moments import later_moments
 from .net_laws import NetLaw
-from .source import TIME, Source, SourceReaction
+from .source import Source, SourceReaction
 from .stoichiometry import Side, Stoichiometries
 from .symbols import Symbols
 
 
-def translate(source: Source, scale: units.Scale, literal: bool) -> Content:
-    """The model in counts. Notes and warnings are added to `source`."""
-    if not source.reactions:
-        raise ModelError("the model has no reactions")
-    if isinstance(scale, str):
-        scale = units.scale_of_units(source)
-    return _Translator(source, scale, literal).content()
+class Translation(NamedTuple):
+    content: Content
+    steps: list[Step]  # one for each reaction, before powers are corrected
+    remarks: Source  # it has only the notes and warnings on laws and draws
+    findings: Findings | None  # the values that decided these; None if later ones may have too
 
 
-class _Translator:
-    def __init__(self, source: Source, scale: float | None, literal: bool) -> None:
+class Translator:
+    def __init__(
+        self, source: Source, scale: float | None, literal: bool, values: Content | None = None
+    ) -> None:
+        """Net laws are cut by `values`, an earlier translation that has been given other values."""
+        if not source.reactions:
+            raise ModelError("the model has no reactions")
         self._source, self._scale, self._literal = source, scale, literal
-        self._symbols = Symbols(source, scale)
+        self._is_first = values is None
+        self._symbols = symbols = Symbols(source, scale)
         self._fixed = {name for name, species in source.species.items() if species.fixed}
-        self._symbols.events = events.in_counts(source, self._symbols)
-        self._network = self._symbols.content().compile()
-        self._stoichiometries = Stoichiometries(source, self._symbols, self._network)
+        symbols.events = events.in_counts(source, symbols)
+        network = symbols.content().without_events().compile()
+        self._stoichiometries = Stoichiometries(source, symbols, network)
         self._sides: dict[str, tuple[Side, Side]] = {}  # by the name of a step
         self._steps = []
         for reaction in source.reactions:
             with source.reading("reaction", reaction.name):
                 self._steps.append(self._step(reaction))
-        if any(side.names for sides in self._sides.values() for side in sides):
-            self._network = self._symbols.content().compile()  # with the names that they were given
-        self._laws = Laws(self._symbols, self._network, self._steps, self._fixed)
+        content = symbols.content()  # with the names that stoichiometries were given
+        self._laws = Laws(symbols, content.without_events().compile(), self._steps, self._fixed)
+        content = replace(values or content, reactions=())
+        laws, changing = [step.law.text for step in self._steps], self._laws.changing
+        self._counts = dict.fromkeys(name for name in symbols.species if name in changing)
+        self._moments = later_moments(content, laws, self._counts, symbols.time)
+        self._cutter = Cutter(self._laws, content.without_events(), self._moments)
         self._define_rates_as_simulated()
 
-    def content(self) -> Content:
+    def model(self) -> Translation:
+        """The whole model in counts, checked. Notes and warnings are added to the source."""
         source = self._source
         self._note_conventions()
+        translation = self.laws()
+        source.notes += translation.remarks.notes
+        source.warnings += translation.remarks.warnings
+        self._check_levels(translation.content, translation.steps)
+        content = replace(
+            translation.content,
+            name=source.name or "model",
+            notes=tuple(source.notes),
+            scalable=self._scale is not None or not units.are_counts(source),
+        )
+        return translation._replace(content=content)
+
+    def laws(self) -> Translation:
+        """The part of the translation that can depend on values."""
+        remarks, cutter = Source(), self._cutter
         steps: list[Step] = []
         reactions: list[Reaction] = []
         for step in self._steps:
             is_named = any(side.names for side in self._sides[step.name])
             if not is_named and self._laws.changing.isdisjoint(step.changes.keys() - self._fixed):
-                source.notes.append(f"reaction {step.name} changes no count and is left out")
+                remarks.notes.append(f"reaction {step.name} changes no count and is left out")
                 continue
-            with source.reading("reaction", step.name):
-                directions = self._one_way_steps(step, source)
-                reactions += map(self._reaction, directions)
+            with self._source.reading("reaction", step.name):
+                directions = self._one_way_steps(step, remarks)
+                reactions += (self._reaction(direction, remarks) for direction in directions)
             steps += directions
         if not reactions:
             raise ModelError("no reaction changes a count: each species is fixed, or a catalyst")
+        findings = None if self._moments and cutter.findings.values else cutter.findings
+        cutter.start.findings = cutter.findings
+        for warning in events.draws_in_other_units(self._source, self._symbols, cutter.start):
+            remarks.warn(warning)
         content = replace(self._symbols.content(), reactions=tuple(reactions))
-        self._check_levels(content, steps)
-        return replace(
-            content,
-            name=source.name or "model",
-            notes=tuple(source.notes),
-            scalable=self._scale is not None or not units.are_counts(source),
-        )
+        return Translation(content, steps, remarks, findings)
 
     def _step(self, reaction: SourceReaction) -> Step:
         law = self._symbols.scale * self._symbols.in_counts(reaction.law)
@@ -83,18 +109,19 @@ class _Translator:
         return Step(reaction.name, reactants.counts, products.counts, law, reaction.reversible)
 
     def _one_way_steps(self, step: Step, source: Source) -> list[Step]:
-        law = NetLaw(step, self._laws)
-        split = law.split()
+        (split, stops_at_zero), is_lasting = self._cutter.cut(step)
         if split is None:
-            return [step]
-        if law.stops_at_zero(split):
-            if step.reversible:
+            if stops_at_zero and step.reversible:
                 source.warn(
                     f"reaction {step.name} is marked reversible, but its law {step.law.text} "
                     "never falls below 0, so it is read as one-way; if it is a net rate, "
                     "write two reactions"
                 )
+            elif self._is_first and not stops_at_zero:
+                NetLaw(step, self._laws).check_one_way()
             return [step]
+        if not is_lasting:
+            split = split.doubting("values that change during a run call for different splits")
         sides = self._sides[step.name]
         if any(side.varies for side in sides):
             raise ModelError(
@@ -114,16 +141,16 @@ class _Translator:
             Step(f"{step.name} (reverse)", step.products, step.reactants, split.reverse, False),
         ]
 
-    def _reaction(self, step: Step) -> Reaction:
+    def _reaction(self, step: Step, remarks: Source) -> Reaction:
         reactants, products = self._sides[step.name]
         law, terms = self._simulated_law(step), reactants.terms
         if law is not step.law:
-            self._source.warn(
+            remarks.warn(
                 f"reaction {step.name}: the law {step.law.text} became {law.text}, since a "
                 "molecule cannot react with itself; literal=True keeps it as written"
             )
             for name in self._symbols.freeze(() if reactants.varies else reactants.names):
-                self._source.notes.append(f"{name} shaped that law, so its value cannot be changed")
+                remarks.notes.append(f"{name} shaped that law, so its value cannot be changed")
             if not reactants.varies:
                 terms = [(name, step.reactants[name]) for name in dict(terms)]
         equation = equation_text(terms, products.terms)
@@ -154,16 +181,15 @@ class _Translator:
     def _check_levels(self, content: Content, steps: list[Step]) -> None:
         source, laws = self._source, self._laws
         amounts = {name: laws.value(count) for name, count in self._symbols.species.items()}
-        if not units.check_amounts(source, self._scale, amounts, laws.changing):
+        given = {name: max(map(abs, all_)) for name, all_ in doses(content, self._counts).items()}
+        if not units.check_amounts(source, self._scale, amounts, given, laws.changing):
             return
-        if content.events or source.names_read() & {TIME, CHANCE}:
-            return  # the laws at the start do not show where the species settle
-        network = content.compile()
-        if any(total for _, total in network.conserved_totals()):
-            return
-        start = {name: amounts[name] for name in network.default_outputs()}
-        if low := low_level(self._symbols.content(), steps, start):
-            units.report_low_level(source, self._scale, start, low)
+        if low := low_level(content, [step.law.text for step in steps], self._moments):
+            read = content.without_events().compile().default_outputs()
+            largest = max(max(amounts[name], given.get(name, 0)) for name in read)
+            home = source.species[low.species].compartment
+            [size] = laws.values([home or "1"])
+            units.report_low_level(source, self._scale, largest, size, low)
 
     def _note_conventions(self) -> None:
         source = self._source

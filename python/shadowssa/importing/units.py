@@ -66,38 +66,47 @@ def are_counts(source: Source) -> bool:
 
 
 def check_amounts(
-    source: Source, scale: float | None, amounts: Mapping[str, float], changing: Set[str]
+    source: Source,
+    scale: float | None,
+    initial: Mapping[str, float],
+    doses: Mapping[str, float],
+    changing: Set[str],
 ) -> bool:
     """Amounts that all round to 0 are in another unit, short of a lone stray such as 0.3.
 
-    Returns whether there was nothing to say.
+    `doses` has the largest that an event gives to a species. Returns whether all is well.
     """
+    amounts = {name: max(amount, doses.get(name, amount)) for name, amount in initial.items()}
     largest = max(amounts, key=lambda name: amounts[name])
     if not all(0 <= n < 0.5 for n in amounts.values()) or not any(map(amounts.get, changing)):
         return True
+    subject = "initial amount and dose" if any(doses.values()) else "initial amount"
     problem = (
-        f"every initial amount rounds to 0 molecules (the largest, of {largest}, is "
+        f"every {subject} rounds to 0 molecules (the largest, of {largest}, is "
         f"{amounts[largest]:g}); give {'a larger ' if scale else ''}{_ASK}"
     )
     has_unit = source.species[largest].unit not in (None, _ITEM)
-    if has_unit or len(changing) > 1 or amounts[largest] < 0.1:
+    is_lone = len(changing) == 1 or not any(map(initial.get, changing))
+    if has_unit or not is_lone or amounts[largest] < 0.1:
         raise ModelError(problem)
     source.warn(problem)
     return False
 
 
 def report_low_level(
-    source: Source, scale: float | None, amounts: Mapping[str, float], low: LowLevel
+    source: Source, scale: float | None, largest: float, size: float, low: LowLevel
 ) -> None:
-    """Every species settles far below one molecule. They may be rare, or in another unit."""
+    """Every species settles far below one molecule. They may be rare, or in another unit.
+
+    `largest` is the largest initial amount or dose, and `size` that of the species' compartment.
+    """
     problem = f"{low}; give {'a larger ' if scale else ''}{_ASK}"
     species = source.species[low.species]
     has_unit = species.unit is not None and species.unit.declared
-    is_small = (source.compartments.get(species.compartment or "") or 1) < 1
     is_unlikely = species.unit != _ITEM and (
-        has_unit or (is_small and not species.symbol_is_amount)
+        has_unit or (size < 1 and not species.symbol_is_amount)
     )
-    if scale is None and is_unlikely and max(amounts.values()) < 0.5:
+    if scale is None and is_unlikely and largest < 0.5:
         raise ModelError(f"{problem}; scale=1 says that they are counts")
     source.warn(problem)
 
