@@ -1,9 +1,11 @@
 """From parsed options to a call, and from its result to the screen and files."""
 
+import logging
 import os
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -37,6 +39,24 @@ def tell(kind: str, message: object) -> None:
     print(f"shadowssa: {kind}: {line}", file=sys.stderr)
 
 
+class _Steps(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tell("step", record.getMessage())
+
+
+@contextmanager
+def _telling_steps() -> Iterator[None]:
+    logger, handler = logging.getLogger("shadowssa"), _Steps()
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
 def execute(options: Options) -> int:
     """Run a command. Each step takes its options out; those left are keywords of the call."""
     command, as_json = options.pop("command"), options.pop("json", False)
@@ -52,7 +72,8 @@ def execute(options: Options) -> int:
     if command not in ("simulate", "firings"):
         options["shadow"] = _shadow(options)
     try:
-        result = _CALLS[command](model, **options)
+        with _telling_steps() if options.pop("verbose", False) else nullcontext():
+            result = _CALLS[command](model, **options)
     except KeyboardInterrupt as stop:
         partial: Result | None = getattr(stop, "partial", None)
         if partial is None:

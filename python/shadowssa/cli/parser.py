@@ -71,6 +71,7 @@ def _stationary(parser: argparse.ArgumentParser) -> None:
     add("--burn-in", type=number, metavar="T", help="default: chosen from the data")
     add("--batches", type=whole_number, metavar="N", help="default: chosen from the data")
     add("--confidence", type=number, metavar="P", help="default: 0.95")
+    add("--verbose", action="store_true", help="tell each decision of the run, and its reason")
 
     add = parser.add_argument_group("shadow function").add_argument
     add(

@@ -31,10 +31,15 @@ pub fn supervise<'py, T: Send + 'static>(
         let receiver = &mut receiver;
         py.detach(move || receiver.recv_timeout(timeout))
     };
+    let logger = py.import("logging")?.call_method1("getLogger", ("shadowssa",))?;
+    let pass_on_log = || {
+        let mut lines = monitor.take_log().into_iter();
+        lines.try_for_each(|line| logger.call_method1("info", ("%s", line)).map(drop))
+    };
     let mut polls = 0;
     loop {
         match wait(POLL) {
-            Ok(result) => return convert(py, result.map_err(raise)?),
+            Ok(result) => return pass_on_log().and_then(|()| convert(py, result.map_err(raise)?)),
             Err(RecvTimeoutError::Disconnected) => {
                 return Err(SimulationError::new_err(
                     "the run crashed, which is a bug in shadowssa",
@@ -46,7 +51,7 @@ pub fn supervise<'py, T: Send + 'static>(
             Some(callback) if polls == 0 => callback.call1(monitor.progress()).map(drop),
             _ => Ok(()),
         };
-        if let Err(error) = py.check_signals().and_then(|()| report()) {
+        if let Err(error) = py.check_signals().and_then(|()| pass_on_log()).and_then(|()| report()) {
             monitor.stop();
             let partial = wait(GRACE)
                 .ok()

@@ -59,6 +59,13 @@ impl Doubt {
         }
     }
 
+    /// What was seen, without the advice.
+    pub fn observation(&self) -> String {
+        let message = self.message();
+        let end = [". ", ": "].iter().filter_map(|mark| message.find(mark)).min();
+        message[..end.unwrap_or(message.len() - 1)].to_owned()
+    }
+
     fn message(&self) -> String {
         const LONGER: &str = "Try a longer run, with a larger max_events or time.";
         match self {
@@ -165,7 +172,7 @@ impl Doubt {
 }
 
 /// A positive number to about two digits.
-fn roughly(number: f64) -> String {
+pub fn roughly(number: f64) -> String {
     match number {
         1.0..10.0 => format!("{number:.1}"),
         10.0..1e4 => format!("{number:.0}"),

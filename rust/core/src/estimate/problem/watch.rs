@@ -16,6 +16,7 @@ pub struct Monitor {
     events: AtomicU64,
     expected: AtomicI64,
     phase: Mutex<&'static str>,
+    decisions: Mutex<Vec<String>>,
 }
 
 impl Monitor {
@@ -29,6 +30,11 @@ impl Monitor {
         let events = self.events.load(Relaxed);
         let share = events as f64 / self.expected.load(Relaxed).max(1) as f64;
         (self.phase.lock().map_or("", |phase| *phase), share.min(1.0), events)
+    }
+
+    /// The decisions that were made since this was last called, each with its reason.
+    pub fn take_log(&self) -> Vec<String> {
+        self.decisions.lock().map(|mut lines| std::mem::take(&mut *lines)).unwrap_or_default()
     }
 }
 
@@ -103,6 +109,13 @@ impl<'a> Watch<'a> {
     pub fn enter(&self, phase: &'static str) {
         if let Ok(mut current) = self.monitor.phase.lock() {
             *current = phase;
+        }
+    }
+
+    /// Records a decision and its reason, as a sentence.
+    pub fn log(&self, decision: impl Into<String>) {
+        if let Ok(mut lines) = self.monitor.decisions.lock() {
+            lines.push(decision.into());
         }
     }
 

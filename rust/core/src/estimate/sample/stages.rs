@@ -4,6 +4,7 @@ use super::recorder::Recorder;
 use super::run::Run;
 use crate::Result;
 use crate::estimate::cost::OVERSHOOT;
+use crate::estimate::doubt::roughly;
 use crate::estimate::problem::Budget;
 
 /// The estimate of a way this many times the run is rough. So a stage goes part of it, and at most
@@ -39,6 +40,7 @@ impl Run<'_> {
         {
             return Ok(false);
         }
+        self.problem.watch.log("A sensitivity changed with its window, so the window is doubled.");
         self.layout.chunk *= 2;
         self.fill_windows(0, budget)?;
         self.start_over(if self.problem.options.time.is_some() { 0.5 } else { 1.0 }, budget)
@@ -68,13 +70,23 @@ impl Run<'_> {
                 && self.problem.options.burn_in.is_none()
                 && self.start_over(2.0, budget)?
             {
+                self.problem.watch.log("The paths still drifted, so the run started over.");
                 continue;
             }
             let factor = shortfall(self).max(if mixing.doubt.is_some() { 2.0 } else { 0.0 });
             if factor <= 1.0 {
                 break;
             }
+            self.problem.watch.log(format!(
+                "After {} firings, the run must be {} times as long, {}.",
+                roughly(steps),
+                roughly(factor),
+                mixing.doubt.map_or("for its precision".into(), |doubt| {
+                    format!("since {}", doubt.observation())
+                })
+            ));
             if factor > LONG_WAY && self.cost_at(factor) > self.limit {
+                self.problem.watch.log("That is far more than was foreseen, so the call starts again with a longer pilot.");
                 self.abandoned = Some(self.cost_at(factor));
                 break;
             }

@@ -7,6 +7,7 @@ use super::family::{Family, LOCAL_POINTS, Trials};
 use super::targets::{Rung, SCALING_STATES, Targets};
 use crate::Result;
 use crate::estimate::cost::{self, SECOND};
+use crate::estimate::doubt::roughly;
 use crate::estimate::problem::{Budget, Problem};
 use crate::estimate::survey::{Pilot, Survey};
 use crate::expr::{Graph, Node};
@@ -122,6 +123,14 @@ impl<'a> Ladder<'a> {
                 pilot.gather(problem, graph, budget, 2 * effort.points, effort.independent)?;
             }
             let tried = self.try_out(graph, pilot.survey(), rung, effort.points);
+            if let Some((Candidate { solver: Some(solver), cost }, _)) = &tried {
+                problem.watch.log(format!(
+                    "With {}, the run would take about {} s, against {} s for the best so far.",
+                    solver.describe(),
+                    roughly(cost / SECOND),
+                    roughly(best.cost / SECOND)
+                ));
+            }
             match tried.filter(|(candidate, _)| candidate.cost < MARGIN * best.cost) {
                 Some((candidate, own)) => (best, *graph, setbacks) = (candidate, own, 0),
                 None => setbacks += 1,

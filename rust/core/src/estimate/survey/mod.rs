@@ -14,7 +14,7 @@ pub use group::Group;
 pub use pilot::Pilot;
 
 use super::cost;
-use super::doubt::Doubt;
+use super::doubt::{Doubt, roughly};
 use super::problem::{Problem, Shadow};
 use crate::shadow::{Linearisation, Sample};
 use crate::stats::Profile;
@@ -118,6 +118,20 @@ impl Survey {
 
     pub fn is_settled(&self) -> bool {
         self.unsettled.is_none() && self.strays.is_empty()
+    }
+
+    /// What the round showed, for the log.
+    fn summary(&self, problem: &Problem) -> String {
+        match (&self.unsettled, self.strays.first()) {
+            (Some(doubt), _) => format!("They have not settled: {}.", doubt.observation()),
+            (None, Some(stray)) => {
+                format!("They have settled, but miss {}.", problem.network.describe(stray, &[]))
+            }
+            (None, None) => format!(
+                "They have settled, with a relaxation time of {}.",
+                roughly(self.relaxation * self.step_time)
+            ),
+        }
     }
 
     /// The correlation time in steps that the pilot's samples show, less what their spacing adds.

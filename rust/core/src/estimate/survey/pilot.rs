@@ -303,6 +303,10 @@ impl Pilot {
             });
             survey.strays = scouts.strays(watch, &survey.ranges, length, budget);
         }
+        watch.log(format!(
+            "The pilot ran {replicas} paths for {length} firings each. {}",
+            survey.summary(problem)
+        ));
         self.break_step(problem, budget)
     }
 

@@ -335,6 +335,8 @@ impl Schedule<'_> {
         }
         for &(index, _) in &costs[..best.0] {
             self.routes[index] = Route::Coupled(Method::Cfd);
+            let name = &self.parameters[index].name;
+            self.problem.watch.log(format!("Coupled differences promise less work for {name}."));
         }
     }
 }
