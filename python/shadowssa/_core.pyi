@@ -103,6 +103,7 @@ class Interval(TypedDict):
     value: float  # NaN where a warning says that there is none
     stderr: float
     half_width: float
+    evidence: Literal["exact", "long paths", "short paths"] | None
 
 class Estimate(TypedDict):
     best: Interval

@@ -49,8 +49,9 @@ class Marginal:
         if self.width != 1:
             raise KeyError(f"no bin starts at {value}; bins are {self.width:g} wide")
         # All that is known of such a value is that it has part of the probability outside.
+        outside = self.outside
         return Estimate(
-            0.0, self.outside.stderr, self.outside.ci[1], reliable=self.outside.reliable
+            0.0, outside.stderr, outside.ci[1], reliable=outside.reliable, evidence=outside.evidence
         )
 
     def __iter__(self) -> Iterator[float]:

@@ -23,11 +23,13 @@ class Estimate:
         value: The estimate; NaN where a warning says that there is none.
         stderr: Its standard error.
         half_width: Half the width of its confidence interval. It is infinite, as is `stderr`, if
-            the run has not settled.
+            there is no interval.
         variance_reduction: The variance of `plain` over the variance of this.
         reliable: False when a warning puts this number in doubt.
         deterministic: For a mean, the output at the stable fixed point of the rate equations.
             None if they have none, and for anything else.
+        evidence: What the interval rests on: "exact", "long paths" or "short paths". None if
+            there is no interval, or if a saved result does not say.
     """
 
     value: float
@@ -37,6 +39,7 @@ class Estimate:
     _plain: Estimate | None = None
     reliable: bool = True
     deterministic: float | None = None
+    evidence: str | None = None
 
     @property
     def ci(self) -> tuple[float, float]:
@@ -82,9 +85,15 @@ def estimate_from(record: Mapping[str, Any], all_reliable: bool) -> Estimate:
     reliable = bool(record.get("reliable", all_reliable))
     deterministic = from_json(record["deterministic"]) if "deterministic" in record else None
     value, stderr, half_width = interval(record["plain"])
-    plain = Estimate(value, stderr, half_width, reliable=reliable and half_width != math.inf)
+    evidence = record["plain"].get("evidence")
+    has_interval = half_width != math.inf
+    plain = Estimate(
+        value, stderr, half_width, reliable=reliable and has_interval, evidence=evidence
+    )
     reduction = from_json(record["variance_reduction"])
-    return Estimate(*interval(record), reduction, plain, reliable, deterministic)
+    return Estimate(
+        *interval(record), reduction, plain, reliable, deterministic, record.get("evidence")
+    )
 
 
 def columns(estimate: Estimate) -> dict[str, float]:

@@ -51,7 +51,8 @@ pub fn supervise<'py, T: Send + 'static>(
             Some(callback) if polls == 0 => callback.call1(monitor.progress()).map(drop),
             _ => Ok(()),
         };
-        if let Err(error) = py.check_signals().and_then(|()| pass_on_log()).and_then(|()| report()) {
+        if let Err(error) = py.check_signals().and_then(|()| pass_on_log()).and_then(|()| report())
+        {
             monitor.stop();
             let partial = wait(GRACE)
                 .ok()

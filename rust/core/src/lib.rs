@@ -53,4 +53,4 @@ pub use estimate::{
 pub use expr::names_in;
 pub use network::{EventBuilder, Model, ModelBuilder, mass_action, parse_equation, parse_terms};
 pub use shadow::{Fit, Weights};
-pub use stats::Interval;
+pub use stats::{Evidence, Interval};

@@ -1,6 +1,7 @@
 //! The diagnostics, and what each tells the user.
 
 use super::results::Warning;
+use crate::stats::diagnostics::Mixing;
 
 /// Names and states in here are already quoted and safe to print.
 #[derive(Clone, Debug, PartialEq)]
@@ -31,6 +32,22 @@ pub enum Doubt {
 }
 
 impl Doubt {
+    pub fn of_mixing(mixing: Mixing, name: String) -> Option<Self> {
+        match mixing {
+            Mixing::Mixed => None,
+            Mixing::Slow => Some(Self::Unmixed { name }),
+            Mixing::Stuck => Some(Self::ReplicasDisagree { name }),
+        }
+    }
+
+    /// Whether it shows that the paths are not stationary, so that they have no interval at all.
+    pub fn refutes_paths(&self) -> bool {
+        matches!(
+            self,
+            Self::Drifting { .. } | Self::ShadowDisagrees { .. } | Self::ReplicasDisagree { .. }
+        )
+    }
+
     pub fn is_absorption(&self) -> bool {
         self.code() == "absorbed"
     }
@@ -92,8 +109,8 @@ impl Doubt {
                 roughly(*relaxation_time)
             ),
             Self::ShadowDisagrees { name } => format!(
-                "The plain and shadow means of {name} disagree, so the run is not stationary or \
-                 the basis has no mean. Try a longer burn_in or a lower degree."
+                "The shadow mean of {name} disagrees with its plain mean or its range. The run is \
+                 not stationary, or the basis has no mean. Try a longer burn_in or a lower degree."
             ),
             Self::ReplicasDisagree { name } => format!(
                 "Replicas disagree about {name}: they sit in different modes, or have not had time \

@@ -11,6 +11,22 @@ const ROUNDING: f64 = 64.0 * f64::EPSILON;
 /// With 95% confidence, what was never met is expected at most this often.
 pub const RULE_OF_THREE: f64 = 3.0;
 
+/// What an interval rests on, from the weakest to the strongest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[non_exhaustive]
+pub enum Evidence {
+    /// Paths that are too short to mix, but were found to cover the stationary distribution.
+    #[cfg_attr(feature = "serde", serde(rename = "short paths"))]
+    ShortPaths,
+    /// Paths that settled and mixed, and were not found to miss a mode.
+    #[cfg_attr(feature = "serde", serde(rename = "long paths"))]
+    LongPaths,
+    /// Closed moments, or a truncation that holds all the mass. No path enters the number.
+    #[cfg_attr(feature = "serde", serde(rename = "exact"))]
+    Exact,
+}
+
 /// A value and its confidence interval, `value ± half_width`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize))]
@@ -20,8 +36,10 @@ pub struct Interval {
     pub value: f64,
     /// The standard error.
     pub stderr: f64,
-    /// Half the width of the interval. It is infinite, as is `stderr`, if the run has not settled.
+    /// Half the width of the interval. It is infinite, as is `stderr`, if there is no evidence.
     pub half_width: f64,
+    /// What the interval rests on.
+    pub evidence: Option<Evidence>,
 }
 
 #[derive(Clone, Debug)]
@@ -36,15 +54,15 @@ pub struct Statistic {
     pub ties: Ties,
 }
 
-/// How batches fall short of being independent and stationary.
+/// How far batches can be trusted. By default they have no evidence, and so give no interval.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Ties {
     /// If above 0, each two batches share a start, which they may remember. The spread of the
     /// starts' own means then counts this many times in an interval, and not over the root of their
     /// number. This is the variance between superchains of Margossian and others' nested R-hat.
     pub twins: f64,
-    /// The run has not settled, so nothing bounds the error.
-    pub unsettled: bool,
+    /// A number that is made of several has the weakest of their evidence.
+    pub evidence: Option<Evidence>,
 }
 
 impl Statistic {
@@ -53,7 +71,18 @@ impl Statistic {
     }
 
     pub fn exact(value: f64) -> Self {
-        Self::new(value, vec![0.0; 2])
+        let ties = Ties { twins: 0.0, evidence: Some(Evidence::Exact) };
+        Self { ties, ..Self::new(value, vec![0.0; 2]) }
+    }
+
+    /// The mean of independent draws.
+    #[cfg(test)]
+    pub fn of_draws(values: &[f64]) -> Self {
+        let count = values.len() as f64;
+        let mean = values.iter().sum::<f64>() / count;
+        let pulls = values.iter().map(|value| (value - mean) / count).collect();
+        let ties = Ties { twins: 0.0, evidence: Some(Evidence::LongPaths) };
+        Self { ties, ..Self::new(mean, pulls) }
     }
 
     pub fn with_floor(mut self, floor: f64) -> Self {
@@ -92,7 +121,7 @@ impl Statistic {
             shrinking: a.abs() * self.shrinking + b.abs() * other.shrinking,
             ties: Ties {
                 twins: self.ties.twins.max(other.ties.twins),
-                unsettled: self.ties.unsettled || other.ties.unsettled,
+                evidence: self.ties.evidence.min(other.ties.evidence),
             },
         }
     }
@@ -155,18 +184,13 @@ impl Statistic {
     }
 
     pub fn interval(&self, confidence: f64) -> Interval {
-        if self.ties.unsettled {
-            return Interval {
-                value: self.value,
-                stderr: f64::INFINITY,
-                half_width: f64::INFINITY,
-            };
+        let (value, evidence) = (self.value, self.ties.evidence);
+        if evidence.is_none() {
+            return Interval { value, stderr: f64::INFINITY, half_width: f64::INFINITY, evidence };
         }
-        Interval {
-            value: self.value,
-            stderr: self.variance().sqrt() + (self.floor + self.memory()) / 2.0,
-            half_width: self.spread(confidence) + self.floor,
-        }
+        let stderr = self.variance().sqrt() + (self.floor + self.memory()) / 2.0;
+        let evidence = evidence.filter(|_| !value.is_nan());
+        Interval { value, stderr, half_width: self.spread(confidence) + self.floor, evidence }
     }
 
     /// A test that is wrong about a true zero with probability `risk`.
@@ -180,15 +204,17 @@ impl Statistic {
 mod tests {
     use super::*;
 
-    fn mean_of(values: &[f64]) -> Statistic {
-        let count = values.len() as f64;
-        let mean = values.iter().sum::<f64>() / count;
-        Statistic::new(mean, values.iter().map(|value| (value - mean) / count).collect())
+    #[test]
+    fn an_interval_needs_the_evidence_of_all_its_parts() {
+        let (solved, long) = (Statistic::exact(2.0), Statistic::of_draws(&[1.0, 2.0, 3.0]));
+        let unjudged = Statistic::new(long.value, long.pulls.clone());
+        assert_eq!(solved.times(&long).interval(0.95).evidence, Some(Evidence::LongPaths));
+        assert_eq!(solved.plus(1.0, &unjudged).interval(0.95).half_width, f64::INFINITY);
     }
 
     #[test]
     fn even_batches_give_the_textbook_interval() {
-        let interval = mean_of(&[1.0, 2.0, 3.0, 4.0, 5.0]).interval(0.95);
+        let interval = Statistic::of_draws(&[1.0, 2.0, 3.0, 4.0, 5.0]).interval(0.95);
         assert!((interval.half_width - 2.776_445 * 0.5f64.sqrt()).abs() < 1e-5);
     }
 
@@ -196,14 +222,14 @@ mod tests {
     fn one_odd_batch_costs_degrees_of_freedom() {
         let mut values = [0.0; 64];
         values[3] = 1.0;
-        assert!(mean_of(&values).degrees_of_freedom() < 2.2);
+        assert!(Statistic::of_draws(&values).degrees_of_freedom() < 2.2);
     }
 
     #[test]
     fn what_twins_share_counts_in_full() {
         let twinned = |values: &[f64]| Statistic {
-            ties: Ties { twins: 1.0, unsettled: false },
-            ..mean_of(&values.repeat(50))
+            ties: Ties { twins: 1.0, evidence: None },
+            ..Statistic::of_draws(&values.repeat(50))
         };
         assert!((twinned(&[3.0, 3.0, -3.0, -3.0]).memory() - 3.0).abs() < 1e-12);
         assert_eq!(twinned(&[3.0, -3.0, -3.0, 3.0]).memory(), 0.0);
@@ -211,7 +237,8 @@ mod tests {
 
     #[test]
     fn shared_noise_cancels_in_a_ratio() {
-        let ratio = mean_of(&[2.0, 4.0, 12.0]).over(&mean_of(&[1.0, 2.0, 6.0]));
+        let ratio =
+            Statistic::of_draws(&[2.0, 4.0, 12.0]).over(&Statistic::of_draws(&[1.0, 2.0, 6.0]));
         assert_eq!(ratio.value, 2.0);
         assert!(!ratio.is_noisy() && ratio.interval(0.95).half_width > 0.0);
     }

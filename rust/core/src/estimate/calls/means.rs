@@ -92,7 +92,7 @@ fn stages(problem: &mut Problem, graph: &mut Graph, budget: &mut Budget) -> Try<
     }
 
     let doubts = diagnose::of_means(problem, &selection, graph, &run, &averages)?;
-    let verdict = Verdict::new(problem, &selection, graph, &run, doubts);
+    let verdict = Verdict::new(problem, graph, &mut run, doubts);
     let answers =
         |table: &Table| sample::outputs(problem, &averages.answers(table, run.effective_samples()));
     let table = run.batches().remove(0);
@@ -105,7 +105,7 @@ fn stages(problem: &mut Problem, graph: &mut Graph, budget: &mut Budget) -> Try<
     });
     let checkpoint = |part: Table| {
         let estimates = answers(&part).into_iter().zip(&findings).map(|(answer, whole)| {
-            let reliable = verdict.shared.is_empty() && whole.doubts.is_empty();
+            let reliable = verdict.shared_doubts(whole).is_empty() && whole.doubts.is_empty();
             answer.estimate(problem.options.confidence, reliable)
         });
         Checkpoint { time: part.total(TIME), estimates: estimates.collect() }

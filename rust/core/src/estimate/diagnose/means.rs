@@ -1,4 +1,4 @@
-//! Means that contradict their plain averages, or remember the initial state.
+//! Means that contradict their plain averages or their ranges, or that remember the initial state.
 
 use crate::error::{Error, Result};
 use crate::estimate::doubt::Doubt;
@@ -6,12 +6,11 @@ use crate::estimate::problem::Problem;
 use crate::estimate::sample::{Averages, Run};
 use crate::estimate::select::Selection;
 use crate::expr::Graph;
+use crate::network::LARGEST_COUNT;
+use crate::stats::diagnostics::{disagree, leaves_range};
 
 /// A run shorter than this may have had no sample, which is no fault of the output.
 const FEWEST_STEPS: f64 = 1e4;
-/// The two means are compared far out in the tail, which needs a well-known variance.
-const FALSE_ALARM: f64 = 1e-7;
-const FEWEST_DEGREES: f64 = 20.0;
 
 /// What the means of the problem's functions show about the whole run.
 pub fn of_means(
@@ -24,21 +23,18 @@ pub fn of_means(
     let mut doubts = Vec::new();
     let starts = graph.evaluate(&problem.outputs, &problem.initial_state, &[]);
     let relaxation_time = run.relaxation * selection.survey.step_time;
-    for ((answer, name), start) in averages.of(run).into_iter().zip(&problem.names).zip(starts) {
+    let each = averages.of(run).into_iter().zip(&problem.names).zip(starts);
+    for (((answer, name), start), range) in each.zip(ranges(problem, graph)) {
         if !answer.plain.value.is_finite() && run.steps() > FEWEST_STEPS {
             return Err(Error::Simulation(format!(
                 "output {name} is not finite in a state that the run reached"
             )));
         }
-        if selection.hopeless {
+        if answer.unseen {
             continue;
         }
-        if averages.pace.complete || run.is_twinned() || answer.unseen {
-            continue;
-        }
-        let gap = answer.best.plus(-1.0, &answer.plain);
-        if answer.plain.degrees_of_freedom() > FEWEST_DEGREES
-            && gap.differs_from_zero(FALSE_ALARM / averages.each.len() as f64)
+        if disagree(&answer.best, &answer.plain, averages.each.len())
+            || leaves_range(&answer.best, range)
         {
             doubts.push(Doubt::ShadowDisagrees { name: name.clone() });
         }
@@ -53,4 +49,13 @@ pub fn of_means(
         }
     }
     Ok(doubts)
+}
+
+/// The values that each function can take, as far as its form shows.
+fn ranges(problem: &Problem, graph: &Graph) -> Vec<[f64; 2]> {
+    let tape = problem.network.tape(graph, &problem.outputs);
+    let mut registers = vec![[0.0, LARGEST_COUNT]; tape.registers::<f64>().len()];
+    problem.network.reals.iter().for_each(|&real| registers[real] = [f64::NAN; 2]);
+    tape.run_ranges(&mut registers);
+    tape.outputs.iter().map(|&output| registers[output]).collect()
 }

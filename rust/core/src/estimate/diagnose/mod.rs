@@ -9,13 +9,12 @@ mod tests;
 
 pub use means::of_means;
 pub use number::{Finding, of_output};
-pub use run::of_run;
+pub use run::{of_halt, of_paths};
 
 use super::doubt::{Doubt, warnings};
 use super::problem::Problem;
 use super::results::{Estimate, Report};
 use super::sample::Run;
-use super::select::Selection;
 use super::survey::absorption;
 use crate::expr::Graph;
 
@@ -26,29 +25,27 @@ const SHORT_REPLICAS: &str = "The replicas started near the steady state, and ma
 
 /// The doubts about one call, gathered as its numbers are handed out.
 pub struct Verdict {
-    /// Those that touch every number.
-    pub shared: Vec<Doubt>,
-    particular: Vec<Doubt>,
+    /// Those that touch every number, and those that touch the numbers which come from the paths.
+    shared: Vec<Doubt>,
+    of_paths: Vec<Doubt>,
+    /// The answers do not come from the paths, unless one has to fall back on them.
+    is_exact: bool,
+    /// Those that touch some number that was handed out.
+    raised: Vec<Doubt>,
     confidence: f64,
     pub report: Report,
 }
 
 impl Verdict {
-    /// Sums up a finished run, with the doubts that the estimator has about all of it.
-    pub fn new(
-        problem: &Problem,
-        selection: &Selection,
-        graph: &mut Graph,
-        run: &Run,
-        doubts: Vec<Doubt>,
-    ) -> Self {
+    /// Judges a finished run, with the doubts that the estimator has `found` about its paths. The
+    /// run's answers have intervals only after this.
+    pub fn new(problem: &Problem, graph: &mut Graph, run: &mut Run, found: Vec<Doubt>) -> Self {
+        let (selection, of_paths) = (run.selection, of_paths(problem, run, found));
         let mut notes = problem.notes();
-        if selection.outruns_paths {
-            notes.push(UNMIXED_PATHS.into());
-        }
+        notes.extend((run.pace.complete && run.evidence.is_none()).then(|| UNMIXED_PATHS.into()));
         notes.extend(run.is_twinned().then(|| SHORT_REPLICAS.into()));
         let absorbed = absorption::seen(problem, graph, &run.states());
-        let shared = absorbed.into_iter().chain(selection.doubts.iter().cloned()).chain(doubts);
+        let shared = absorbed.into_iter().chain(selection.absorption.clone());
         let report = Report {
             warnings: Vec::new(),
             notes,
@@ -62,21 +59,31 @@ impl Verdict {
             shadow: selection.solver.as_ref().map_or("none".into(), |solver| solver.describe()),
         };
         Self {
-            shared: shared.chain(of_run(problem, selection, run)).collect(),
-            particular: Vec::new(),
+            shared: shared.chain(of_halt(problem, run)).collect(),
+            of_paths,
+            is_exact: run.pace.complete,
+            raised: Vec::new(),
             confidence: problem.options.confidence,
             report,
         }
     }
 
+    /// The doubts about the run that touch a number.
+    pub fn shared_doubts(&self, finding: &Finding) -> Vec<Doubt> {
+        let fell_back = finding.answer.best.ties.evidence.is_none() && finding.doubts.is_empty();
+        let of_paths = self.of_paths.iter().filter(|_| !self.is_exact || fell_back);
+        self.shared.iter().chain(of_paths).cloned().collect()
+    }
+
     pub fn estimate(&mut self, finding: &Finding) -> Estimate {
-        self.particular.extend(finding.doubts.iter().cloned());
-        let reliable = self.shared.is_empty() && finding.doubts.is_empty();
+        let doubts = [self.shared_doubts(finding), finding.doubts.clone()].concat();
+        let reliable = doubts.is_empty() && finding.answer.best.ties.evidence.is_some();
+        self.raised.extend(doubts);
         finding.answer.estimate(self.confidence, reliable)
     }
 
     pub fn into_report(mut self) -> Report {
         self.report.notes.extend(crate::tasks::projection());
-        Report { warnings: warnings(&[self.shared, self.particular].concat()), ..self.report }
+        Report { warnings: warnings(&self.raised), ..self.report }
     }
 }

@@ -33,8 +33,9 @@ impl Finding {
         shortfall: f64,
         name: impl Fn() -> String,
     ) -> Self {
-        let pursued =
-            problem.options.time.is_none() && !selection.hopeless && !problem.watch.interrupted();
+        let pursued = problem.options.time.is_none()
+            && !selection.is_hopeless()
+            && !problem.watch.interrupted();
         let unmet =
             (pursued && shortfall > 1.0).then(|| Doubt::Imprecise { name: name(), shortfall });
         Self { answer, doubts: unmet.into_iter().collect() }
@@ -48,7 +49,7 @@ impl Finding {
         shortfall: f64,
         name: impl Fn() -> String,
     ) -> Self {
-        let rare = answer.doubt(&name).filter(|_| !selection.hopeless);
+        let rare = answer.doubt(&name).filter(|_| !selection.is_hopeless());
         let mut finding = Self::of_precision(problem, selection, answer, shortfall, name);
         finding.doubts.splice(0..0, rare);
         finding

@@ -1,4 +1,4 @@
-use super::{of_means, of_run};
+use super::{of_means, of_paths};
 use crate::estimate::doubt::Doubt;
 use crate::estimate::fixtures::{birth_death, finished, problem, selection};
 use crate::estimate::problem::{Options, Shadow};
@@ -8,9 +8,9 @@ fn doubts(time: f64, burn_in: Option<f64>) -> Vec<Doubt> {
     let model = birth_death();
     let (problem, mut graph) = problem(&model, "X", &options);
     let selection = selection(&problem, &mut graph);
-    let (averages, run) = finished(&problem, &selection, &mut graph);
+    let (averages, mut run) = finished(&problem, &selection, &mut graph);
     let of_means = of_means(&problem, &selection, &mut graph, &run, &averages).unwrap();
-    [of_means, of_run(&problem, &selection, &run)].concat()
+    of_paths(&problem, &mut run, of_means)
 }
 
 #[test]

@@ -2,10 +2,9 @@
 
 use crate::estimate::doubt::Doubt;
 use crate::estimate::results::Estimate;
-use crate::stats::Statistic;
+use crate::stats::diagnostics::rests_on_few_batches;
+use crate::stats::{Evidence, Statistic};
 
-/// With fewer degrees of freedom, the variance rests on a handful of excursions.
-const FEWEST_DEGREES: f64 = 6.0;
 /// A spread under this share of the allowances beside it may be far off, and still not matter.
 const MINOR_SPREAD: f64 = 0.25;
 
@@ -18,16 +17,13 @@ pub struct Answer {
 }
 
 impl Answer {
-    /// Keeps the plain estimate unless the shadow function helped, or is known to be `complete`.
-    pub fn verified(plain: Statistic, shadowed: Option<Statistic>, complete: bool) -> Self {
+    /// Keeps the plain estimate unless the shadow function helped, is exact or is `preferred`.
+    pub fn verified(plain: Statistic, shadowed: Option<Statistic>, preferred: bool) -> Self {
         let error = |statistic: &Statistic| statistic.variance().sqrt() + statistic.floor;
         let helps = |shadowed: &Statistic| {
-            shadowed.value.is_finite() && (complete || error(shadowed) < error(&plain))
+            let is_exact = shadowed.ties.evidence == Some(Evidence::Exact);
+            shadowed.value.is_finite() && (preferred || is_exact || error(shadowed) < error(&plain))
         };
-        let shadowed = shadowed.map(|mut shadowed| {
-            shadowed.ties.unsettled &= !complete;
-            shadowed
-        });
         Self { best: shadowed.filter(helps).unwrap_or_else(|| plain.clone()), plain, unseen: false }
     }
 
@@ -43,7 +39,7 @@ impl Answer {
 
     /// Whether a longer run might change more than the width of the interval.
     pub fn is_shaky(&self) -> bool {
-        self.unseen || is_heavy_tailed(&self.best)
+        self.unseen || rests_on_few_batches(&self.best)
     }
 
     /// How many times longer the run must be for a half-width of `tolerance`, or as near to that
@@ -66,15 +62,10 @@ impl Answer {
         } else {
             // A good shadow function leaves only its errors in the tails, however well the run
             // has mixed. The fewer degrees of freedom already widen the interval for those.
-            let rare = is_heavy_tailed(&self.best)
-                && is_heavy_tailed(&self.plain)
+            let rare = rests_on_few_batches(&self.best)
+                && rests_on_few_batches(&self.plain)
                 && self.best.spread(0.95) > MINOR_SPREAD * self.best.floor;
             rare.then(|| Doubt::HeavyTail { name: name() })
         }
     }
-}
-
-fn is_heavy_tailed(statistic: &Statistic) -> bool {
-    let most = statistic.pulls.len() as f64 - 1.0;
-    statistic.is_noisy() && statistic.degrees_of_freedom() < FEWEST_DEGREES.min(most / 3.0)
 }

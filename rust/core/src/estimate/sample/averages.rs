@@ -28,6 +28,8 @@ const ROUNDING: f64 = 1e-12;
 pub struct Average {
     pub plain: Column,
     pub shadowed: Option<(Column, Solution)>,
+    /// The mean, if the solver gives it with no help from the paths.
+    solved: Option<f64>,
     /// It could vary, so it is suspect if it does not.
     pub varies: bool,
     /// For a bin of a distribution, the most that an excursion which the run missed adds to it.
@@ -39,7 +41,8 @@ pub struct Average {
 impl Average {
     pub fn shadowed_mean(&self, table: &Table, samples: f64) -> Option<Statistic> {
         let (column, solution) = self.shadowed.as_ref()?;
-        Some(table.mean(*column).with_floor(solution.floor).with_unseen(solution.fringe, samples))
+        let mean = self.solved.map_or_else(|| table.mean(*column), Statistic::exact);
+        Some(mean.with_floor(solution.floor).with_unseen(solution.fringe, samples))
     }
 }
 
@@ -117,6 +120,8 @@ impl Averages {
                     survey.persistence(&profile).min(pace.persistence.unwrap_or(f64::INFINITY)),
                 );
             }
+            let solved =
+                solution.as_ref().filter(|_| complete).and_then(|s| graph.value(s.shadowed));
             let shadowed = solution.map(|solution| {
                 let node = place(graph, solution.shadowed);
                 let column = experiment.sample(graph, node, centre);
@@ -134,7 +139,7 @@ impl Averages {
             let plain =
                 experiment.plain(graph, copy * targets.len() + index, node, plains[index].mean);
             let tail = tails.as_ref().filter(|_| !is_flat).map_or(0.0, |tails| tails[index]);
-            each.push(Average { plain, shadowed, varies, excursion: None, tail });
+            each.push(Average { plain, shadowed, solved, varies, excursion: None, tail });
         }
         if pace.exact {
             pace.persistence = None;
@@ -187,10 +192,7 @@ impl Averages {
             let shadowed = shadowed
                 .filter(|_| known || !still)
                 .map(|shadowed| shadowed.with_unseen(if known { 0.0 } else { missed }, samples));
-            Answer {
-                unseen: still && !known,
-                ..Answer::verified(plain, shadowed, self.pace.complete)
-            }
+            Answer { unseen: still && !known, ..Answer::verified(plain, shadowed, false) }
         });
         answers.collect()
     }

@@ -1,7 +1,6 @@
 //! The sums of a run, as tables whose rows are batches.
 
 use super::run::{CELLS_PER_PART, Recording, Run, SHORTEST_BATCH};
-use crate::estimate::select::Selection;
 use crate::stats::{Table, Ties};
 
 impl Run<'_> {
@@ -38,7 +37,7 @@ impl Run<'_> {
             .flat_map(|recorder| recorder.rows(parts, experiment.width()))
             .collect();
         let table = Table { parts, width: experiment.width(), sums, ties: Ties::default() };
-        let Some(starts) = &self.selection.starts else { return table };
+        let Some(starts) = self.selection.starts() else { return table };
         // Replicas take the starts in turn, and each start's go to its two batches in turn.
         let count = starts.states.len();
         let batches = (2 * count).min(table.rows().len() / parts);
@@ -48,13 +47,8 @@ impl Run<'_> {
     /// For each experiment, a table whose rows are the batches.
     pub fn batches(&self) -> Vec<Table> {
         let count = self.problem.options.batches.unwrap_or(usize::MAX);
-        let Selection { survey, starts, outruns_paths, .. } = self.selection;
-        let ties = Ties {
-            twins: starts.as_ref().map_or(0.0, |starts| starts.weight),
-            unsettled: self.drifts
-                || *outruns_paths
-                || starts.is_none() && survey.unsettled.is_some(),
-        };
+        let twins = self.selection.starts().map_or(0.0, |starts| starts.weight);
+        let ties = Ties { twins, evidence: self.evidence };
         let tables = (0..self.recordings.len()).map(|index| {
             let table = self.table(index, self.parts());
             match self.founders().filter(|&founders| founders < table.rows().len()) {

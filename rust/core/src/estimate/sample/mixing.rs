@@ -2,14 +2,9 @@
 
 use super::run::{Recording, Run};
 use crate::estimate::doubt::Doubt;
+use crate::stats::diagnostics::{self, FALSE_ALARM};
 use crate::stats::{Column, Table};
 
-/// The chance that a stationary run is said to drift.
-const FALSE_ALARM: f64 = 1e-4;
-/// Shares of a variance between parts: past the first they are too short, and past the second
-/// replicas sit apart.
-const MIXED: f64 = 0.4;
-const STUCK: f64 = 0.7;
 /// Parts that the pilot knew to be short are news only if they relax this many times more slowly.
 const SLOWER: f64 = 2.2;
 
@@ -22,9 +17,7 @@ impl Run<'_> {
         }
         let parts = self.parts().next_multiple_of(2);
         let part_steps = self.length as f64 / parts as f64;
-        for (index, Recording { experiment, .. }) in
-            self.recordings.iter().enumerate().filter(|_| !self.pace.complete)
-        {
+        for (index, Recording { experiment, .. }) in self.recordings.iter().enumerate() {
             let lengths = (part_steps, self.selection.survey.relaxation);
             mixing.examine(&self.table(index, parts), &experiment.probes, lengths);
         }
@@ -80,17 +73,12 @@ impl Mixing {
         for (name, column) in probes {
             let (profile, name) = (table.profile(*column), name.clone());
             let relaxation = part_steps / profile.relaxations();
-            if profile.variance > 0.0
-                && table.drift(*column).differs_from_zero(FALSE_ALARM / probes.len() as f64)
-            {
+            if diagnostics::drifts(table, *column, FALSE_ALARM / probes.len() as f64) {
                 (self.drifts, self.doubt) = (true, Some(Doubt::Drifting { name }));
-            } else if profile.unmixed > MIXED && relaxation > SLOWER * known {
+            } else if relaxation > SLOWER * known
+                && let Some(doubt) = Doubt::of_mixing(diagnostics::mixing(&profile), name)
+            {
                 self.relaxation = self.relaxation.max(relaxation);
-                let doubt = if profile.unmixed > STUCK {
-                    Doubt::ReplicasDisagree { name }
-                } else {
-                    Doubt::Unmixed { name }
-                };
                 self.doubt.get_or_insert(doubt);
             }
         }

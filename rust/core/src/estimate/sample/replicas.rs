@@ -48,7 +48,9 @@ impl Run<'_> {
         match self.problem.options.burn_in {
             Some(time) => time / survey.step_time,
             None if self.is_twinned() => self.discarded as f64,
-            None if self.pace.complete || fresh && (self.pace.exact || self.selection.hopeless) => {
+            None if self.pace.complete
+                || fresh && (self.pace.exact || self.selection.is_hopeless()) =>
+            {
                 0.0
             }
             // The pilot's own replicas need only forget the states that the fit saw.
@@ -77,7 +79,7 @@ impl Run<'_> {
         }
         let most = (MOST_GROUPS * experiment.engine.width())
             .min(MOST_SUMS / ROOM_PARTS / (2 * self.layout.cells * experiment.width()));
-        let may_add = self.problem.options.replicas.is_none() && !self.selection.hopeless;
+        let may_add = self.problem.options.replicas.is_none() && !self.selection.is_hopeless();
         let mut replicas = fewest;
         // A common start adds little variance if there is a relaxation time for each that shares it.
         // A run that has found the chain slower than the pilot did needs length, to see how slow.
@@ -106,23 +108,19 @@ impl Run<'_> {
         }
         let in_all = replicas * self.recordings.len();
         for Recording { experiment, recorders, .. } in &mut self.recordings {
-            let starts = match problem.options.burn_in {
-                Some(_) => vec![problem.initial_state.repeat(experiment.copies)],
-                None if self.selection.starts.is_some() => self
-                    .selection
-                    .starts
-                    .iter()
-                    .flat_map(|starts| &starts.states)
-                    .map(|state| state.repeat(experiment.copies))
-                    .collect(),
-                None if new.start == 0 || new.end <= self.selection.survey.replicas() => self
+            let starts = match (problem.options.burn_in, self.selection.starts()) {
+                (Some(_), _) => vec![problem.initial_state.repeat(experiment.copies)],
+                (_, Some(starts)) => {
+                    starts.states.iter().map(|state| state.repeat(experiment.copies)).collect()
+                }
+                _ if new.start == 0 || new.end <= self.selection.survey.replicas() => self
                     .selection
                     .survey
                     .states
                     .iter()
                     .map(|s| s.repeat(experiment.copies))
                     .collect(),
-                None => recorders
+                _ => recorders
                     .iter()
                     .flat_map(|recorder| recorder.group.states(experiment.species))
                     .collect(),

@@ -12,6 +12,7 @@ use crate::estimate::select::Selection;
 use crate::estimate::survey::PARTS;
 use crate::expr::{Graph, Tape};
 use crate::sim::Seed;
+use crate::stats::Evidence;
 use crate::tasks;
 
 /// The fewest batches, and the shortest, in relaxation times, that a replica is cut into.
@@ -52,7 +53,7 @@ pub(super) struct Recording {
 
 pub struct Run<'a> {
     pub(super) problem: &'a Problem<'a>,
-    pub(super) selection: &'a Selection,
+    pub selection: &'a Selection,
     pub(super) recordings: Vec<Recording>,
     pub pace: Pace,
     pub(super) seed: Seed,
@@ -65,8 +66,8 @@ pub struct Run<'a> {
     pub replicas: usize,
     pub length: u64,
     pub(super) discarded: u64,
-    /// The run ended with its paths still on their way.
-    pub(super) drifts: bool,
+    /// What its batches have earned. There is none until the finished run has been judged.
+    pub evidence: Option<Evidence>,
     /// The events that the monitor was told to expect, and those taken.
     promised: f64,
     taken: f64,
@@ -102,7 +103,7 @@ impl<'a> Run<'a> {
             sample_cost(tape, experiment.species + 2 * experiment.scores),
         );
         let gap = survey.best_gap(problem, pace.persistence, sample_cost / event_cost);
-        let twins = selection.starts.as_ref().map(|starts| 2 * starts.states.len());
+        let twins = selection.starts().map(|starts| 2 * starts.states.len());
         let fewest = options.replicas.or(twins).unwrap_or(2 * experiment.engine.width());
         let parts = options.batches.unwrap_or(FEWEST_BATCHES).div_ceil(fewest);
         // A window on short replicas need only outlast the fast motions of the shadow.
@@ -126,11 +127,8 @@ impl<'a> Run<'a> {
             layout,
             gap,
             cost: event_cost + sample_cost / gap,
-            relaxation: selection
-                .starts
-                .as_ref()
-                .map_or(survey.relaxation, |starts| starts.relaxation),
-            drifts: false,
+            relaxation: selection.starts().map_or(survey.relaxation, |starts| starts.relaxation),
+            evidence: None,
             replicas: 0,
             length: 0,
             discarded: 0,
@@ -144,7 +142,7 @@ impl<'a> Run<'a> {
             Some(time) => time / survey.step_time / fewest as f64 / 2.0,
             None if pace.exact => TOKEN_STEPS,
             None if twins.is_some() => survey.length as f64,
-            None if selection.hopeless => survey.length as f64 / 2.0,
+            None if selection.is_hopeless() => survey.length as f64 / 2.0,
             None => {
                 // A founder's batch is its whole path. Others are judged in two parts at least.
                 let parts = if run.founders().is_some() { 1 } else { parts.max(2) };
@@ -172,7 +170,7 @@ impl<'a> Run<'a> {
 
     /// Whether the replicas are short, and share their starts in pairs of batches.
     pub fn is_twinned(&self) -> bool {
-        self.selection.starts.is_some()
+        self.selection.starts().is_some()
     }
 
     /// The number of independent looks that the run has had at the state.

@@ -1,5 +1,6 @@
 //! How a run grows, until a tolerance is met, a time is reached or a budget ends.
 
+use super::mixing::Mixing;
 use super::recorder::Recorder;
 use super::run::Run;
 use crate::Result;
@@ -60,11 +61,11 @@ impl Run<'_> {
                 self.grow(steps + share * missing, self.replicas, budget)?;
                 continue;
             }
-            if self.selection.hopeless {
+            if self.selection.is_hopeless() {
                 break;
             }
-            let mixing = self.mixing();
-            self.drifts = mixing.drifts;
+            // Behind an exact answer the paths need not mix.
+            let mixing = if self.pace.complete { Mixing::default() } else { self.mixing() };
             self.relaxation = self.relaxation.max(mixing.relaxation);
             if mixing.drifts
                 && self.problem.options.burn_in.is_none()

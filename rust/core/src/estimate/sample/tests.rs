@@ -27,7 +27,7 @@ fn the_plain_interval_of_short_replicas_is_as_wide_as_their_starts() {
     let (averages, run, _) = started(&problem, &selection, &mut graph);
     let answer = averages.of(&run).remove(0);
     assert!((1000.0..2000.0).contains(&answer.plain.memory()));
-    assert!((answer.best.value - 1e6).abs() < 2.0 * answer.best.interval(0.95).half_width);
+    assert!((answer.best.value - 1e6).abs() < 2.0 * (answer.best.spread(0.95) + answer.best.floor));
     assert!(answer.best.memory() < 10.0);
 }
 

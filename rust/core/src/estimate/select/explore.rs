@@ -81,8 +81,7 @@ impl Selector {
                 next_truncation = TRUNCATION_SPACING * spent;
                 let absorbed = absorption::seen(problem, graph, &survey.states);
                 if absorbed.is_some() && (last || spent > BRIEF) {
-                    self.doubts.extend(absorbed);
-                    self.hopeless = true;
+                    self.absorbed = absorbed;
                     return Ok(());
                 }
                 let trapped = !survey.strays.is_empty()

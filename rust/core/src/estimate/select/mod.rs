@@ -35,26 +35,49 @@ const TRUNCATION_SHARE: f64 = 0.2;
 const BROKEN_PROMISE: f64 = 6.0;
 const SECOND_PILOT: f64 = 0.1;
 
+/// What the paths of a run can claim, before the run is judged itself.
+pub enum Route {
+    /// The pilot settled, and no mode is known that it missed.
+    Long,
+    /// Replicas that have not mixed cover the stationary law.
+    Short(Box<Starts>),
+    /// Nothing, for these reasons.
+    Unsettled(Vec<Doubt>),
+}
+
 /// The shadow function, and the survey that it rests on.
 pub struct Selection {
     pub survey: Survey,
     pub solver: Option<Arc<dyn Solver>>,
-    /// Where short replicas start, if the solver was fitted before the paths mixed.
-    pub starts: Option<Starts>,
-    /// The solver holds all the mass, and some of it lies where the paths do not go.
-    pub outruns_paths: bool,
+    pub route: Route,
     /// The states of a truncation that holds all the mass, weighted by their probabilities.
     pub distribution: Option<Sample>,
     /// The rough nanoseconds past which a run should give way to a second try with a longer pilot.
     pub limit: f64,
-    pub doubts: Vec<Doubt>,
-    /// There is no steady state in reach, so a tolerance is not worth pursuing.
-    pub hopeless: bool,
+    /// It touches every number, exact or not.
+    pub absorption: Option<Doubt>,
     /// The species that can never change again.
     pub frozen: Vec<usize>,
 }
 
 impl Selection {
+    /// Whether the solver gives the means by itself.
+    pub fn is_exact(&self) -> bool {
+        self.solver.as_ref().is_some_and(|solver| solver.is_complete())
+    }
+
+    /// Whether no run can earn an interval, so that a tolerance is not worth pursuing.
+    pub fn is_hopeless(&self) -> bool {
+        matches!(self.route, Route::Unsettled(_)) && !self.is_exact()
+    }
+
+    pub fn starts(&self) -> Option<&Starts> {
+        match &self.route {
+            Route::Short(starts) => Some(starts),
+            _ => None,
+        }
+    }
+
     /// Rough nanoseconds to fit the solver again and solve with it, or to solve twice.
     pub fn fit_cost(&self, problem: &Problem) -> f64 {
         let (states, functions) = self.solver.as_ref().map_or((0, 0), |solver| solver.fit_size());
@@ -73,8 +96,8 @@ pub struct Selector {
     distribution: Option<Sample>,
     /// The last truncation that was tried put much of its mass near this unvisited state.
     hidden_mode: Option<Vec<f64>>,
-    doubts: Vec<Doubt>,
-    hopeless: bool,
+    /// The pilot has died out.
+    absorbed: Option<Doubt>,
 }
 
 impl Selector {
@@ -98,8 +121,7 @@ impl Selector {
             starts: None,
             limit: f64::INFINITY,
             distribution: None,
-            doubts: Vec::new(),
-            hopeless: false,
+            absorbed: None,
             hidden_mode: None,
             given,
         };
@@ -123,7 +145,7 @@ impl Selector {
         problem.watch.enter("fit");
         let halt = || problem.watch.halted();
         match &problem.options.shadow {
-            _ if self.solver.is_some() || self.hopeless || halt() => {}
+            _ if self.solver.is_some() || self.absorbed.is_some() || halt() => {}
             Shadow::None => {}
             Shadow::Basis(basis) => {
                 let pilot = (&mut self.pilot, &mut *budget);
@@ -161,44 +183,40 @@ impl Selector {
             (self.solver, self.starts) = (None, None);
         }
         let frozen = problem.network.frozen(graph, self.survey().sample.state(0));
-        self.note_doubts(problem, graph);
+        let Survey { states, strays, .. } = self.pilot.survey();
+        let absorption = (self.absorbed.clone())
+            .or_else(|| absorption::possible(problem, graph, &states[0], strays));
+        let route = self.route(problem, absorption.is_some());
+        let name = self.solver.as_ref().map_or("none".into(), |solver| solver.describe());
+        problem.watch.log(format!("The shadow function is: {name}."));
         problem.watch.enter("run");
-        let unvisited = self.hidden_mode.is_some() || !self.survey().is_settled();
         Ok(Selection {
-            outruns_paths: self.is_complete() && unvisited,
             survey: self.pilot.into_survey(),
             solver: self.solver,
+            route,
             distribution: self.distribution,
-            starts: self.starts,
             limit: self.limit,
-            doubts: self.doubts,
-            hopeless: self.hopeless,
+            absorption,
             frozen,
         })
     }
 
-    fn note_doubts(&mut self, problem: &Problem, graph: &mut Graph) {
-        let survey = self.pilot.survey();
-        if self.hopeless {
-            return;
+    /// If the network `can_die`, the state in which it has is no unvisited mode. The paths then
+    /// describe it for as long as it lives.
+    fn route(&mut self, problem: &Problem, can_die: bool) -> Route {
+        let (survey, watch) = (self.pilot.survey(), &problem.watch);
+        if let Some(starts) = self.starts.take() {
+            return Route::Short(Box::new(starts));
         }
-        let extinction = absorption::possible(problem, graph, &survey.states[0], &survey.strays);
-        if !self.is_complete() && self.starts.is_none() {
-            if let Some(doubt) = &survey.unsettled {
-                self.doubts.extend((!problem.watch.halted()).then(|| doubt.clone()));
-                self.doubts.push(if problem.watch.halted() {
-                    problem.watch.why_halted()
-                } else {
-                    Doubt::PilotGaveUp
-                });
-                self.hopeless = true;
-            } else if let (None, Some(state)) =
-                (&extinction, self.hidden_mode.as_ref().or(survey.strays.first()))
-            {
-                self.doubts
-                    .push(Doubt::UnvisitedMode { state: problem.network.describe(state, &[]) });
+        let missed = self.hidden_mode.as_ref().or(survey.strays.first()).filter(|_| !can_die);
+        Route::Unsettled(match (&survey.unsettled, missed) {
+            _ if self.absorbed.is_some() => Vec::new(),
+            (Some(_), _) if watch.halted() => vec![watch.why_halted()],
+            (Some(doubt), _) => vec![doubt.clone(), Doubt::PilotGaveUp],
+            (None, Some(state)) => {
+                vec![Doubt::UnvisitedMode { state: problem.network.describe(state, &[]) }]
             }
-        }
-        self.doubts.extend(extinction);
+            (None, None) => return Route::Long,
+        })
     }
 }

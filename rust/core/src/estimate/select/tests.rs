@@ -11,7 +11,7 @@ fn each_kind_of_problem_gets_its_kind_of_solver() {
         let options = Options::default();
         let (problem, mut graph) = problem(model, output, &options);
         let selection = selection(&problem, &mut graph);
-        (selection.solver.unwrap().describe(), selection.starts.is_some())
+        (selection.solver.as_ref().unwrap().describe(), selection.starts().is_some())
     };
     assert_eq!(chosen(&birth_death(), "X^3"), ("closed moments".into(), false));
     assert!(chosen(&birth_death(), "X > 25").0.starts_with("truncation"));

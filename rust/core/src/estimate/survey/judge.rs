@@ -5,15 +5,12 @@ use crate::estimate::doubt::Doubt;
 use crate::estimate::problem::Problem;
 use crate::expr::{Graph, Node};
 use crate::shadow::{Linearisation, Sample};
+use crate::stats::diagnostics::{drifts, mixing};
 
-/// Parts count as mixed up to this share of variance between them: three relaxation times each.
-const MIXED: f64 = 0.45;
-/// Past this share, replicas sit apart.
-const STUCK: f64 = 0.7;
 /// A round must also span this many of the times that diffusion shows, which averages can hide.
 const FEWEST_RELAXATIONS: f64 = 5.0;
 /// The chance that a stationary round is said to drift, which costs only one more round.
-const FALSE_ALARM: f64 = 1e-3;
+const FALSE_DRIFT: f64 = 1e-3;
 
 impl Survey {
     pub(super) fn judge(&mut self, problem: &Problem, graph: &mut Graph, snapshots: &Sample) {
@@ -51,18 +48,11 @@ impl Survey {
                 let (profile, name) = (table.profile(column), || name.clone());
                 self.relaxation =
                     self.relaxation.max(self.length as f64 / PARTS as f64 / profile.relaxations());
-                if profile.variance > 0.0
-                    && table.drift(column).differs_from_zero(FALSE_ALARM / probes.len() as f64)
-                {
+                if drifts(&table, column, FALSE_DRIFT / probes.len() as f64) {
                     drifting = drifting.or(Some(Doubt::Drifting { name: name() }));
                 }
-                if profile.unmixed > self.unmixed.max(MIXED) {
-                    let stuck = profile.unmixed > STUCK;
-                    self.unsettled = Some(if stuck {
-                        Doubt::ReplicasDisagree { name: name() }
-                    } else {
-                        Doubt::Unmixed { name: name() }
-                    });
+                if profile.unmixed > self.unmixed {
+                    self.unsettled = Doubt::of_mixing(mixing(&profile), name());
                 }
                 self.unmixed = self.unmixed.max(profile.unmixed);
             }

@@ -35,18 +35,21 @@ pub fn histograms(
     }
     let (averages, mut run) = Averages::start(problem, selection, graph, &cumulative, budget)?;
     run.finish(budget, |_| 0.0)?;
+    let verdict = Verdict::new(problem, graph, &mut run, Vec::new());
+    let pilot = (&selection.survey, Ties { twins: 0.0, evidence: run.evidence });
     let mut histograms = Vec::new();
     for (output, checks) in averages.each.chunks(CHECKED.len()).enumerate() {
         let floors = checks.iter().filter_map(|check| Some(check.shadowed.as_ref()?.1.floor));
         // A probability is the difference of two cumulative ones.
         let error = 2.0 * floors.fold(f64::EPSILON, f64::max);
-        histograms.push(histogram((problem, &selection.survey), graph, states, output, error)?);
+        histograms.push(histogram(problem, pilot, graph, states, output, error)?);
     }
-    Ok((histograms, Verdict::new(problem, selection, graph, &run, Vec::new())))
+    Ok((histograms, verdict))
 }
 
 fn histogram(
-    (problem, survey): (&Problem, &Survey),
+    problem: &Problem,
+    (survey, ties): (&Survey, Ties),
     graph: &Graph,
     states: &Sample,
     output: usize,
@@ -80,13 +83,13 @@ fn histogram(
         row[place(value)] += sample.weights[state];
         row[width - 1] += sample.weights[state];
     }
-    let table = Table { parts: 1, width, sums, ties: Ties::default() };
+    let table = Table { parts: 1, width, sums, ties };
     let likeliest = masses.iter().copied().fold(0.0, f64::max);
     let looks = survey.independent_samples().min(sample.len() as f64);
     let answer = |index: usize| {
         let seen = table.mean(Column { index, weights: width - 1, centre: 0.0 });
         let plain = seen.with_unseen(if index < outside { likeliest } else { 1.0 }, looks);
-        Answer::verified(plain, Some(Statistic::exact(masses[index]).with_floor(error)), true)
+        Answer::verified(plain, Some(Statistic::exact(masses[index]).with_floor(error)), false)
     };
     let (probabilities, outside) = ((0..outside).map(answer).collect(), answer(outside));
     Ok(Histogram { values, width: 1.0, probabilities, outside })

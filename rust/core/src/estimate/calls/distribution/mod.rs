@@ -107,12 +107,13 @@ fn sampled(
         }
     }
     run.finish(budget, |run| worst_shortfall(problem, &averages.of(run)))?;
+    let verdict = Verdict::new(problem, graph, &mut run, Vec::new());
     let mut answers = averages.of(&run).into_iter();
     let histograms = bins.into_iter().filter_map(|Bins { values, width, .. }| {
         let probabilities = answers.by_ref().take(values.len()).collect();
         Some(Histogram { values, width, probabilities, outside: answers.next()? })
     });
-    Ok((histograms.collect(), Verdict::new(problem, selection, graph, &run, Vec::new())))
+    Ok((histograms.collect(), verdict))
 }
 
 /// The output in each state of the sample.

@@ -221,8 +221,7 @@ impl Differences {
             let informed = shadowed
                 .as_ref()
                 .is_some_and(|shadowed| self.complete || shadowed.differs_from_zero(FALSE_EFFECT));
-            let answer =
-                Answer::verified(plain, shadowed, self.complete || never_parted && informed);
+            let answer = Answer::verified(plain, shadowed, never_parted && informed);
             let bias = self.step_bias(output, &answer.best) * answer.best.value.abs();
             Answer {
                 best: answer.best.with_floor(bias),

@@ -52,7 +52,7 @@ impl Schedule<'_> {
             Route::Coupled(method) => self
                 .coupled(graph, (index, method), centre, (&mut budget, reserve))
                 .map(|all| (all, None)),
-            _ if self.selection.hopeless => {
+            _ if self.selection.is_hopeless() => {
                 return missing(parameter.failure("the model itself has not settled"));
             }
             _ => Separate {
@@ -91,7 +91,7 @@ impl Schedule<'_> {
             .map_err(place)?;
             let large_steps =
                 |derivatives: &[Answer]| self.large_steps(index, &differences, derivatives, centre);
-            let may_shrink = given.is_none() && step > LEAST_STEP && !self.selection.hopeless;
+            let may_shrink = given.is_none() && step > LEAST_STEP && !self.selection.is_hopeless();
             let wanted = |run: &Run| {
                 let derivatives = differences.derivatives(self.problem, run, &centre.functions);
                 let will_shrink = may_shrink && !large_steps(&derivatives).is_empty();
@@ -100,6 +100,7 @@ impl Schedule<'_> {
                 self.problem.watch.in_time(wanted, reserve)
             };
             run.finish(budget, wanted).map_err(place)?;
+            let of_paths = diagnose::of_paths(problem, &mut run, Vec::new());
             let derivatives = differences.derivatives(self.problem, &run, &centre.functions);
             let too_large = large_steps(&derivatives);
             let may_go_on = !run.out_of_budget && !self.problem.watch.halted();
@@ -108,8 +109,10 @@ impl Schedule<'_> {
                 continue;
             }
             let mut column = self.findings(index, &derivatives, centre);
-            let of_run = diagnose::of_run(self.problem, self.selection, &run);
-            column.iter_mut().for_each(|finding| finding.doubts.extend(of_run.iter().cloned()));
+            for finding in &mut column {
+                finding.doubts.extend(diagnose::of_halt(problem, &run));
+                finding.doubts.extend(of_paths.iter().filter(|_| !run.pace.complete).cloned());
+            }
             for function in too_large {
                 self.mark((index, function), &mut column, |name| Doubt::LargeStep { name });
             }

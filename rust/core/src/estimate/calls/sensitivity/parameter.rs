@@ -170,7 +170,7 @@ impl Parameter {
     /// What short replicas' memory of their starts is multiplied by in a derivative: the move of
     /// the stationary law, and as much again as a change of its shape. Otherwise 0.
     pub fn leverage(&self, graph: &mut Graph, problem: &Problem, selection: &Selection) -> f64 {
-        selection.starts.as_ref().map_or(0.0, |starts| {
+        selection.starts().map_or(0.0, |starts| {
             starts.leverage(graph, problem, &selection.survey, &self.slopes.laws) + 1.0 / self.scale
         })
     }

@@ -29,6 +29,8 @@ struct Pair {
     plain: Column,
     /// The same with shadow functions, its floor and its fringe.
     shadowed: Option<(Column, f64, f64)>,
+    /// The first term, if the solver gives it with no help from the paths. There is then no second.
+    solved: Option<f64>,
     /// What the older half of the window adds.
     tail: Column,
 }
@@ -135,6 +137,10 @@ impl Poisson {
                 score,
                 plain,
                 shadowed,
+                solved: firsts
+                    .as_ref()
+                    .filter(|_| pace.complete)
+                    .and_then(|firsts| graph.value(firsts[index].shadowed)),
                 tail: experiment.sample(graph, tail, 0.0),
             });
         }
@@ -185,7 +191,9 @@ impl Poisson {
             let plain = Self::centred(table, pair.plain, score, self.outputs[pair.output]);
             let shadowed = pair.shadowed.zip(average.shadowed.as_ref()).map(
                 |((column, floor, fringe), of)| {
-                    Self::centred(table, column, score, of.0)
+                    let sampled = || Self::centred(table, column, score, of.0);
+                    pair.solved
+                        .map_or_else(sampled, Statistic::exact)
                         .with_floor(floor)
                         .with_unseen(fringe, run.effective_samples())
                 },
@@ -195,7 +203,7 @@ impl Poisson {
             let shadowed = shadowed.map(|shadowed| shadowed.magnifying(&mean.best, leverage));
             let answer = Answer {
                 unseen: means[pair.output].unseen,
-                ..Answer::verified(plain, shadowed, self.averages.pace.complete)
+                ..Answer::verified(plain, shadowed, false)
             };
             derivatives[pair.score][pair.output] = answer;
         }

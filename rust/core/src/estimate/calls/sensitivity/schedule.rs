@@ -159,7 +159,7 @@ impl Schedule<'_> {
         problem.watch.forgive_errors();
         if problem.options.method == Method::Auto
             && problem.options.time.is_none()
-            && !self.selection.hopeless
+            && !self.selection.is_hopeless()
             && !run.is_twinned()
         {
             let before = self.differenced().len();
@@ -173,7 +173,7 @@ impl Schedule<'_> {
             return Ok(Err(cost));
         }
         let doubts = diagnose::of_means(problem, self.selection, graph, &run, &poisson.averages)?;
-        let mut verdict = Verdict::new(problem, self.selection, graph, &run, doubts);
+        let mut verdict = Verdict::new(problem, graph, &mut run, doubts);
 
         let centre = self.centre(&poisson, &run);
         let unserved = self.parameters.iter().enumerate().map(|(index, parameter)| {
@@ -243,7 +243,7 @@ impl Schedule<'_> {
     ) -> Vec<(usize, usize, f64)> {
         let pairs = poisson.short_windows(run).into_iter();
         (pairs.map(|(function, score, tail)| (scored[score], function, tail)))
-            .filter(|pair| self.routes[pair.0] == Route::Poisson && !self.selection.hopeless)
+            .filter(|pair| self.routes[pair.0] == Route::Poisson && !self.selection.is_hopeless())
             .collect()
     }
 

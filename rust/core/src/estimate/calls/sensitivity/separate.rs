@@ -248,7 +248,8 @@ impl Separate<'_> {
         parent.watch.include(&problem.watch);
         let Measured { mut findings, verdict, .. } = measured.map_err(place)?;
         for finding in &mut findings {
-            finding.doubts.splice(0..0, verdict.shared.iter().cloned());
+            let shared = verdict.shared_doubts(finding);
+            finding.doubts.splice(0..0, shared);
         }
         Ok(findings)
     }
