@@ -8,7 +8,7 @@ use crate::error::{Result, require};
 use crate::estimate::cost::SECOND;
 use crate::estimate::problem::{Budget, Problem, Shadow};
 use crate::expr::Graph;
-use crate::shadow::{Bounds, Truncated};
+use crate::shadow::{Bounds, Solver, Truncated};
 
 /// States are far if they are outside the ranges that were seen by this share of those.
 const NEAR: f64 = 0.5;
