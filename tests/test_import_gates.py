@@ -135,3 +135,16 @@ def test_a_dose_past_the_free_places_makes_a_net_law():
     with pytest.warns(ModelWarning, match="values that change during a run"):
         model = ssa.loads("-> X; 2*(6 - X); at time > 1: X = 50")
     assert_holds(steady(model, "var(X)"), 6, slack=1e-9)
+
+
+@pytest.mark.parametrize("event", ["at X > 3: V = 10*X", "at rem(time, 1) == 0: V = V + 1"])
+def test_a_value_that_cannot_be_foreseen_warns_only_if_it_could_decide(event):
+    with pytest.warns(ModelWarning, match="the values that events compute"):
+        ssa.loads(f"-> X; 10 - V*X/(4 + X); X => ; X; V = 1; {event}")
+    ssa.loads(f"-> X; V*(1 - X/(4 + X)); X => ; X; V = 1; {event}")
+
+
+def test_the_sign_that_an_event_will_assign_can_be_set():
+    model = ssa.loads("-> X; 10 + m*X; X => ; X; m = 0; late = 0; at time > 1: m = late")
+    with pytest.warns(ModelWarning, match="split"):
+        assert_holds(steady(model.with_values({"late": -1}), "var(X)"), 5, slack=1e-9)

@@ -20,9 +20,6 @@ from .bng import read_net
 from .bng_blocks import is_bionetgen
 from .decoding import clean_text
 from .foreign import export_advice
-from .laws import Findings
-from .revision import Origin, read_source
-from .translation import Translator
 from .units import Scale, scale_of_units
 
 __all__ = ["load", "loads"]
@@ -104,6 +101,11 @@ def _translated(
     text: str, name: str | None, scale: Scale, literal: bool
 ) -> tuple[Content, list[str]]:
     """The model in SBML or Antimony text, and the changes of meaning to warn of."""
+    # These are slow to import.
+    from .laws import Findings
+    from .revision import Origin, read_source
+    from .translation import Translator
+
     source = read_source(text)
     source.name = source.name or name
     if isinstance(scale, str):

@@ -4,14 +4,14 @@
 `k*(N - X)`, the law is cut again for each later moment at which that value is another.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 from ..content import Content
 from .formula import Formula
 from .laws import Findings, Laws, Step
-from .moments import Moment
+from .moments import Moment, far_moments
 from .net_laws import NetLaw, Split
 
 
@@ -25,8 +25,14 @@ class Cut(NamedTuple):
 
 
 class Cutter:
-    def __init__(self, laws: Laws, still: Content, moments: Sequence[Moment]) -> None:
-        """`still` is the model without its events, with the values to cut by."""
+    def __init__(
+        self, laws: Laws, still: Content, moments: Sequence[Moment], computed: Collection[str]
+    ) -> None:
+        """`still` is the model without its events, with the values to cut by.
+
+        `computed` are the names, other than counts, that events compute from the state or draw.
+        """
+        self._computed = computed
         self._still, self._moments = still, moments
         self.start = laws.with_values_of(still.compile())
         self.findings = Findings()
@@ -34,7 +40,14 @@ class Cutter:
 
     @cached_property
     def _later(self) -> list[Laws]:
-        return [self.start.with_values_of(self._still.at(m).compile()) for m in self._moments]
+        return list(map(self._at, self._moments))
+
+    @cached_property
+    def _far(self) -> list[Laws]:
+        return list(map(self._at, far_moments(self._computed, self._still)))
+
+    def _at(self, moment: Moment) -> Laws:
+        return self.start.with_values_of(self._still.at(moment).compile())
 
     def cut(self, step: Step) -> tuple[Cut, bool]:
         """The cut, and whether it is the same at all moments."""
@@ -50,6 +63,8 @@ class Cutter:
         self.findings.update(known[0])
         # One reaction could turn negative where two are needed. Of equals, the last one lasts.
         best = max(cuts[::-1], key=lambda cut: 1 + len(cut.split.doubts) if cut.split else 0)
+        if not best.split and known[0].values:  # it may be that no run gets this far
+            cuts += (_cut(step, laws) for laws in self._far)
         return best, all(cut.rates == best.rates for cut in cuts)
 
     def _has_terms(self, formula: Formula) -> bool:

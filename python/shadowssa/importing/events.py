@@ -7,7 +7,7 @@ from ..errors import ModelError
 from ..event import Event
 from .formula import CHANCE, DRAWS, ONE, ZERO, Formula, symbol
 from .laws import Laws
-from .source import Source, SourceEvent
+from .source import TIME, Source, SourceEvent
 from .symbols import Symbols, dependents
 
 
@@ -18,6 +18,12 @@ def in_counts(source: Source, symbols: Symbols) -> tuple[Event, ...]:
             events.append(_reading_counts(event, source, symbols))
     sizes = _Sizes(events, source, symbols)
     return tuple(_event(part, symbols) for event in events for part in sizes.ordered(event))
+
+
+def computed_targets(source: Source, symbols: Symbols) -> set[str]:
+    """The names to which an event assigns a value that can differ from one firing to the next."""
+    pairs = (pair for event in source.events for pair in event.assignments.items())
+    return {name for name, value in pairs if TIME in value.names or symbols.varies(value)}
 
 
 def draws_in_other_units(source: Source, symbols: Symbols, laws: Laws) -> Iterator[str]:

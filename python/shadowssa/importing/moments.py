@@ -16,6 +16,7 @@ Moment = Mapping[str, float]
 
 _ANY_TIMES = (7.3e-4, 0.73, 7.3e2, 7.3e9)  # no round numbers, at which a periodic law may be 0
 _MOST_TIMES = 16
+_FAR = (7.3e-4, 730.3)
 
 
 def later_moments(
@@ -31,6 +32,13 @@ def later_moments(
     times = _times(still, laws, time)
     moments += ({**before, time: now} for before in [{}, *moments[-1:]] for now in times)
     return list({tuple(moment.items()): moment for moment in moments}.values())
+
+
+def far_moments(names: Collection[str], still: Content) -> list[Moment]:
+    """For names whose values cannot be foreseen: far above where they start, and far below."""
+    starts = dict(zip(names, still.compile().evaluate(list(names)), strict=True)) if names else {}
+    finite = {name: value or 1 for name, value in starts.items() if math.isfinite(value)}
+    return [{name: value * by for name, value in finite.items()} for by in _FAR if finite]
 
 
 def _settings(

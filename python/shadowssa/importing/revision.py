@@ -13,7 +13,7 @@ from .translation import Translator
 
 
 def read_source(text: str) -> Source:
-    # These bring in libSBML, which is slow to import.
+    # These bring in libSBML, which a model that was merely unpickled does not need.
     from .antimony import read_antimony
     from .sbml import read_sbml
 

@@ -54,7 +54,8 @@ class Translator:
         laws, changing = [step.law.text for step in self._steps], self._laws.changing
         self._counts = dict.fromkeys(name for name in symbols.species if name in changing)
         self._moments = later_moments(content, laws, self._counts, symbols.time)
-        self._cutter = Cutter(self._laws, content.without_events(), self._moments)
+        computed = events.computed_targets(source, symbols) - changing
+        self._cutter = Cutter(self._laws, content.without_events(), self._moments, sorted(computed))
         self._define_rates_as_simulated()
 
     def model(self) -> Translation:
@@ -91,6 +92,9 @@ class Translator:
             raise ModelError("no reaction changes a count: each species is fixed, or a catalyst")
         findings = None if self._moments and cutter.findings.values else cutter.findings
         cutter.start.findings = cutter.findings
+        for event in self._source.events if cutter.findings.negative else ():
+            for value in event.assignments.values():  # its sign may decide a later cut
+                cutter.start.may_be_negative(self._symbols.in_counts(value))
         for warning in events.draws_in_other_units(self._source, self._symbols, cutter.start):
             remarks.warn(warning)
         content = replace(self._symbols.content(), reactions=tuple(reactions))
@@ -111,7 +115,13 @@ class Translator:
     def _one_way_steps(self, step: Step, source: Source) -> list[Step]:
         (split, stops_at_zero), is_lasting = self._cutter.cut(step)
         if split is None:
-            if stops_at_zero and step.reversible:
+            if not is_lasting:
+                source.warn(
+                    f"reaction {step.name} is read as one-way, but the values that events compute "
+                    f"may take its law {step.law.text} below 0; if it is a net rate, write two "
+                    "reactions"
+                )
+            elif stops_at_zero and step.reversible:
                 source.warn(
                     f"reaction {step.name} is marked reversible, but its law {step.law.text} "
                     "never falls below 0, so it is read as one-way; if it is a net rate, "
