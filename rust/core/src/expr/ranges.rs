@@ -1,7 +1,8 @@
 //! Interval arithmetic: what an operation can give while its operands stay in their ranges.
 //!
 //! Rounding keeps order, so the ends need no rounding outwards. Where a result could be NaN, or
-//! no rule is known, the range is [`UNKNOWN`].
+//! no rule is known, the range is [`UNKNOWN`]. An end may be infinite, since `1/(1 + exp(x))` is
+//! still 0 where `exp` overflows.
 
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
@@ -16,14 +17,25 @@ fn is_point(range: Range) -> bool {
     range[0] == range[1]
 }
 
-/// The least range with both values, unless one is not finite.
+/// The least range with both values, unless one is NaN.
 #[inline(always)]
 fn span(a: f64, b: f64) -> Range {
-    match (a - b).is_finite() {
-        true if a < b => [a, b],
-        true => [b, a],
-        false => UNKNOWN,
+    if a < b {
+        [a, b]
+    } else if b <= a {
+        [b, a]
+    } else {
+        UNKNOWN
     }
+}
+
+#[inline(always)]
+fn is_finite(range: Range) -> bool {
+    (range[1] - range[0]).is_finite()
+}
+
+fn has_zero(range: Range) -> bool {
+    range[0] <= 0.0 && range[1] >= 0.0
 }
 
 #[inline(always)]
@@ -52,18 +64,25 @@ pub fn unary(op: Unary, a: Range) -> Range {
 #[inline(always)]
 pub fn binary(op: Binary, a: Range, b: Range) -> Range {
     let at = |i: usize, j: usize| op.apply(a[i], b[j]);
+    let finite = is_finite(a) && is_finite(b);
     match op {
-        Binary::Add => span(at(0, 0), at(1, 1)),
-        Binary::Sub => span(at(0, 1), at(1, 0)),
-        Binary::Mul if a[0] >= 0.0 && b[0] >= 0.0 => span(at(0, 0), at(1, 1)),
+        Binary::Add if finite => span(at(0, 0), at(1, 1)),
+        Binary::Sub if finite => span(at(0, 1), at(1, 0)),
+        Binary::Mul if finite && a[0] >= 0.0 && b[0] >= 0.0 => span(at(0, 0), at(1, 1)),
         _ if a[0].is_nan() || b[0].is_nan() => UNKNOWN,
         _ if is_point(a) && is_point(b) => span(at(0, 0), at(0, 0)),
         Binary::Equal => [0.0, f64::from(u8::from(a[0] <= b[1] && b[0] <= a[1]))],
-        Binary::Div if b[0] <= 0.0 && b[1] >= 0.0 => UNKNOWN,
+        Binary::Mul if has_zero(a) && !is_finite(b) || has_zero(b) && !is_finite(a) => UNKNOWN,
+        Binary::Div if has_zero(b) => UNKNOWN,
+        Binary::Pow if is_point(b) && b[0] > 0.0 && (a[0] >= 0.0 || b[0].fract() == 0.0) => {
+            let ends = span(at(0, 0), at(1, 0));
+            if has_zero(a) { union(ends, [0.0; 2]) } else { ends }
+        }
         Binary::Pow if a[0] <= 0.0 => UNKNOWN,
-        Binary::Rem if is_point(b) && b[0] > 0.0 && a[0] >= 0.0 => {
+        Binary::Rem if is_point(b) && b[0] > 0.0 && is_finite(a) => {
             let wraps = a[1] - a[0] >= b[0] || at(0, 0) > at(1, 0);
-            if wraps { [0.0, b[0]] } else { span(at(0, 0), at(1, 0)) }
+            let all = [if a[0] < 0.0 { -b[0] } else { 0.0 }, if a[1] > 0.0 { b[0] } else { 0.0 }];
+            if wraps { all } else { span(at(0, 0), at(1, 0)) }
         }
         Binary::Rem => UNKNOWN,
         // The others are monotone in each operand, so their extremes lie at the corners.
@@ -82,9 +101,12 @@ pub fn select(condition: Range, then: Range, otherwise: Range) -> Range {
 #[test]
 fn a_known_range_holds_every_value() {
     use Binary::*;
-    let ends = [-3.0, -1.0, -0.5, 0.0, 0.5, 1.0, 2.0, 7.0];
-    let ranges = || (0..8).flat_map(|low| (low..8).map(move |high| [ends[low], ends[high]]));
-    let points = |[low, high]: Range| (0..=8).map(move |i| low + (high - low) * f64::from(i) / 8.0);
+    let ends = [-f64::INFINITY, -3.0, -1.0, -0.5, 0.0, 0.5, 1.0, 2.0, 7.0, 800.0, f64::INFINITY];
+    let ranges = || (0..11).flat_map(|low| (low..11).map(move |high| [ends[low], ends[high]]));
+    let points = |[low, high]: Range| {
+        let between = (0..=8).map(move |i| low + (high - low) * f64::from(i) / 8.0);
+        between.chain(ends).filter(move |x| (low..=high).contains(x))
+    };
     let holds = |[low, high]: Range, value: f64| low.is_nan() || (low..=high).contains(&value);
     for a in ranges() {
         for (name, op) in Unary::NAMED {
@@ -98,4 +120,5 @@ fn a_known_range_holds_every_value() {
         }
     }
     assert_eq!(binary(Div, [2.0, 6.0], [1.0, 2.0]), [1.0, 6.0]);
+    assert_eq!(binary(Div, [1.0; 2], unary(Unary::Exp, [0.0, 800.0])), [0.0, 1.0]);
 }
