@@ -52,6 +52,7 @@ impl Graph {
             Unary::Abs => self.sign_of_difference(x, Node::ZERO),
             Unary::Sqrt => over(self, 0.5, value),
             Unary::Exp => value,
+            Unary::Coarse => Node::ONE,
             Unary::Ln => over(self, 1.0, x),
             Unary::Log10 => over(self, 1.0 / LN_10, x),
             Unary::Log2 => over(self, 1.0 / LN_2, x),

@@ -3,6 +3,7 @@
 //! Propensities, outputs, bases and the shadow function itself are all nodes of one [`Graph`].
 
 mod affine;
+mod crossings;
 mod derive;
 mod draws;
 mod factor;

@@ -25,6 +25,8 @@ pub enum Unary {
     Asinh,
     Acosh,
     Atanh,
+    /// A time, rounded up to 36 bits. No text can name it.
+    Coarse,
 }
 
 impl Unary {
@@ -80,6 +82,7 @@ impl Unary {
             Self::Asinh => x.asinh(),
             Self::Acosh => x.acosh(),
             Self::Atanh => x.atanh(),
+            Self::Coarse => f64::from_bits(x.to_bits().wrapping_add(0xffff) & !0xffff),
         }
     }
 

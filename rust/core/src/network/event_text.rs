@@ -143,6 +143,7 @@ impl Model {
 
     fn parse_event(&mut self, text: &EventBuilder) -> Result<Event> {
         let trigger = self.parse_certain(&text.trigger)?;
+        let trigger = self.graph.with_sure_crossings(trigger);
         let mut assignments = Effect::default();
         for (name, value) in &text.assignments {
             let Some(species) = self.network.species.iter().position(|known| known == name) else {
