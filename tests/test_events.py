@@ -5,6 +5,7 @@ import pickle
 import dividing_gene
 import numpy as np
 import pytest
+from folders import FAULTS
 from verdicts import assert_holds, doubted
 
 import shadowssa as ssa

@@ -74,6 +74,18 @@ impl Draw {
         graph.mul(self.size, self.theta)
     }
 
+    /// The least value that can be drawn, and the greatest, which may be infinite.
+    pub fn extremes(self, graph: &mut Graph) -> [Node; 2] {
+        let (least, most) = if self.family == Family::Binomial {
+            let is_certain = graph.binary(Binary::Equal, self.theta, Node::ONE);
+            let size = graph.rounded(self.size);
+            (graph.select(is_certain, size, Node::ZERO), size)
+        } else {
+            (Node::ZERO, graph.constant(f64::INFINITY))
+        };
+        [least, graph.select(self.theta, most, Node::ZERO)]
+    }
+
     /// The variance of one part.
     pub fn spread(self, graph: &mut Graph) -> Node {
         let excess = graph.weighted_sum([(1.0, Node::ONE), (self.family.curvature(), self.theta)]);

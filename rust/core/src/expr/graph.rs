@@ -157,7 +157,7 @@ impl Graph {
     /// Folds constants and identities, but never reorders arithmetic: `1 - X/K` must stay
     /// exactly zero at `X = K`.
     pub fn binary(&mut self, op: Binary, a: Node, b: Node) -> Node {
-        use Binary::{Add, Div, Mul, MulOrZero, Pow, Sub};
+        use Binary::{Add, Div, Min, Mul, MulOrZero, Pow, Sub};
         match (op, self.value(a), self.value(b)) {
             (Pow, _, Some(exponent)) => self.fixed_power(a, exponent),
             (_, Some(a), Some(b)) => self.constant(op.apply(a, b)),
@@ -166,6 +166,9 @@ impl Graph {
             (Mul | MulOrZero, Some(0.0), _) => Node::ZERO,
             (Mul | MulOrZero, None, Some(_)) => self.binary(op, b, a),
             (MulOrZero, Some(factor), _) if factor.is_finite() => self.mul(a, b),
+            // No draw is negative.
+            (Min, Some(0.0), None) if matches!(self.op(b), Op::Draw(_)) => Node::ZERO,
+            (Min, None, Some(0.0)) if matches!(self.op(a), Op::Draw(_)) => Node::ZERO,
             _ => self.intern(Op::Binary(op, a, b)),
         }
     }

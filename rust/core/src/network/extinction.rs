@@ -1,17 +1,26 @@
 //! Proofs that a species can never change again, and ways to the states in which that holds.
 
-use super::{Changes, Event, Move, Network, apply};
+use super::{Changes, Effect, Event, LARGEST_COUNT, Move, Network, apply};
 use crate::expr::{Graph, Node, Tape};
 
 impl Network {
     /// The species that keep their counts from `state` on. Supposes that all do, and thaws those of
     /// each reaction whose law is not then zero.
     pub fn frozen(&self, graph: &mut Graph, state: &[f64]) -> Vec<usize> {
+        self.frozen_among(graph, vec![true; self.species.len()], state)
+    }
+
+    /// The same, whatever the counts of the species that are not marked.
+    pub(super) fn frozen_among(
+        &self,
+        graph: &mut Graph,
+        mut frozen: Vec<bool>,
+        state: &[f64],
+    ) -> Vec<usize> {
         let mut readers = vec![Vec::new(); self.species.len()];
         for (index, reaction) in self.reactions.iter().enumerate() {
             graph.inputs_of(&[reaction.law]).into_iter().for_each(|read| readers[read].push(index));
         }
-        let mut frozen = vec![true; self.species.len()];
         let mut pending: Vec<usize> = (0..self.reactions.len()).collect();
         loop {
             let Some(index) = pending.pop() else {
@@ -118,7 +127,7 @@ impl Network {
     /// can. If extinction is possible at all, this usually ends there.
     pub fn run_down(&self, graph: &mut Graph, state: &[f64]) -> Vec<f64> {
         const MOST_SWEEPS: usize = 200;
-        let state = &self.after_empty_draws(graph, state);
+        let state = &self.after_worst_draws(graph, state);
         let lowering = self
             .reactions
             .iter()
@@ -172,15 +181,25 @@ impl Network {
         registers
     }
 
-    /// The state after each event that draws has drawn nothing, as when a daughter cell gets none of
-    /// a species.
-    fn after_empty_draws(&self, graph: &mut Graph, state: &[f64]) -> Vec<f64> {
+    /// The state after each burst and each event that draws has left as little as it can, as when a
+    /// daughter cell gets none of a species, or a catastrophe takes every molecule.
+    fn after_worst_draws(&self, graph: &mut Graph, state: &[f64]) -> Vec<f64> {
         let mut state = state.to_vec();
-        for Event { assignments, .. } in &self.events {
-            let values = graph.without_draws(&assignments.nodes(), |_, _| Node::ZERO);
-            if values != assignments.nodes() {
-                let values = graph.evaluate(&values, &state, &[]);
-                assignments.species().zip(values).for_each(|(i, value)| state[i] = value.max(0.0));
+        for Event { trigger, assignments, .. } in &self.events {
+            if graph.value(*trigger).is_none() && !graph.draws_in(&assignments.nodes()).is_empty() {
+                let assign = |state: &mut [f64], species: usize, value| state[species] = value;
+                state = emptiest_outcome(graph, assignments, &state, assign).unwrap_or(state);
+            }
+        }
+        for reaction in self.reactions.iter().filter(|reaction| !reaction.bursts.is_empty()) {
+            if graph.evaluate(&[reaction.law], &state, &[])[0] > 0.0 {
+                let first = reaction.bursts.values[0].0;
+                let add = |state: &mut [f64], species: usize, by: f64| {
+                    apply(&reaction.changes, f64::from(u8::from(species == first)), state);
+                    state[species] += by;
+                };
+                let after = emptiest_outcome(graph, &reaction.bursts, &state, add);
+                state = after.filter(|after| size(after) < size(&state)).unwrap_or(state);
             }
         }
         state
@@ -195,13 +214,53 @@ impl Network {
     }
 }
 
+fn size(state: &[f64]) -> f64 {
+    state.iter().sum()
+}
+
+/// The valid state with the fewest molecules that an effect can lead to, with each of its draws at
+/// one end of its range. `put` enters a value of the effect in a state.
+fn emptiest_outcome(
+    graph: &mut Graph,
+    effect: &Effect,
+    state: &[f64],
+    put: impl Fn(&mut [f64], usize, f64),
+) -> Option<Vec<f64>> {
+    let draws = graph.draws_in(&effect.nodes());
+    let mut outcome = |high: &[u32]| {
+        let values = graph.without_draws(&effect.nodes(), |graph, draw| {
+            draw.extremes(graph)[usize::from(high.contains(&draw.id))]
+        });
+        let mut after = state.to_vec();
+        let values = effect.species().zip(graph.evaluate(&values, state, &[]));
+        values.for_each(|(species, value)| put(&mut after, species, value));
+        after.iter().all(|count| (0.0..LARGEST_COUNT).contains(count)).then_some(after)
+    };
+    let (mut high, mut best) = (Vec::new(), outcome(&[]));
+    for draw in draws {
+        high.push(draw.id);
+        match outcome(&high) {
+            Some(after) if best.as_ref().is_none_or(|best| size(&after) < size(best)) => {
+                best = Some(after)
+            }
+            _ => drop(high.pop()),
+        }
+    }
+    best
+}
+
 /// The nodes while the frozen species keep their counts.
-fn holding(graph: &mut Graph, nodes: &[Node], frozen: &[bool], state: &[f64]) -> Vec<Node> {
+pub(super) fn holding(
+    graph: &mut Graph,
+    nodes: &[Node],
+    frozen: &[bool],
+    state: &[f64],
+) -> Vec<Node> {
     graph.substitute(nodes, |graph, i| frozen[i].then(|| graph.constant(state[i])))
 }
 
 /// Whether a law is zero while the frozen species keep their counts.
-fn is_off(graph: &mut Graph, law: Node, frozen: &[bool], state: &[f64]) -> bool {
+pub(super) fn is_off(graph: &mut Graph, law: Node, frozen: &[bool], state: &[f64]) -> bool {
     let law = graph.factor(law);
     let factors = holding(graph, &law.factors, frozen, state);
     // A quotient is left unfolded while its divisor varies, so look at its factors.
