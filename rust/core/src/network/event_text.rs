@@ -245,6 +245,12 @@ impl Model {
                 bursts.orient(&self.graph, &increments);
             }
         }
+        // A fixed number of trials counts molecules, as a stoichiometry does.
+        for &(species, value) in self.network.effects().flat_map(|effect| &effect.values) {
+            let sizes = self.graph.draws_in(&[value]).into_iter().map(|draw| draw.size);
+            let sizes = sizes.filter(|&size| size != Node::ONE && self.graph.is_fixed(&[size]));
+            self.coefficients.extend(sizes.map(|size| (species, size)));
+        }
     }
 
     /// The species to which events assign values that may have to be rounded to whole counts.

@@ -158,6 +158,13 @@ impl Network {
         reactions.map(|r| !r.bursts.is_empty() || r.changes.iter().any(is_watched)).collect()
     }
 
+    /// Whether the fixed mean or probability of each draw is in its range.
+    pub fn can_draw(&self, graph: &Graph) -> bool {
+        let mut draws = graph.draws_in(&self.jump_nodes()).into_iter();
+        draws
+            .all(|draw| graph.value(draw.theta).is_none_or(|theta| draw.family.accepts(1.0, theta)))
+    }
+
     /// Has each effect add the scores of its draws, by each of the variables in turn.
     pub fn score_draws(&mut self, graph: &mut Graph, variables: &[Node]) {
         let bursts = self.reactions.iter_mut().map(|reaction| &mut reaction.bursts);

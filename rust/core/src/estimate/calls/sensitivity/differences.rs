@@ -84,10 +84,22 @@ impl Differences {
     ) -> Result<(Self, Run<'a>)> {
         let (options, graph) = (problem.options, &mut graph.clone());
         let step = step * parameter.scale;
+        let can_draw = |graph: &mut Graph, shift: f64| {
+            let mut values = problem.reduced.model.values.clone();
+            values[parameter.index] += shift;
+            problem.reduced.network(graph, &values).can_draw(graph)
+        };
         let stencil = match options.difference {
             Difference::Forward => vec![(0.0, step.copysign(parameter.value), 1.0)],
             // A rate cannot go below zero. Two steps up cancel each other's first-order bias.
             Difference::Central if parameter.value == 0.0 => {
+                vec![(0.0, step, 2.0), (0.0, 2.0 * step, -1.0)]
+            }
+            // Nor can a probability go above one.
+            Difference::Central if !can_draw(graph, step) => {
+                vec![(-step, 0.0, 2.0), (-2.0 * step, 0.0, -1.0)]
+            }
+            Difference::Central if !can_draw(graph, -step) => {
                 vec![(0.0, step, 2.0), (0.0, 2.0 * step, -1.0)]
             }
             Difference::Central => vec![(-step, step, 1.0)],
