@@ -125,6 +125,40 @@ def test_extinction_by_division_is_not_reliable():
     assert "absorbed" in doubted(ssa.steady_state, ssa.loads(text), "P", max_events=3e7)[1]
 
 
+@pytest.mark.parametrize(
+    "catastrophe",
+    [
+        "n X => ; 0.5; n := binomial(X, 0.2)",
+        "n X => ; 0.5; n := min(X, poisson(20))",
+        "=> c; 0.5; at c >= 1: c = 0, X = X - binomial(X, 0.2)",
+    ],
+)
+def test_a_draw_that_can_take_every_molecule_can_end_a_population(catastrophe):
+    model = ssa.loads(f"X => 2 X; 10*X; 2 X => X; 0.1*X*(X - 1); X = 100; {catastrophe}")
+    assert "absorbed" in doubted(ssa.steady_state, model, "X", rtol=1e-2)[1]
+
+
+def test_a_draw_that_is_certain_to_keep_every_molecule_cannot():
+    result = ssa.steady_state(ssa.load(FAULTS / "false_absorbed.ant"), "P", seed=1)
+    assert result.reliable
+    assert_holds(result["P"], 5 / (1 - np.exp(-5)), slack=1e-9)
+
+
+@pytest.mark.parametrize("transcription", ["G => G + M", "=> M"])
+def test_a_gene_may_be_doubled_and_halved(transcription):
+    text = (FAULTS / "gene_copies.ant").read_text().replace("G => G + M", transcription)
+    result = ssa.steady_state(ssa.loads(text), "M", seed=1)
+    assert result.reliable
+    assert_holds(result["M"], 9.02414, slack=1e-5)
+
+
+def test_a_certain_draw_has_sensitivities():
+    result = ssa.sensitivity(ssa.load(FAULTS / "draw_at_bound.ant"), "P", ["p", "N"], seed=1)
+    assert result.reliable
+    assert_holds(result["P", "p"], 12, slack=1e-9)
+    assert_holds(result["P", "N"], 2, slack=1e-9)
+
+
 def after(*events, replicas=1):
     """A, B and C once `go` has turned from 0 to 1."""
     species = {"wait": 1, "go": 0, "A": 1, "B": 2, "C": 0}

@@ -43,6 +43,92 @@ def test_an_event_fires_at_its_time_though_nothing_else_can(replicas):
     assert (paths["X"] == [0, 0, 5, 5, 6]).all()
 
 
+def times_fired(trigger, end, **values):
+    event = ssa.Event(trigger, {"n": "n + 1", "last": "time"}, at_start=False)
+    model = ssa.Model(
+        {"n": 0, "X": 0}, {"last": 0} | values, [ssa.Reaction("X ->", rate=1)], events=[event]
+    )
+    return ssa.simulate(model, [end], "n", seed=1)["n"].item()
+
+
+@pytest.mark.parametrize(
+    ("trigger", "count"),
+    [
+        ("time - 20 == 0.1", 1),
+        ("time/24 == 0.1", 1),
+        ("rem(time, 0.7) == 0", 100),
+        ("time - 0.7*floor(time/0.7) == 0", 100),
+        ("time - last == 0.7", 100),
+        ("time/0.7 == ceil(time/0.7)", 100),
+        ("rem(time, 0.7) <= 0", 100),
+        ("rem(time, 0.7) != 0", 101),
+        ("rem(time + 1000, 0.7) == 0.3", 100),
+        ("rem(time - 35.1, 0.7) == 0", 101),
+        ("rem(70 - time, 0.7) == 0", 100),
+        ("sin(time) == 1", 11),
+        ("time*exp(-time) == 0.2", 2),
+        # These jump over the value.
+        ("floor(time) == 2.5", 0),
+        ("rem(time, 0.7) == 0.7", 0),
+    ],
+)
+def test_an_equality_fires_once_at_each_crossing(trigger, count):
+    assert times_fired(trigger, 70.35) == count
+
+
+@pytest.mark.parametrize(
+    ("trigger", "count"),
+    [
+        ("time - p == 2.3*p", 1),
+        ("time/p == 7.1", 1),
+        ("rem(time, p) == 0", 30),
+        ("rem(time + 1.6*p, p) == 0.2*p", 30),
+        ("rem(time, p) < 0.3*p", 30),
+        ("rem(time, p) == 0 && time > 9.5*p", 21),
+        ("time - last == p", 30),
+        ("time - last >= p", 30),
+        ("sin(2*pi*time/p) == 0.5", 61),
+        ("cos(2*pi*time/p) == 1", 30),
+        ("time/(p + time) >= 0.9", 1),
+        ("time/p - time/(1.1*p) == 1", 1),
+    ],
+)
+def test_a_trigger_fires_as_often_in_any_unit_of_time(trigger, count):
+    periods = 10 ** np.random.default_rng(1).uniform(-9, 9, 12)
+    assert [times_fired(trigger, 30.25 * p, p=p) for p in periods] == [count] * len(periods)
+
+
+def test_an_equality_keeps_its_turn_among_events_that_are_due_with_it():
+    model = ssa.loads("X => ; 0*X; at time >= 8: X = 1; at time/4 == 2: X = 2")
+    assert ssa.simulate(model, [np.nextafter(8, 0), 8], "X")["X"].tolist() == [[0, 2]]
+
+
+@pytest.mark.parametrize(
+    "law", ["10/(1 + exp(-(time - 1000)))", "10/(1 + (900/time)^300)", "10 - 10/cosh(time)"]
+)
+def test_a_law_may_overflow_on_the_way_to_its_value(law):
+    counts = ssa.simulate(ssa.loads(f"=> X; {law}; X => ; X"), [1020], "X", replicas=40, seed=1)
+    assert counts["X"].mean() == pytest.approx(10, abs=4 * np.sqrt(10 / 40))
+
+
+@pytest.mark.parametrize("setting", ["2*k", "2"])
+def test_an_output_may_need_no_reaction(setting):
+    model = ssa.loads(f"=> X; k; k = 1; at time >= 1: k = {setting}")
+    assert ssa.simulate(model, [0.5, 2], "k")["k"].tolist() == [[1, 2]]
+
+
+@pytest.mark.parametrize("law", ["1", "1 + sin(time)"])
+def test_a_long_schedule_is_kept(law):
+    doses = [ssa.Event(f"time >= {i}", {"X": "X + 1", "k": i / 7}) for i in range(1, 2001)]
+    reactions = [ssa.Reaction("-> Y", propensity=law), ssa.Reaction("X -> Z", rate=1)]
+    model = ssa.Model({"X": 0, "Y": 0, "Z": 0}, {"k": 0}, reactions, events=doses)
+    paths = ssa.simulate(model, [999.5, 3000], ["X + Z", "k", "Y"], seed=1)
+    assert paths["X + Z"].tolist() == [[999, 2000]]
+    assert paths["k"].tolist() == [[999 / 7, 2000 / 7]]
+    with pytest.warns(ssa.ReliabilityWarning, match="budget"):
+        assert np.isnan(ssa.simulate(model, [3000], "X", timeout=1e-6)["X"]).all()
+
+
 def test_a_trigger_may_read_a_time_that_an_event_noted():
     model = ssa.loads(
         "=> X; 1; species n = 0; last = 0; at time - last >= 2: last = time, n = n + 1"

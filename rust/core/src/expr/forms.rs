@@ -45,6 +45,25 @@ impl Graph {
         self.unary(Unary::Floor, raised)
     }
 
+    /// The roots, with whole multiples of counts taken out of what is rounded down. So a dose in a
+    /// compartment, `floor((L/2 + 10)*2 + 0.5)`, is `L + 20`. Parameters must have been replaced.
+    pub fn without_needless_rounding(&mut self, roots: &[Node], reals: &[usize]) -> Vec<Node> {
+        self.rewrite(roots, |graph, op| {
+            let Op::Unary(Unary::Floor, inner) = op else { return None };
+            let mut terms = Vec::new();
+            for (term, weight) in graph.linear_form(inner) {
+                let is_whole = (weight - weight.round()).abs() < 4.0 * f64::EPSILON * weight.abs()
+                    && graph.is_whole(term, &[], reals);
+                terms.push(match term {
+                    Node::ONE => (weight.floor(), term),
+                    _ if is_whole => (weight.round(), term),
+                    _ => return None,
+                });
+            }
+            Some(graph.weighted_sum(terms))
+        })
+    }
+
     /// The root as a weighted sum of nodes that are not sums. A constant is a weight of 1.
     pub fn linear_form(&self, root: Node) -> Vec<(Node, f64)> {
         let (mut pending, mut form) = (BTreeMap::from([(root, 1.0)]), Vec::new());
@@ -62,6 +81,9 @@ impl Graph {
                 }
                 Op::Binary(Binary::Mul, a, b) if self.value(a).is_some() => {
                     pass(b, self.value(a).unwrap_or(f64::NAN));
+                }
+                Op::Binary(Binary::Div, a, b) if self.value(b).is_some() => {
+                    *pending.entry(a).or_default() += weight / self.value(b).unwrap_or(f64::NAN);
                 }
                 _ if node == Node::ZERO => {}
                 _ => form.push((node, weight)),

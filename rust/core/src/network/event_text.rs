@@ -3,10 +3,18 @@
 //! Whatever an event assigns is part of the state. If it only ever takes fixed values, the state
 //! holds the number of the present one. So the state stays whole, and those values stay parameters.
 
+use rustc_hash::FxHashSet;
+
 use super::events::{Effect, Event, Manner};
 use super::{LARGEST_CHANGE, Model, Reaction};
 use crate::error::{Error, Result, quoted, require};
 use crate::expr::{Binary, Node};
+
+/// Each setting of a variable is looked at in every step. So one that a schedule gives more values
+/// than this is held as it is.
+const MOST_SCHEDULED_SETTINGS: usize = 64;
+/// A half still goes up if it is short by this much, as it may be after a change of units.
+const ROUNDING: f64 = 1e-9;
 
 /// An event for [`ModelBuilder::event`](super::ModelBuilder::event): assignments that are made
 /// together whenever the trigger turns true.
@@ -131,6 +139,7 @@ impl Model {
         if !self.rounded_species.iter().any(|known| known == species) {
             self.rounded_species.push(species.into());
         }
+        let value = self.graph.offset(value, ROUNDING);
         self.graph.rounded(value)
     }
 
@@ -205,7 +214,14 @@ impl Model {
     /// If a variable is only given fixed values, has the events assign their numbers. Returns the
     /// variable in terms of that number.
     fn number_settings(&mut self, variable: usize, start: Node) -> Option<Node> {
-        if !self.graph.is_fixed(&self.assigned_to(variable)) {
+        let assigned = self.assigned_to(variable);
+        let mut setters = self.network.events.iter();
+        let is_scheduled = setters.all(|event| {
+            event.assignments.species().all(|species| species != variable)
+                || self.graph.inputs_of(&[event.trigger]).is_empty()
+        });
+        let count = assigned.iter().collect::<FxHashSet<_>>().len();
+        if !self.graph.is_fixed(&assigned) || is_scheduled && count > MOST_SCHEDULED_SETTINGS {
             return None;
         }
         let (number, mut settings, mut meaning) = (self.graph.input(variable), vec![start], start);
@@ -236,6 +252,7 @@ impl Model {
                 increments.push(self.graph.sub(*value, count));
             }
             let increments = self.graph.with_values(&increments, &self.values);
+            let increments = self.graph.without_needless_rounding(&increments, &self.network.reals);
             assignments.orient(&self.graph, &increments);
         }
         self.network.events = events;

@@ -1,10 +1,14 @@
 //! Whether a steady state is free of the time, and of what happened while time mattered.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
-use super::{Changes, Conservation, Network, Reduced};
+use super::{Changes, Memory, Model, Network, Reduced};
 use crate::error::{Result, quoted, require};
 use crate::expr::{Graph, Node, Op};
+
+pub const NO_ONE_STEADY_STATE: &str =
+    "so there is no one steady state; use simulate for the time course";
 
 /// Weights of species.
 type Total = BTreeMap<usize, f64>;
@@ -17,11 +21,13 @@ pub struct Moment {
     /// What decided which events fire.
     pub decided_by: Vec<usize>,
     pub by_chance: bool,
-    pub directions: Vec<Changes>,
+    pub directions: Arc<[Changes]>,
 }
 
 #[derive(Clone, Debug)]
 pub struct History {
+    /// The model in which the time still matters.
+    pub whole: Arc<Model>,
     /// The last moment.
     pub end: f64,
     pub moments: Vec<Moment>,
@@ -35,7 +41,11 @@ impl History {
     fn determines(&self, graph: &Graph, total: Total) -> bool {
         let (mut totals, mut counts) = (vec![total], BTreeSet::new());
         for moment in self.moments.iter().rev() {
-            totals.extend(std::mem::take(&mut counts).into_iter().map(|i| Total::from([(i, 1.0)])));
+            for count in std::mem::take(&mut counts).into_iter().map(|i| Total::from([(i, 1.0)])) {
+                if !totals.contains(&count) {
+                    totals.push(count);
+                }
+            }
             for total in &mut totals {
                 let change = |changes: &Changes| -> f64 {
                     changes.iter().filter_map(|&(i, by)| Some(total.get(&i)? * by as f64)).sum()
@@ -87,7 +97,7 @@ impl Reduced<'_> {
         network: &Network,
         outputs: &[Node],
     ) -> Result<()> {
-        const ADVICE: &str = "so there is no one steady state; use simulate for the time course";
+        const ADVICE: &str = NO_ONE_STEADY_STATE;
         outputs.iter().try_for_each(|&output| graph.refuse_draws(output))?;
         if graph.has_time() {
             require!(!graph.reads_time(outputs), "an output reads the time, {ADVICE}");
@@ -111,29 +121,17 @@ impl Reduced<'_> {
             )));
         }
         let Some(history) = &self.model.history else { return Ok(()) };
-        let (network, state) = (network.clone().active(graph), self.initial_state());
-        let mut frozen = network.frozen(graph, &state);
-        let drained = network.drained(graph, &frozen, &state);
-        frozen.retain(|species| !drained.contains(species));
-        let totals = Conservation::of(&network).totals();
-        for total in &totals {
-            // Once the rest of a total has drained into one species, the total stands for it.
-            if let [(last, _)] =
-                total.iter().filter(|entry| !drained.contains(&entry.0)).collect::<Vec<_>>()[..]
-            {
-                frozen.retain(|species| species != last);
-            }
-        }
-        for total in
-            totals.into_iter().chain(frozen.into_iter().map(|species| vec![(species, 1.0)]))
-        {
+        let state = self.initial_state();
+        let memory = Memory::new(graph, network, state.clone());
+        let kept = memory.kept(graph, &state).into_iter().map(|species| vec![(species, 1.0)]);
+        for total in memory.totals.iter().cloned().chain(kept) {
             let name = quoted(&network.species[total[0].0]);
             let total = total.into_iter().map(|(species, weight)| (self.species[species], weight));
             require!(
                 history.determines(graph, total.collect()),
                 "the amount of {name} that lasts depends on chance up to time {}, {ADVICE}, or \
                  start the model as it is from then on",
-                history.end
+                self.model.last_moment()
             );
         }
         Ok(())
@@ -141,13 +139,22 @@ impl Reduced<'_> {
 
     /// What the user should know of a steady state that leaves the time out.
     pub fn note_on_time(&self) -> Option<String> {
-        let end =
-            self.model.history.as_ref().map(|history| history.end).filter(|&end| end > 1e-300)?;
-        // A strict comparison changes one bit after the time that it names.
-        let end = [end, end.next_down()]
-            .map(|end| end.to_string())
-            .into_iter()
-            .min_by_key(String::len)?;
+        self.model.past().filter(|past| past.1 > 1e-300)?;
+        let end = self.model.last_moment();
         Some(format!("Time stops mattering at {end}; this is the steady state from then on."))
+    }
+}
+
+impl Model {
+    /// For a lasting model, the one that it was made from and the last moment, if that is after 0.
+    pub(crate) fn past(&self) -> Option<(&Self, f64)> {
+        let history = self.history.as_ref().filter(|history| history.end > 0.0)?;
+        Some((&history.whole, history.end))
+    }
+
+    /// That moment for messages. A comparison may change a little after the time that it names.
+    pub(crate) fn last_moment(&self) -> f64 {
+        let end = self.past().map(|past| past.1).filter(|end| end.is_normal()).unwrap_or(0.0);
+        format!("{end:.7e}").parse().unwrap_or(end)
     }
 }

@@ -2,16 +2,18 @@
 //!
 //! Its initial state is what the events up to then make of the first one, with no reaction fired.
 //! That has the right conserved totals wherever they do not depend on chance, as
-//! [`History`] checks, and keeps them expressions of the parameters.
+//! [`History`] checks, and keeps them expressions of the parameters. Runs start from the states that
+//! whole paths reach, which the simulator finds.
 
 use std::sync::Arc;
 
 use super::events::cascade;
+use super::extinction::{holding, is_off};
 use super::history::{History, Moment};
 use super::moves::{Judge, Sketch};
-use super::{Model, Network};
-use crate::Result;
-use crate::expr::{Graph, Node, Timetable};
+use super::{Agenda, Changes, Event, Model, Network};
+use crate::expr::{Binary, Graph, Node};
+use crate::{Error, Result};
 
 const LONGEST_CASCADE: usize = 1000;
 
@@ -41,94 +43,173 @@ impl Judge for Witness<'_> {
 }
 
 impl Model {
-    pub(crate) fn lasting(&self) -> Result<&Self> {
+    /// `halt` says whether the call has been stopped, or is out of time.
+    pub(crate) fn lasting(&self, halt: &dyn Fn() -> bool) -> Result<&Self> {
         if self.history.is_some() || self.network.events.is_empty() && !self.graph.has_time() {
             return Ok(self);
         }
-        let lasting = self.lasting.get_or_init(|| self.clone().outlast_time().map(Arc::new));
-        lasting.as_deref().map_err(Clone::clone)
+        if let Some(lasting) = self.lasting.get() {
+            return Ok(lasting);
+        }
+        let lasting = Arc::new(self.clone().outlast_time(Arc::new(self.clone()), halt)?);
+        Ok(self.lasting.get_or_init(|| lasting))
     }
 
-    fn outlast_time(mut self) -> Result<Self> {
-        let nodes = self.all_nodes();
-        let table = Timetable::new(&mut self.graph, &nodes, &self.values);
-        let end = table.moments[table.moments.len() - 1];
-        let scheduled = self.scheduled(&table);
-        let flags = self.network.events.iter().map(|event| event.manner.at_start);
+    fn outlast_time(mut self, whole: Arc<Self>, halt: &dyn Fn() -> bool) -> Result<Self> {
+        let halted = || {
+            Error::Simulation(
+                "the call ended before it had read the timed events; raise timeout".into(),
+            )
+        };
+        let given = (&whole.named_nodes()[..], &whole.values[..]);
+        let agenda =
+            Agenda::new(&mut self.graph, &whole.network, given, halt).ok_or_else(halted)?;
+        let scheduled = self.scheduled(&agenda);
+        self.round_initial_amounts();
+        let flags = agenda.standing.events.iter().map(|event| event.manner.at_start);
         let mut held: Vec<Node> =
             flags.map(|at_start| if at_start { Node::ZERO } else { Node::ONE }).collect();
-        let mut moments = Vec::new();
-        for &time in &table.moments {
-            let graph = &mut self.graph;
-            let epoch = self.network.clone().rewritten(|nodes| table.fixed_at(graph, nodes, time));
-            let instant =
-                epoch.clone().rewritten(|nodes| graph.with_time(nodes, |g| g.constant(time)));
-            let mut moment =
-                self.pass_moment(&instant, std::mem::replace(&mut held, instant.triggers()))?;
-            if time < end {
-                let (graph, amounts) = (&mut self.graph, &self.initial_amounts);
-                let epoch = epoch.rewritten(|nodes| {
-                    let nodes = graph.substitute(nodes, |_, i| scheduled[i].then(|| amounts[i]));
-                    graph.with_values(&nodes, &self.values)
-                });
-                moment.directions = epoch.active(graph).directions().cloned().collect();
+        let (mut moments, mut epoch) = (Vec::new(), Network::default());
+        // Whether a species has the same count on every path so far.
+        let mut known = vec![true; scheduled.len()];
+        let (mut last_known, mut directions) = (None, Arc::default());
+        for appointment in &agenda.moments {
+            if halt() {
+                return Err(halted());
             }
+            let time = appointment.time;
+            if appointment.starts_epoch {
+                (epoch, last_known) = (agenda.epoch(&mut self.graph, time), None);
+            }
+            let (mut events, mut before) = (Vec::new(), Vec::new());
+            let at_time =
+                |graph: &mut Graph, nodes: &[Node]| graph.with_time(nodes, |g| g.constant(time));
+            for (event, place) in agenda.events_at(appointment) {
+                let is_due = time > 0.0 || event.manner.at_start;
+                before.push(place.map_or(if is_due { Node::ZERO } else { Node::ONE }, |i| held[i]));
+                events.push(match place {
+                    Some(place) => epoch.events[place].clone(),
+                    None => Event { trigger: Node::ONE, ..event.clone() },
+                });
+            }
+            held = at_time(&mut self.graph, &epoch.triggers());
+            let instant =
+                epoch.with_events_only(events).rewritten(|nodes| at_time(&mut self.graph, nodes));
+            let mut moment = self.pass_moment(&instant, before, &mut known, &scheduled)?;
+            let counts = known.iter().zip(&self.initial_state);
+            let counts =
+                Some(counts.map(|(known, &count)| known.then_some(count)).collect::<Vec<_>>());
+            if last_known != counts {
+                (last_known, directions) = (counts, self.pass_epoch(&epoch, &mut known).into());
+            }
+            moment.directions = Arc::clone(&directions);
             moments.push(moment);
         }
-        let amounts = self.initial_amounts.clone();
+        // The network has the reactions from the last moment on.
+        moments.last_mut().into_iter().for_each(|moment| moment.directions = Arc::default());
+        let (end, amounts) = (agenda.moments[moments.len() - 1].time, self.initial_amounts.clone());
+        self.network = agenda.standing.clone();
         self.rewrite(|graph, nodes| {
-            let nodes = table.fixed_at(graph, nodes, end);
+            let nodes = agenda.table.fixed_at(graph, nodes, end);
             graph.substitute(&nodes, |_, species| scheduled[species].then(|| amounts[species]))
         });
-        let assigned = self.network.events.iter().flat_map(|event| event.assignments.species());
-        self.history = Some(History { end, moments, assigned: assigned.collect() });
         self.network.events.retain(|event| !self.graph.is_fixed(&[event.trigger]));
+        // A species that is doubled and halved may well stay whole. If not, the run says so.
+        let is_count = |i: usize| {
+            whole.is_species(&whole.network.species[i]) && self.initial_state[i].fract() == 0.0
+        };
+        self.network.reals.retain(|&variable| !is_count(variable));
+        let assigned = whole.network.events.iter().flat_map(|event| event.assignments.species());
+        let assigned = assigned.collect();
+        self.history = Some(History { whole: Arc::clone(&whole), end, moments, assigned });
         Ok(self)
     }
 
+    /// Makes each amount an expression of the count that paths start from.
+    fn round_initial_amounts(&mut self) {
+        let values = self.graph.evaluate(&self.initial_amounts, &[], &self.values);
+        for (species, value) in values.into_iter().enumerate() {
+            if value != self.initial_state[species] {
+                self.initial_amounts[species] = self.graph.rounded(self.initial_amounts[species]);
+            }
+        }
+    }
+
     /// Fires the events of one moment on the initial state.
-    fn pass_moment(&mut self, instant: &Network, held: Vec<Node>) -> Result<Moment> {
+    fn pass_moment(
+        &mut self,
+        instant: &Network,
+        held: Vec<Node>,
+        known: &mut [bool],
+        scheduled: &[bool],
+    ) -> Result<Moment> {
         let (graph, values) = (&mut self.graph, &self.values[..]);
         let mut witness = Witness { state: &self.initial_state, values, moment: Moment::default() };
         let mut sketch = Sketch::new(instant, graph, &mut witness, held);
-        cascade(&instant.events, &mut sketch, LONGEST_CASCADE)?;
+        cascade(&instant.events, &mut sketch, LONGEST_CASCADE + instant.events.len())?;
         let (species, assigned): (Vec<usize>, Vec<Node>) = sketch.state.into_iter().unzip();
         let mut moment = witness.moment;
-        moment.assigned =
-            species.iter().copied().zip(graph.with_values(&assigned, values)).collect();
+        let bound = graph.with_values(&assigned, values);
+        let bound = graph.without_needless_rounding(&bound, &instant.reals);
+        moment.assigned = species.iter().copied().zip(bound).collect();
 
         let typical = graph.with_typical_draws(&assigned);
-        let amounts = graph.substitute(&typical, |graph, i| {
-            let amount = self.initial_amounts[i];
-            let was_rounded = graph.evaluate(&[amount], &[], values)[0] != self.initial_state[i];
-            Some(if was_rounded { graph.rounded(amount) } else { amount })
-        });
-        for (species, amount) in species.into_iter().zip(amounts) {
-            let value = graph.evaluate(&[amount], &[], values)[0];
+        let counts = graph.evaluate(&typical, &self.initial_state, values);
+        let amounts = graph.substitute(&typical, |_, i| Some(self.initial_amounts[i]));
+        for (index, &species) in species.iter().enumerate() {
+            let (mut amount, count) = (amounts[index], counts[index]);
+            let overwrites = !graph.inputs_of(&[typical[index]]).contains(&species);
+            if overwrites && known[species] && !scheduled[species] {
+                // From another count, reactions might have fired by now. So a parameter that sets
+                // the old count must not pass for one that has no effect.
+                let (old, was) = (self.initial_amounts[species], self.initial_state[species]);
+                let is_as_given = graph.with_constant(Binary::Equal, old, was);
+                let unknown = graph.constant(f64::NAN);
+                amount = graph.select(is_as_given, amount, unknown);
+            }
             // The reactions that are left out may be what makes the assignment valid.
-            let is_valid = value.is_finite() && (value >= 0.0 || instant.reals.contains(&species));
+            let is_valid = count.is_finite() && (count >= 0.0 || instant.reals.contains(&species));
             moment.by_chance |= !is_valid;
             (self.initial_amounts[species], self.initial_state[species]) =
-                if is_valid { (amount, value) } else { (Node::ZERO, 0.0) };
+                if is_valid { (amount, count) } else { (Node::ZERO, 0.0) };
+        }
+
+        let was_known = known.to_vec();
+        let all_known = |read: &[usize]| read.iter().all(|&species| was_known[species]);
+        for (&species, &value) in &moment.assigned {
+            known[species] =
+                all_known(&graph.inputs_of(&[value])) && graph.draws_in(&[value]).is_empty();
+        }
+        if moment.by_chance || !all_known(&moment.decided_by) {
+            let exposed = instant.events.iter().flat_map(|event| event.assignments.species());
+            exposed.for_each(|species| known[species] = scheduled[species]);
         }
         Ok(moment)
     }
 
+    /// The changes that can happen in an epoch. The species that they touch are no longer known.
+    fn pass_epoch(&mut self, epoch: &Network, known: &mut [bool]) -> Vec<Changes> {
+        let (graph, state) = (&mut self.graph, &self.initial_state);
+        let mut epoch = epoch.clone().rewritten(|nodes| graph.with_values(nodes, &self.values));
+        let frozen = epoch.frozen_among(graph, known.to_vec(), state);
+        known.fill(false);
+        frozen.into_iter().for_each(|species| known[species] = true);
+        epoch.reactions.retain(|reaction| !is_off(graph, reaction.law, known, state));
+        let epoch = epoch.rewritten(|nodes| holding(graph, nodes, known, state));
+        epoch.active(graph).directions().cloned().collect()
+    }
+
     /// For each species, whether it follows a schedule that neither chance nor reactions affect.
-    fn scheduled(&mut self, table: &Timetable) -> Vec<bool> {
-        let (graph, network) = (&mut self.graph, &self.network);
+    fn scheduled(&self, agenda: &Agenda) -> Vec<bool> {
+        let (graph, network) = (&self.graph, &self.network);
         let mut scheduled = vec![true; network.species.len()];
         for reaction in &network.reactions {
             let changed = reaction.changes.iter().map(|change| change.0);
             changed.chain(reaction.bursts.species()).for_each(|i| scheduled[i] = false);
         }
         let mut sources: Vec<(usize, Vec<usize>)> = Vec::new();
-        for event in &network.events {
-            let is_timed = event.priority.is_none()
-                && table.moments.iter().all(|&time| {
-                    let trigger = table.fixed_at(graph, &[event.trigger], time);
-                    graph.is_fixed(&trigger)
-                });
+        for (index, event) in network.events.iter().enumerate() {
+            let is_timed = event.priority.is_none() && agenda.is_timed(index);
             for &(species, value) in &event.assignments.values {
                 scheduled[species] &= is_timed && graph.draws_in(&[value]).is_empty();
                 sources.push((species, graph.inputs_of(&[value])));

@@ -1,5 +1,6 @@
 //! Species, reactions, and what their structure implies.
 
+mod agenda;
 mod averaged;
 mod builder;
 mod chance;
@@ -15,18 +16,22 @@ mod history;
 mod influence;
 mod jumps;
 mod lasting;
+mod memory;
 mod model;
 mod moves;
 mod reduced;
 mod variants;
 
+pub use agenda::Agenda;
 pub use builder::ModelBuilder;
 pub use chance::{Cases, Chance};
 pub use conserved::Conservation;
 pub use equation::{mass_action, parse_equation, parse_terms};
 pub use event_text::EventBuilder;
 pub use events::{Effect, Event};
+pub use history::NO_ONE_STEADY_STATE;
 pub use jumps::{Jump, Jumps, Workspace};
+pub use memory::Memory;
 pub use model::Model;
 pub use moves::Move;
 pub use reduced::Reduced;

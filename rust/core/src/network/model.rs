@@ -25,7 +25,7 @@ pub struct Model {
     pub(super) coefficients: Vec<(usize, Node)>,
     pub(super) rounded_species: Vec<String>,
     /// The model once time has stopped mattering, and in that model, what came before.
-    pub(super) lasting: OnceLock<Result<Arc<Model>>>,
+    pub(super) lasting: OnceLock<Arc<Model>>,
     pub(super) history: Option<History>,
     scope: FxHashMap<String, Node>,
     pub(super) parts: Arc<ModelBuilder>,
@@ -129,14 +129,14 @@ impl Model {
     pub(super) fn rewrite(&mut self, mut rewrite: impl FnMut(&mut Graph, &[Node]) -> Vec<Node>) {
         let network = std::mem::take(&mut self.network);
         self.network = network.rewritten(|nodes| rewrite(&mut self.graph, nodes));
-        let nodes: Vec<Node> = self.scope.values().copied().collect();
+        let nodes = self.named_nodes();
         let copies = rewrite(&mut self.graph, &nodes);
         self.scope.values_mut().zip(copies).for_each(|(node, copy)| *node = copy);
     }
 
-    /// The nodes of the network and of every name.
-    pub(super) fn all_nodes(&self) -> Vec<Node> {
-        self.network.nodes().into_iter().chain(self.scope.values().copied()).collect()
+    /// The node of every name.
+    pub(super) fn named_nodes(&self) -> Vec<Node> {
+        self.scope.values().copied().collect()
     }
 
     pub(super) fn unknown_name(&self, name: &str) -> Error {

@@ -17,7 +17,7 @@ mod vectors;
 use std::sync::Arc;
 
 pub use random::{Seed, Stream};
-pub use timed::Simulator;
+pub use timed::{Patience, Simulator, aftermath};
 
 use crate::expr::{Graph, Lanes, NARROW, Node};
 use crate::network::Network;

@@ -51,10 +51,13 @@ fn follow(
     let nodes = reduced.bind(&mut graph, &formulas, &model.values);
     let nodes = graph.with_time(&nodes, |graph| graph.input(time));
 
-    let simulator = Simulator::new(&mut graph, &network, 1);
+    let mut log = Log::new(Tape::new(&graph, time + 1, &nodes), time, until);
+    let Some(simulator) = Simulator::new(&mut graph, &network, 1, &|| watch.halted()) else {
+        let warnings = warnings(&[watch.why_halted()]);
+        return Ok(Firings { kernel: "none".into(), warnings, ..log.path });
+    };
     let start = [reduced.initial_state(), vec![0.0]].concat();
     let mut kernel = simulator.group(&[(&start, Seed::new(options.seed).child(0))])?;
-    let mut log = Log::new(Tape::new(&graph, time + 1, &nodes), time, until);
     kernel.wind(0, Log::ALWAYS);
     let most_firings = options.max_events.unwrap_or(f64::INFINITY);
     let mut promised = 0.0;

@@ -30,6 +30,8 @@ pub fn simulate(
     options: &Options,
 ) -> Result<Paths> {
     options.install(|| {
+        let watch = Watch::new(options);
+        watch.enter("simulate");
         let all: Vec<&str> = model.species().collect();
         let mut graph = model.graph.clone();
         let formulas = model.parse_all(&mut graph, "output", outputs.unwrap_or(&all))?;
@@ -39,7 +41,12 @@ pub fn simulate(
             Reduced::new(model, &graph, if outputs.is_some() { &formulas } else { &[] }, &formulas);
         let network = reduced.network(&mut graph, &model.values);
         let nodes = reduced.bind(&mut graph, &formulas, &model.values);
-        let engine = Simulator::new(&mut graph, &network, shape[0]);
+        let mut values = vec![f64::NAN; shape.iter().product()];
+        let Some(engine) = Simulator::new(&mut graph, &network, shape[0], &|| watch.halted())
+        else {
+            let warnings = warnings(&[watch.why_halted()]);
+            return Ok(Paths { values, shape, events: 0, kernel: "none".into(), warnings });
+        };
         let time = graph.reads_time(&nodes).then_some(network.species.len());
         let nodes = graph.with_time(&nodes, |graph| graph.input(network.species.len()));
         let (tape, start, seed) = (
@@ -48,12 +55,12 @@ pub fn simulate(
             Seed::new(options.seed),
         );
 
-        let watch = Watch::new(options);
-        watch.enter("simulate");
         let (size, groups) = (shape[1] * shape[2], shape[0].div_ceil(engine.width()));
-        let mut values = vec![f64::NAN; shape[0] * size];
         let finished =
             values.par_chunks_mut(engine.width() * size).enumerate().map(|(group, values)| {
+                if watch.halted() {
+                    return Ok(false);
+                }
                 let first = group * engine.width();
                 let starts: Vec<_> = (0..values.len() / size)
                     .map(|replica| (&start[..], seed.child(first + replica)))

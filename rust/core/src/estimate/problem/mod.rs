@@ -28,7 +28,7 @@ use crate::expr::{Graph, Node};
 use crate::kinetics::Kinetics;
 use crate::network::{Conservation, Model, Network, Reduced};
 use crate::shadow::{Sample, Solver};
-use crate::sim::{Holding, Seed};
+use crate::sim::{Holding, Patience, Seed, aftermath};
 use crate::stats::Profile;
 
 /// Rough nanoseconds that following the rate equations may take.
@@ -46,6 +46,7 @@ pub enum Purpose {
     Run,
     Differences,
     Sides,
+    Past,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -78,6 +79,9 @@ pub struct Problem<'a> {
     pub network: Network,
     pub conservation: Conservation,
     pub holding: Holding,
+    /// The states that timed events leave behind, or else the model's initial state alone.
+    pub starts: Vec<Vec<f64>>,
+    /// The first of those.
     pub initial_state: Vec<f64>,
     /// The outputs as the user wrote them.
     pub asked: Asked,
@@ -102,7 +106,8 @@ impl<'a> Problem<'a> {
         options: &'a Options,
         tolerance: Tolerance,
     ) -> Result<(Self, Graph)> {
-        let model = model.lasting()?;
+        let watch = Watch::new(options);
+        let model = model.lasting(&|| watch.halted())?;
         let mut graph = model.graph.clone();
         let (asked, formulas) = Asked::parse(model, &mut graph, outputs)?;
         let mut needed = formulas.clone();
@@ -124,15 +129,19 @@ impl<'a> Problem<'a> {
         require!(!outputs.is_empty(), "name at least one output");
         let network = reduced.network(&mut graph, &model.values);
         reduced.check_lasting(&mut graph, &network, &needed)?;
-        let (conservation, initial_state) = (Conservation::of(&network), reduced.initial_state());
+        let patience = Patience { max_events: options.max_events, halt: &|| watch.halted() };
+        let seed = Seed::new(options.seed).child(Purpose::Past as usize);
+        let starts = aftermath(&reduced, (&graph, &network), seed, &patience)?;
+        let (conservation, initial_state) = (Conservation::of(&network), starts[0].clone());
         let mut problem = Self {
             question: Question::Distribution,
             setback: None,
             options,
-            watch: Watch::new(options),
+            watch,
             tolerance,
             conservation,
             holding: holding(&mut graph, &network, &initial_state),
+            starts,
             initial_state,
             names: asked.function_names(),
             asked,
@@ -173,10 +182,14 @@ impl<'a> Problem<'a> {
     /// Moves the problem to a smaller network, on which `formulas` have the means of the outputs.
     fn narrow_to(&mut self, graph: &mut Graph, reduced: Reduced<'a>, formulas: Vec<Node>) {
         let values = &reduced.model.values;
+        for start in &mut self.starts {
+            let mut species = self.reduced.species.iter();
+            start.retain(|_| species.next().is_some_and(|index| reduced.species.contains(index)));
+        }
         self.solved = std::mem::take(&mut self.reduced.species);
         self.solved.retain(|species| !reduced.species.contains(species));
         (self.network, self.initial_state) =
-            (reduced.network(graph, values), reduced.initial_state());
+            (reduced.network(graph, values), self.starts[0].clone());
         self.conservation = Conservation::of(&self.network);
         self.holding = holding(graph, &self.network, &self.initial_state);
         self.outputs = reduced.bind(graph, &formulas, values);

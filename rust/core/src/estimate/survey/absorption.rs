@@ -17,7 +17,7 @@ pub fn seen(problem: &Problem, graph: &mut Graph, states: &[Vec<f64>]) -> Option
     let pattern =
         |state: &[f64]| state.iter().map(|&count| count.min(2.0) as u8).collect::<Vec<_>>();
     let distinct = states.iter().filter(|state| patterns.insert(pattern(state)));
-    let from_the_start = network.frozen(graph, &problem.initial_state);
+    let from_the_start = network.frozen(graph, &problem.reduced.initial_state());
     let read = graph.inputs_of(&problem.outputs);
     distinct.take((MOST_LAWS / network.reactions.len()).max(FEWEST_STATES)).find_map(|state| {
         let frozen = network.frozen(graph, state);

@@ -56,7 +56,7 @@ impl Survey {
         Self {
             sample: Sample::new(problem.network.species.len()),
             ranges: Vec::new(),
-            states: vec![problem.initial_state.clone(); replicas],
+            states: problem.starts.iter().cycle().take(replicas).cloned().collect(),
             length: 0,
             steps: 0,
             step_time: 0.0,

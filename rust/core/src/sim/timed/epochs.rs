@@ -5,48 +5,53 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::Stop;
 use crate::Result;
-use crate::expr::{Graph, Timetable};
-use crate::network::{Jumps, Network};
-use crate::sim::leaps::PathLeaps;
+use crate::expr::Graph;
+use crate::network::Agenda;
 use crate::sim::{Engine, Holding, Job, Kernel, Observer, Seed, Start, State};
 
 pub struct Program {
-    /// When each epoch starts, and its engine. They are all of one kind.
-    epochs: Vec<(f64, Engine)>,
-    jumps: Jumps,
+    /// The start of each epoch, and its engine. They are all of one kind.
+    pub(super) stops: Vec<Stop>,
+    pub(super) engines: Vec<Engine>,
+}
+
+/// The engine from each moment on. None if the time matters between the moments too, if the state
+/// is not all counts, or if halted.
+pub fn engines(
+    graph: &mut Graph,
+    agenda: &Agenda,
+    replicas: usize,
+    halt: &dyn Fn() -> bool,
+) -> Option<Vec<Engine>> {
+    if !agenda.standing.reals.is_empty() {
+        return None;
+    }
+    let (mut engines, mut compiled) = (Vec::<Engine>::new(), FxHashMap::default());
+    for moment in &agenda.moments {
+        if !moment.starts_epoch {
+            engines.extend(engines.last().cloned());
+            continue;
+        }
+        let mut epoch = agenda.epoch(graph, moment.time);
+        let key = epoch.nodes();
+        epoch.events.retain(|event| graph.value(event.trigger).is_none());
+        if graph.reads_time(&epoch.nodes()) || halt() {
+            return None;
+        }
+        let job = Job::new(&epoch, Holding::Drawn);
+        let engine = compiled.entry(key).or_insert_with(|| match engines.first() {
+            None => Engine::new(graph, job, replicas),
+            Some(Engine::Lanes(_)) => Engine::lanes(graph, job, replicas),
+            Some(_) => Engine::rejection(graph, job),
+        });
+        engines.push(engine.clone());
+    }
+    Some(engines)
 }
 
 impl Program {
-    /// None if the time matters between the moments too, or the state is not all counts.
-    pub fn new(graph: &mut Graph, network: &Network, replicas: usize) -> Option<Self> {
-        if !network.reals.is_empty() {
-            return None;
-        }
-        let table = Timetable::new(graph, &network.nodes(), &[]);
-        let (mut epochs, mut compiled) = (Vec::new(), FxHashMap::default());
-        for &start in &table.moments {
-            let mut epoch = network.clone().rewritten(|nodes| table.fixed_at(graph, nodes, start));
-            let key = epoch.nodes();
-            epoch.events.retain(|event| graph.value(event.trigger).is_none());
-            if graph.reads_time(&epoch.nodes()) {
-                return None;
-            }
-            let job = Job::new(&epoch, Holding::Drawn);
-            let engine = compiled.entry(key).or_insert_with(|| match epochs.first() {
-                None => Engine::new(graph, job, replicas),
-                Some((_, Engine::Lanes(_))) => Engine::lanes(graph, job, replicas),
-                Some(_) => Engine::rejection(graph, job),
-            });
-            epochs.push((start, engine.clone()));
-        }
-        Some(Self { epochs, jumps: Jumps::new(graph, network) })
-    }
-
-    pub fn first_engine(&self) -> &Engine {
-        &self.epochs[0].1
-    }
-
     /// The kernel for an epoch, after the events at its start.
     fn enter(
         &self,
@@ -54,16 +59,12 @@ impl Program {
         mut states: Vec<Vec<f64>>,
         seeds: &[Seed],
     ) -> Result<Box<dyn Kernel>> {
-        let (start, engine) = &self.epochs[epoch];
         for (state, seed) in states.iter_mut().zip(seeds) {
-            let mut leaps = PathLeaps::new(&self.jumps, seed.child(2 * epoch));
-            let mut jump = leaps.jump(&self.jumps, state);
-            jump.arrive(*start)?;
-            jump.counts().for_each(|(species, count)| state[species] = count);
+            self.stops[epoch].fire(state, seed.child(2 * epoch))?;
         }
         let starts =
             states.iter().zip(seeds).map(|(state, seed)| (&state[..], seed.child(2 * epoch + 1)));
-        engine.group(&starts.collect::<Vec<_>>())
+        self.engines[epoch].group(&starts.collect::<Vec<_>>())
     }
 }
 
@@ -118,7 +119,7 @@ impl Group {
     }
 
     fn open_span(&mut self) {
-        let end = self.program.epochs.get(self.epoch + 1).map_or(f64::INFINITY, |next| next.0);
+        let end = self.program.stops.get(self.epoch + 1).map_or(f64::INFINITY, |next| next.time);
         (self.span.start, self.span.end, self.span.running) =
             (self.span.end, end, self.seeds.len());
         (0..self.seeds.len()).for_each(|i| self.kernel.wind(i, self.span.own_alarm(i)));

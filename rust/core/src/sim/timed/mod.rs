@@ -3,15 +3,45 @@
 //! Where it only switches things at fixed moments, the kernels run from each to the next. All else
 //! takes a slower path, one replica at a time.
 
+mod aftermath;
 mod epochs;
 mod thinning;
 
 use std::sync::Arc;
 
-use super::{Engine, Holding, Job, Kernel, Start};
+pub use aftermath::{Patience, aftermath};
+
+use super::leaps::PathLeaps;
+use super::{Engine, Holding, Job, Kernel, Seed, Start};
 use crate::Result;
 use crate::expr::Graph;
-use crate::network::Network;
+use crate::network::{Agenda, Jumps, Network};
+
+/// A moment of an [`Agenda`], with the events that can fire at it.
+struct Stop {
+    time: f64,
+    jumps: Jumps,
+}
+
+impl Stop {
+    /// None if halted.
+    fn all(graph: &mut Graph, agenda: &Agenda, halt: &dyn Fn() -> bool) -> Option<Vec<Self>> {
+        let stops = agenda.moments.iter().map(|moment| {
+            let events = agenda.events_at(moment).into_iter().map(|entry| entry.0.clone());
+            let instant = agenda.standing.with_events_only(events.collect());
+            (!halt()).then(|| Self { time: moment.time, jumps: Jumps::new(graph, &instant) })
+        });
+        stops.collect()
+    }
+
+    fn fire(&self, state: &mut [f64], seed: Seed) -> Result<()> {
+        let mut leaps = PathLeaps::new(&self.jumps, seed);
+        let mut jump = leaps.jump(&self.jumps, state);
+        jump.arrive(self.time)?;
+        jump.counts().for_each(|(species, count)| state[species] = count);
+        Ok(())
+    }
+}
 
 pub enum Simulator {
     Timeless(Engine),
@@ -20,20 +50,30 @@ pub enum Simulator {
 }
 
 impl Simulator {
-    pub fn new(graph: &mut Graph, network: &Network, replicas: usize) -> Self {
+    /// None if `halt` says to stop before it is ready.
+    pub fn new(
+        graph: &mut Graph,
+        network: &Network,
+        replicas: usize,
+        halt: &dyn Fn() -> bool,
+    ) -> Option<Self> {
         if network.events.is_empty() && !(graph.has_time() && graph.reads_time(&network.nodes())) {
-            return Self::Timeless(Engine::new(graph, Job::new(network, Holding::Drawn), replicas));
+            let job = Job::new(network, Holding::Drawn);
+            return Some(Self::Timeless(Engine::new(graph, job, replicas)));
         }
-        match epochs::Program::new(graph, network, replicas) {
-            Some(program) => Self::Epochs(Arc::new(program)),
-            None => Self::Thinning(Arc::new(thinning::Program::new(graph, network))),
-        }
+        let agenda = Agenda::new(graph, network, (&[], &[]), halt)?;
+        let stops = Stop::all(graph, &agenda, halt)?;
+        Some(match epochs::engines(graph, &agenda, replicas, halt) {
+            Some(engines) => Self::Epochs(Arc::new(epochs::Program { stops, engines })),
+            None if halt() => return None,
+            None => Self::Thinning(Arc::new(thinning::Program::new(graph, agenda.standing, stops))),
+        })
     }
 
     fn engine(&self) -> Option<&Engine> {
         match self {
             Self::Timeless(engine) => Some(engine),
-            Self::Epochs(program) => Some(program.first_engine()),
+            Self::Epochs(program) => program.engines.first(),
             Self::Thinning(_) => None,
         }
     }
@@ -41,6 +81,11 @@ impl Simulator {
     /// The most replicas in a group.
     pub fn width(&self) -> usize {
         self.engine().map_or(1, Engine::width)
+    }
+
+    /// Rough nanoseconds per event.
+    pub fn event_cost(&self) -> f64 {
+        self.engine().map_or(thinning::EVENT_COST, Engine::event_cost)
     }
 
     /// Steps of a group after which a run should look up.

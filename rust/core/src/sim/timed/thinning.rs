@@ -6,19 +6,24 @@
 
 use std::sync::Arc;
 
+use super::Stop;
 use crate::expr::{Graph, Vigil};
 use crate::network::{Jumps, Network};
 use crate::sim::leaps::PathLeaps;
-use crate::sim::{Kernel, Observer, Start, State, Stream};
+use crate::sim::{Kernel, Observer, Seed, Start, State, Stream};
 use crate::{Error, Result};
 
 pub const STRIDE: u64 = 1024;
+/// In rough nanoseconds.
+pub const EVENT_COST: f64 = 200.0;
 /// A window is too long if it holds more trials than this, and most would fail.
 const FEW_TRIALS: f64 = 2.0;
 const LONGEST_CRAWL: u32 = 1000;
 
 pub struct Program {
+    /// Without the events whose times are known. Those fire at the stops.
     network: Network,
+    stops: Vec<Stop>,
     jumps: Jumps,
     laws: Vigil,
     /// Those that read the time.
@@ -26,13 +31,13 @@ pub struct Program {
 }
 
 impl Program {
-    pub fn new(graph: &mut Graph, network: &Network) -> Self {
+    pub(super) fn new(graph: &mut Graph, network: Network, stops: Vec<Stop>) -> Self {
         let mut triggers = network.triggers();
         triggers.retain(|&trigger| graph.reads_time(&[trigger]));
         let [laws, triggers] = [network.laws(), triggers]
             .map(|nodes| Vigil::new(graph, network.species.len(), &nodes));
-        let jumps = Jumps::new(graph, network);
-        Self { network: network.clone(), jumps, laws, triggers }
+        let jumps = Jumps::new(graph, &network);
+        Self { network, stops, jumps, laws, triggers }
     }
 }
 
@@ -47,6 +52,9 @@ pub struct Path {
     window: f64,
     /// The windows in a row that were one bit long.
     crawled: u32,
+    /// The next stop, and the seed of the draws at all of them.
+    stop: usize,
+    seed: Seed,
     stream: Stream,
     leaps: PathLeaps,
 }
@@ -62,6 +70,8 @@ impl Path {
             alarm: f64::INFINITY,
             window: 1.0,
             crawled: 0,
+            stop: 0,
+            seed: seed.child(2),
             stream: seed.stream(),
             leaps: PathLeaps::new(&program.jumps, seed),
             program,
@@ -70,11 +80,20 @@ impl Path {
         Ok(path)
     }
 
+    fn next_stop(&self) -> f64 {
+        self.program.stops.get(self.stop).map_or(f64::INFINITY, |stop| stop.time)
+    }
+
     /// Fires the events that are due now.
     fn fire_events(&mut self) -> Result<()> {
-        let mut jump = self.leaps.jump(&self.program.jumps, &self.counts);
-        jump.arrive(self.clock)?;
-        jump.counts().for_each(|(species, count)| self.counts[species] = count);
+        if self.clock == self.next_stop() {
+            self.program.stops[self.stop].fire(&mut self.counts, self.seed.child(self.stop))?;
+            self.stop += 1;
+        } else {
+            let mut jump = self.leaps.jump(&self.program.jumps, &self.counts);
+            jump.arrive(self.clock)?;
+            jump.counts().for_each(|(species, count)| self.counts[species] = count);
+        }
         self.hold();
         Ok(())
     }
@@ -120,7 +139,9 @@ impl Path {
     /// Goes on to the next trial, change of a trigger, or end of a window. Says if a reaction fired.
     fn step(&mut self, observer: &mut dyn Observer) -> Result<bool> {
         let (end, bound) = self.look_ahead()?;
-        let trial = self.clock - (self.stream.uniform() + f64::EPSILON / 2.0).ln() / bound;
+        let end = end.min(self.next_stop());
+        // A sum of no rates is -0.
+        let trial = self.clock - (self.stream.uniform() + f64::EPSILON / 2.0).ln() / bound.abs();
         let change = self.triggers.next_change(self.clock, trial.min(end)).map_err(|_| {
             Error::Simulation(
                 "a trigger stays so near its threshold that its crossing cannot be found".into(),
@@ -133,7 +154,7 @@ impl Path {
         if self.alarm == f64::INFINITY {
             return Ok(false);
         }
-        if change.is_some() {
+        if change.is_some() || self.clock == self.next_stop() {
             return self.fire_events().map(|()| false);
         }
         if trial >= end {
@@ -162,7 +183,7 @@ impl Kernel for Path {
                 break;
             }
             let fired = self.step(observer);
-            events += u64::from(fired.map_err(|e| e.within(format!("at time {}", self.clock)))?);
+            events += u64::from(fired.map_err(|e| e.within(format!("at time {:?}", self.clock)))?);
         }
         self.program.network.check_size(&self.counts)?;
         Ok(events)
