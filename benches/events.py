@@ -2,12 +2,17 @@
 
     python benches/events.py [SECTION ...] [--quick]
 
-It takes about three minutes. The section `peer` needs libroadrunner and ../shared/published.
+It takes about three minutes. The section `peer` needs libroadrunner and ../shared/published. The
+section `baseline` needs BASELINE_PYTHON in the environment: a Python with another build of shadowssa.
 """
+
+import os
+import subprocess
+import sys
 
 import dividing_gene
 import numpy as np
-from folders import SHARED
+from folders import MODELS, SHARED
 from measure import best_of, interval, main, one_thread, table, timed, warning_codes
 
 import shadowssa as ssa
@@ -21,6 +26,28 @@ REMOVALS = {
         1e6,
     ),
 }
+# What the i-th dose assigns, and the law by which X is made.
+SCHEDULES = {
+    "adds to a count": (lambda i: {"X": "X + 10"}, "k"),
+    "sets a rate to a new value": (lambda i: {"k": 10 + 1 / i}, "k"),
+    "adds to a count, beside a law in time": (
+        lambda i: {"X": "X + 10"},
+        "k*(1 + sin(time)*(time < end))",
+    ),
+}
+# Prints the CPU seconds of one call on a model without events.
+TIMELESS = """
+import os, sys, time
+import shadowssa as ssa
+file, call, os.environ["SHADOWSSA_KERNEL"], length = sys.argv[1:]
+model, keywords = ssa.load(file), {"seed": 1, "threads": 1, "progress": False}
+start = time.process_time()
+if call == "simulate":
+    ssa.simulate(model, [float(length) / 32], replicas=32, **keywords)
+else:
+    ssa.steady_state(model, shadow=None, time=float(length), **keywords)
+print(time.process_time() - start)
+"""
 
 
 def bursts(quick):
@@ -55,6 +82,64 @@ def variance(quick):
         )
     method = f"tests/models/dividing_gene.ant, whose true mean is {truth.mean:.8g}."
     table("A bursty gene with feedback in a dividing cell", method, rows)
+
+
+def doses(quick):
+    rows, few = [], 200 if quick else 1000
+    for name, schedule in SCHEDULES.items():
+        for call in "simulate", "steady_state":
+            short, long = (
+                min(_dosed_seconds(call, count, *schedule) for _ in range(3))
+                for count in (few, 10 * few)
+            )
+            seconds = {f"Seconds, {few:,} doses": short, f"{10 * few:,} doses": long}
+            rows.append({"Each dose": name, "Call": call, **seconds, "Ratio": long / short})
+    table("Ten times the doses", "CPU time on one thread; the least of three.", rows)
+
+
+def _dosed_seconds(call, count, assignments, law):
+    # A model keeps what it has learnt of its schedule, so each call gets a new one.
+    model = ssa.Model(
+        {"X": 0},
+        {"k": 10, "end": count},
+        [ssa.Reaction("-> X", propensity=law), ssa.Reaction("X ->", rate=1)],
+        events=[ssa.Event(f"time >= {i}", assignments(i)) for i in range(1, count + 1)],
+    )
+    times = [[count + 1]] if call == "simulate" else []
+    return timed(one_thread, getattr(ssa, call), model, *times, "X")[0]
+
+
+def baseline(quick):
+    other = os.environ.get("BASELINE_PYTHON")
+    if not other:
+        print("\nSet BASELINE_PYTHON to compare models without events with another build.")
+        return
+    plain = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    builds, rows = [(sys.executable, os.environ), (other, plain)], []
+    for kernel, length in ("lanes", 2e5), ("rejection", 4e4):
+        for call in "simulate", "steady_state":
+            task = [MODELS / "two_gene.ant", call, kernel, str(length / (10 if quick else 1))]
+            runs = [
+                [
+                    float(
+                        subprocess.check_output(
+                            [python, "-Wignore", "-c", TIMELESS, *task], env=env
+                        )
+                    )
+                    for python, env in builds
+                ]
+                for _ in range(5)
+            ]
+            own, theirs = np.min(runs, axis=0).tolist()
+            rows.append(
+                {
+                    "Kernel": kernel,
+                    "Call": call,
+                    "Seconds": own,
+                    "Over the baseline's": own / theirs,
+                }
+            )
+    table("A model without events", "CPU time on one thread; the least of five, in turns.", rows)
 
 
 def peer(quick):
@@ -105,4 +190,4 @@ def _roadrunner_paths(path, names, times, paths):
 
 
 if __name__ == "__main__":
-    main(__doc__, [bursts, variance, peer], ["libroadrunner"])
+    main(__doc__, [bursts, variance, doses, baseline, peer], ["libroadrunner"])
