@@ -48,6 +48,29 @@ def test_paths_that_are_left_with_different_things_have_no_one_steady_state(text
         ssa.steady_state(ssa.loads(f"{PULSE}; {text}"), "Y", seed=1)
 
 
+def test_a_dose_on_top_of_a_random_count_sets_a_latch():
+    text = f"=> X; 1; X => ; X; Y => ; Y; at time > 5: X = X + 50; {LATCHES['parameter']}"
+    assert_holds(ssa.steady_state(ssa.loads(text), "Y", seed=1)["Y"], 10, slack=1e-9)
+
+
+def test_a_latch_is_not_judged_without_paths_that_pass_the_pulse():
+    text = f"{PULSE}; {LATCHES['parameter']}; high = 40".replace("5:", "5e12:")
+    with pytest.raises(ssa.SimulationError, match="paths take too long"):
+        ssa.steady_state(ssa.loads(text), "Y", timeout=0.1)
+
+
+def test_what_a_pulse_leaves_to_drain_slowly_does_not_hold_up_the_run():
+    model = ssa.loads("""
+        => D; 50*(time < 1); D => ; 1e-9*D; A => B; A*D; B => A; B; A = 10; B = 0
+        => X; 20 + B; 2 X => ; X*(X - 1)/100
+    """)
+    result = ssa.steady_state(model, ["X", "A"], seed=1)
+    rested = ssa.steady_state(ssa.loads("=> X; 20; 2 X => ; X*(X - 1)/100"), "X", seed=1)
+    assert result.reliable
+    assert_holds(result["X"], rested["X"].value, slack=1e-9)
+    assert_holds(result["A"], 10, slack=1e-9)
+
+
 def test_paths_that_latch_a_little_later_agree():
     model = ssa.loads(f"{PULSE}; => Y; r; r = 1; at X > 4: r = 10; high = 2")
     assert_holds(ssa.steady_state(model, "Y", seed=1)["Y"], 10, slack=1e-9)

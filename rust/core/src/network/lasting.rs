@@ -20,13 +20,19 @@ const LONGEST_CASCADE: usize = 1000;
 /// Decides by one state, and notes what its decisions rest on.
 struct Witness<'a> {
     state: &'a [f64],
+    /// Whether each count is the same on every path.
+    known: &'a [bool],
     values: &'a [f64],
     moment: Moment,
 }
 
 impl Judge for Witness<'_> {
     fn holds(&mut self, graph: &mut Graph, condition: Node) -> bool {
-        self.value(graph, condition) != 0.0
+        let holds = self.value(graph, condition) != 0.0;
+        // What a random count sets off, such as a latch, is left to the paths.
+        let is_doubtful = holds && graph.inputs_of(&[condition]).iter().any(|&i| !self.known[i]);
+        self.moment.by_chance |= is_doubtful;
+        holds && !is_doubtful
     }
 
     fn value(&mut self, graph: &mut Graph, node: Node) -> f64 {
@@ -144,7 +150,8 @@ impl Model {
         scheduled: &[bool],
     ) -> Result<Moment> {
         let (graph, values) = (&mut self.graph, &self.values[..]);
-        let mut witness = Witness { state: &self.initial_state, values, moment: Moment::default() };
+        let mut witness =
+            Witness { state: &self.initial_state, known, values, moment: Moment::default() };
         let mut sketch = Sketch::new(instant, graph, &mut witness, held);
         cascade(&instant.events, &mut sketch, LONGEST_CASCADE + instant.events.len())?;
         let (species, assigned): (Vec<usize>, Vec<Node>) = sketch.state.into_iter().unzip();

@@ -65,6 +65,20 @@ impl Memory {
             && distinct(states).all(|state| self.network.frozen(graph, state) == frozen)
     }
 
+    /// Takes out what is still to drain, which may be very slow to go. The totals that it is part of
+    /// are shared out as at the origin.
+    pub fn clear_leftovers(&self, state: &mut [f64]) {
+        let mut pending = self.frozen_at_origin.clone();
+        while let Some(species) = pending.pop() {
+            if state[species] != self.origin[species] {
+                state[species] = self.origin[species];
+                let totals =
+                    self.totals.iter().filter(|total| total.iter().any(|e| e.0 == species));
+                pending.extend(totals.flatten().map(|entry| entry.0));
+            }
+        }
+    }
+
     /// If all the states have one steady state, the place of the one that is furthest on its way.
     /// Otherwise a species whose lasting amount differs from path to path.
     pub fn common_fate(&self, graph: &mut Graph, states: &[Vec<f64>]) -> Result<usize, usize> {

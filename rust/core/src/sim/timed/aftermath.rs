@@ -1,7 +1,7 @@
 //! The states that timed events leave behind, from which a steady state starts.
 
 use super::Simulator;
-use crate::error::{Error, Result, quoted, require};
+use crate::error::{Error, Result, quoted};
 use crate::expr::{Graph, Node};
 use crate::network::{Memory, NO_ONE_STEADY_STATE, Network, Reduced};
 use crate::sim::{Engine, Holding, Job, Observer, Seed, State};
@@ -44,21 +44,22 @@ pub fn aftermath(
     let memory = Memory::new(graph, network, reduced.initial_state());
     let may_latch = memory.may_latch(graph);
     let ends = follow((own, &timed), (&past.initial_state(), end), may_latch, seed, patience)?;
-    if ends.is_empty() {
-        require!(
-            !may_latch || (patience.halt)(),
+    let too_long = || {
+        Error::Simulation(format!(
             "the steady state may remember what happens up to time {}, and paths take too long to \
-             get there; raise max_events, or start the model as it is from then on",
+             get there; raise max_events or timeout, or start the model as it is from then on",
             reduced.model.last_moment()
-        );
-        return Ok(vec![reduced.initial_state()]);
+        ))
+    };
+    if ends.is_empty() {
+        return if may_latch { Err(too_long()) } else { Ok(vec![reduced.initial_state()]) };
     }
     let places = reduced.species.iter().filter_map(|i| past.species.binary_search(i).ok());
     let states = ends.iter().map(|state| places.clone().map(|place| state[place]).collect());
     let mut states: Vec<Vec<f64>> = states.collect();
     match reconcile((graph, network), &memory, &mut states, seed.child(MOST_PATHS), patience)? {
         Ok(furthest) => states.swap(0, furthest),
-        Err(_) if (patience.halt)() => {}
+        Err(_) if (patience.halt)() => return Err(too_long()),
         Err(species) => {
             return Err(Error::Model(format!(
                 "the amount of {} that lasts depends on chance, since paths can differ in it from \
@@ -67,6 +68,9 @@ pub fn aftermath(
                 reduced.model.last_moment()
             )));
         }
+    }
+    if !may_latch {
+        states.iter_mut().for_each(|state| memory.clear_leftovers(state));
     }
     Ok(states)
 }
@@ -103,7 +107,9 @@ fn follow(
         let (mut kernel, mut ends) = (simulator.group(&starts)?, Ends(vec![None; width]));
         (0..width).for_each(|replica| kernel.wind(replica, end));
         while ends.0.contains(&None) {
-            if spent > allowance || halt() {
+            // After a while, the pace so far shows a journey that is far too long.
+            let is_hopeless = spent > TO_AGREE && spent * end > 10.0 * allowance * kernel.clock(0);
+            if spent > allowance || is_hopeless || halt() {
                 return Ok(if states.len() < fewest { Vec::new() } else { states });
             }
             spent += OVERHEAD + kernel.advance(simulator.stride(), &mut ends)? as f64 * event_cost;
