@@ -136,10 +136,6 @@ impl Graph {
         self.tables.len() - 1
     }
 
-    pub fn table(&self, table: usize) -> &Table {
-        &self.tables[table]
-    }
-
     pub fn lookup(&mut self, table: usize, key: Node) -> Node {
         match self.value(key) {
             Some(key) => self.constant(self.tables[table].get(key)),

@@ -12,7 +12,7 @@ const TOLERANCE: f64 = 5e-3;
 /// Tens of periods of a cycle.
 const MOST_STEPS: f64 = 3000.0;
 /// The path is at rest once a step spans this many of its fastest time scale.
-const AT_REST: f64 = 1e11;
+pub(super) const AT_REST: f64 = 1e11;
 const ORBIT_STATES: usize = 256;
 
 /// Gives the attractor, and the rough nanoseconds spent.
@@ -24,8 +24,7 @@ pub(super) fn settle(
 ) -> Option<(Attractor, f64)> {
     let most = (allowance / equations.step_cost).min(MOST_STEPS) as usize;
     let (mut state, mut jacobian) = (start.to_vec(), equations.jacobian(start));
-    let speeds = equations.drift(start).into_iter().zip(start).map(|(v, x)| v.abs() / (x + 1.0));
-    let mut length = 0.1 / speeds.fold(jacobian.norm(), f64::max);
+    let mut length = first_length(equations, start, &jacobian);
     let (mut path, mut time) = (Vec::new(), 0.0);
     for steps in 1..=most {
         if halt() || !length.is_normal() || state.iter().any(|&count| count > LARGEST_COUNT) {
@@ -48,8 +47,13 @@ pub(super) fn settle(
     Some((orbit(equations, late), most as f64 * equations.step_cost))
 }
 
+pub(super) fn first_length(equations: &Equations, start: &[f64], jacobian: &Sparse) -> f64 {
+    let speeds = equations.drift(start).into_iter().zip(start).map(|(v, x)| v.abs() / (x + 1.0));
+    0.1 / speeds.fold(jacobian.norm(), f64::max)
+}
+
 /// The next state, and its error as a share of the tolerance.
-fn step(
+pub(super) fn step(
     equations: &Equations,
     state: &[f64],
     jacobian: &Sparse,

@@ -3,12 +3,14 @@
 //! They give starts for replicas, and a value to show beside a mean. They never give an answer.
 
 mod equations;
+mod flow;
 mod integrate;
 mod lattice;
 #[cfg(test)]
 mod tests;
 
 use self::equations::Equations;
+pub use self::flow::Flow;
 pub use self::lattice::Lattice;
 use crate::expr::Graph;
 use crate::matrix::Decay;

@@ -1,14 +1,18 @@
 //! Sparse square matrices: their factors, their blocks, and whether they are stable.
 
+mod balance;
 mod blocks;
 mod decay;
 mod lu;
 mod multifrontal;
+mod wide;
 
+pub use balance::{Balance, Gap};
 pub use blocks::{components, reached};
 pub use decay::Decay;
 pub use lu::Lu;
-pub use multifrontal::{Refusal, SparseLu};
+pub use multifrontal::SparseLu;
+pub use wide::Wide;
 
 /// Row, column and value.
 pub type Entry = (usize, usize, f64);

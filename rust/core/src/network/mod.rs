@@ -10,6 +10,7 @@ mod equation;
 mod event_text;
 mod events;
 mod extinction;
+mod fates;
 mod faults;
 mod flux;
 mod history;

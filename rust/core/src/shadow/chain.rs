@@ -1,146 +1,252 @@
-//! The chain on a finite set of states, solved by sparse LU.
+//! The chain on a finite set of states: where it ends up from its start, and Poisson's equation.
+//!
+//! Each fate is an irreducible chain. The states before the fates are made one too: a move into a
+//! fate leads to a stand-in for it, then to a hub, and then to the start again. The fates are as
+//! likely as their stand-ins.
 
-use nalgebra::DMatrix;
-
-use super::Bounds;
 use super::states::StateSet;
-use crate::matrix::{Refusal, SparseLu};
+use crate::matrix::{Balance, Entry, Gap, Wide};
 
-/// Columns are solved for this many at a time, to read the factors less often.
-const AT_ONCE: usize = 4;
+/// Functions are solved for this many at a time, to read the factors less often.
+pub const AT_ONCE: usize = 4;
+/// An anchor is moved if it is this much less likely than the likeliest state.
+const POOR_ANCHOR: f64 = 1e-4;
+/// The changes of a solution are found apart from it if its rounding would move a derivative by
+/// this share of the function's spread.
+const ROUGH: f64 = 1e-10;
+/// The relative error of a solution's values.
+const ROUNDING: f64 = 8.0 * f64::EPSILON;
 
 pub struct Chain {
     pub set: StateSet,
-    /// Of the transposed generator, with the anchor's diagonal lowered to make it regular.
-    factors: SparseLu,
-    /// The entries of the factors.
-    pub fill: f64,
+    /// One for each fate, and then one for the states before them, if there are any.
+    parts: Vec<Balance>,
+    /// By state, its part and its place in that.
+    places: Vec<(usize, usize)>,
+    /// By fate, its probability and its likeliest state.
+    pub chances: Vec<f64>,
+    pub centres: Vec<usize>,
     pub probabilities: Vec<f64>,
+    /// The same, but a state before the fates has the mean time that is spent in it.
+    pub weights: Vec<Wide>,
+}
+
+/// A function on the states, with the solution of Poisson's equation for it.
+pub struct Solved {
+    pub values: Vec<f64>,
+    pub mean: f64,
+    /// Its mean distance from that.
+    pub spread: f64,
+    /// Its mean in each fate.
+    pub means: Vec<f64>,
+    /// Within a fate this has a mean of 0. Before the fates, it is the mean that a state leads to,
+    /// less that of the start.
+    pub g: Vec<Wide>,
 }
 
 impl Chain {
     /// None if the factors would take more than `most_fill` entries.
-    pub fn new(set: StateSet, most_fill: f64) -> Option<Self> {
-        let size = set.states.len();
-        let mut diagonal = vec![0.0; size];
-        set.transitions.iter().for_each(|&(from, _, rate)| diagonal[from] -= rate);
-        diagonal[0] = if size == 1 { -1.0 } else { 2.0 * diagonal[0] };
-        let factorise = |stretch: f64| {
-            let moves = set.transitions.iter().map(|&(from, to, rate)| (to, from, rate));
-            let stays = diagonal.iter().enumerate().map(|(i, rate)| (i, i, stretch * rate));
-            SparseLu::within(size, &moves.chain(stays).collect::<Vec<_>>(), most_fill)
-        };
-        // A nearly singular matrix may round to a singular one, which an ulp or two undoes.
-        let factors = match factorise(1.0) {
-            Err(Refusal::Singular) => factorise(1.0 + 4.0 * f64::EPSILON),
-            first => first,
-        };
-        let factors = factors.ok()?;
-        let mut source = vec![0.0; size];
-        source[0] = -1.0;
-        let (visits, fill) = (factors.solve(&source), factors.fill() as f64);
-        // With the anchor far from the mass the matrix is nearly singular, and the sign is lost.
-        let total: f64 = visits.iter().sum();
-        let probabilities: Vec<f64> = visits.iter().map(|visits| (visits / total).abs()).collect();
-        total.is_finite().then_some(Self { set, factors, fill, probabilities })
-    }
-
-    pub fn mean(&self, of: impl Fn(usize) -> f64) -> f64 {
-        self.probabilities
-            .iter()
-            .enumerate()
-            .map(|(state, probability)| probability * of(state))
-            .sum()
-    }
-
-    /// Solves for each column of `values`. Gives ĝ, and a bound on the error of the set's mean.
-    pub fn solve(&self, mut values: DMatrix<f64>) -> Vec<(Vec<f64>, f64)> {
-        for column in 0..values.ncols() {
-            let mean = self.mean(|state| values[(state, column)]);
-            values.column_mut(column).iter_mut().for_each(|value| *value = mean - *value);
+    pub fn new(set: StateSet, mut most_fill: f64) -> Option<Self> {
+        let (size, fates) = (set.states.len(), set.fates.len());
+        let mut places = vec![(fates, 0); size];
+        for (fate, members) in set.fates.iter().enumerate() {
+            members.iter().enumerate().for_each(|(place, &state)| places[state] = (fate, place));
         }
-        let firsts = (0..values.ncols()).step_by(AT_ONCE);
-        let solutions = firsts.flat_map(|first| self.solve_columns(&values, first));
-        let solutions = solutions.zip(values.column_iter()).map(|(g, right)| {
-            let centre = self.mean(|state| g[state]);
-            let g: Vec<f64> = g.iter().map(|g| g - centre).collect();
-            let typical = self.mean(|state| g[state].abs());
-            let mut residuals: Vec<f64> = right.iter().copied().collect();
-            let mut rounding = 0.0;
-            for &(from, to, rate) in &self.set.transitions {
-                residuals[from] -= rate * (g[to] - g[from]);
-                rounding +=
-                    self.probabilities[from] * rate * (g[to] - g[from]).abs() * 4.0 * f64::EPSILON;
-            }
-            let exits = self.set.exits.iter();
-            let edge: f64 = exits
-                .map(|exit| {
-                    self.probabilities[exit.from] * exit.rate * (g[exit.from].abs() + typical)
-                })
-                .sum();
-            let error = edge + rounding + 2.0 * self.mean(|state| residuals[state].abs());
-            (g, error)
-        });
-        solutions.collect()
-    }
-
-    /// Solves for the columns from `first` on. Any past the last are taken as zero.
-    fn solve_columns(&self, values: &DMatrix<f64>, first: usize) -> [Vec<f64>; AT_ONCE] {
-        let row = |state| std::array::from_fn(|k| *values.get((state, first + k)).unwrap_or(&0.0));
-        let rows: Vec<[f64; AT_ONCE]> = (0..values.nrows()).map(row).collect();
-        let rows = self.factors.solve_transposed(&rows);
-        std::array::from_fn(|k| rows.iter().map(|row| row[k]).collect())
-    }
-
-    /// What a unit of flow over the edge does to a count's mean, and the error of that mean. Both
-    /// are in standard deviations, for the worst species.
-    pub fn accuracy(&self, species: &[usize]) -> (f64, f64) {
-        let states = &self.set.states;
-        let counts = DMatrix::from_fn(states.len(), species.len(), |state, i| {
-            states.state(state)[species[i]]
-        });
-        let (mut memory, mut error) = (0.0f64, 0.0f64);
-        for (i, (g, bound)) in self.solve(counts.clone()).into_iter().enumerate() {
-            let mean = self.mean(|state| counts[(state, i)]);
-            let deviation = self.mean(|state| (counts[(state, i)] - mean).powi(2)).sqrt().max(1e-3);
-            memory = memory.max(self.mean(|state| g[state].abs()) / deviation);
-            error = error.max(if bound.is_nan() { f64::INFINITY } else { bound / deviation });
+        let early = places.iter_mut().filter(|place| place.0 == fates).zip(0..);
+        let early = early.map(|(place, index)| place.1 = index).count();
+        let mut transitions: Vec<Vec<Entry>> = vec![Vec::new(); fates + 1];
+        for &(from, to, rate) in &set.transitions {
+            let ((part, from), (next, to)) = (places[from], places[to]);
+            transitions[part].push((from, if next == part { to } else { early + next }, rate));
         }
-        (memory, error)
+        let (mut parts, mut centres, mut chances) = (Vec::new(), Vec::new(), vec![Wide::from(1.0)]);
+        for (members, transitions) in set.fates.iter().zip(&transitions) {
+            let anchor = members.binary_search(&set.anchor).unwrap_or(0);
+            let (balance, likeliest) =
+                well_anchored(members.len(), transitions, anchor, most_fill)?;
+            most_fill -= balance.fill;
+            parts.push(balance);
+            centres.push(members[likeliest]);
+        }
+        let mut shares = chances.clone();
+        if early > 0 {
+            let (hub, transitions) = (early + fates, &mut transitions[fates]);
+            transitions.extend((early..hub).map(|stand_in| (stand_in, hub, 1.0)));
+            transitions.push((hub, places[set.start].1, 1.0));
+            let balance = Balance::new(hub + 1, transitions, hub, most_fill)?;
+            let ends = &balance.probabilities[early..hub];
+            let total: Wide = ends.iter().copied().sum();
+            chances = ends.iter().map(|&end| end / total).collect();
+            shares = [&chances[..], &[Wide::from(1.0) / total]].concat();
+            parts.push(balance);
+        }
+        let weight =
+            |&(part, place): &(usize, usize)| shares[part] * parts[part].probabilities[place];
+        let weights: Vec<Wide> = places.iter().map(weight).collect();
+        let lasting = weights.iter().zip(&places);
+        let probabilities: Vec<f64> = lasting
+            .map(|(weight, place)| if place.0 < fates { weight.value() } else { 0.0 })
+            .collect();
+        let chances = chances.into_iter().map(Wide::value).collect();
+        let is_finite = probabilities.iter().all(|probability| probability.is_finite());
+        is_finite.then_some(Self { set, parts, places, chances, centres, probabilities, weights })
     }
 
-    /// The probability of the states that have an exit.
-    pub fn edge_mass(&self) -> f64 {
-        let mut at_edge = vec![false; self.probabilities.len()];
-        self.set.exits.iter().for_each(|exit| at_edge[exit.from] = true);
-        self.mean(|state| f64::from(u8::from(at_edge[state]))).max(1e-6)
+    /// The entries of the factors.
+    pub fn fill(&self) -> f64 {
+        self.parts.iter().map(|part| part.fill).sum()
+    }
+
+    /// The fate that a state is in, if any.
+    pub fn fate(&self, state: usize) -> Option<usize> {
+        Some(self.places[state].0).filter(|&part| part < self.chances.len())
+    }
+
+    /// The mean time until the chain is in a fate.
+    pub fn time_to_fate(&self) -> Wide {
+        let early = (0..self.places.len()).filter(|&state| self.fate(state).is_none());
+        early.map(|state| self.weights[state]).sum()
     }
 
     pub fn likeliest(&self) -> usize {
-        (0..self.probabilities.len())
-            .max_by(|&a, &b| self.probabilities[a].total_cmp(&self.probabilities[b]))
-            .unwrap_or(0)
+        let likelier =
+            |a: &usize, b: &usize| self.probabilities[*a].total_cmp(&self.probabilities[*b]);
+        self.centres.iter().copied().max_by(likelier).unwrap_or(0)
     }
 
-    /// The bounds, moved out wherever the flow over them is above `limit`.
-    pub fn widened(&self, fixed: &[bool], limit: f64) -> Bounds {
-        let mut flows = vec![[0.0; 2]; fixed.len()];
-        let mut stranded = 0.0;
-        for exit in &self.set.exits {
-            let flow = self.probabilities[exit.from] * exit.rate;
-            match exit.breach {
-                Some((species, upwards)) => flows[species][usize::from(upwards)] += flow,
-                None => stranded += flow,
-            }
-        }
-        let mut bounds = self.set.bounds.clone();
-        for (species, flows) in flows.iter().enumerate().filter(|(species, _)| !fixed[*species]) {
-            for upwards in [false, true] {
-                if flows[usize::from(upwards)] + stranded > limit {
-                    bounds.widen(species, upwards, 0.5, 4.0);
-                }
-            }
-        }
-        bounds
+    pub fn mean(&self, of: impl Fn(usize) -> f64) -> f64 {
+        let each = self.probabilities.iter().enumerate().filter(|pair| *pair.1 > 0.0);
+        each.map(|(state, probability)| probability * of(state)).sum()
     }
+
+    pub fn mean_in(&self, fate: usize, of: impl Fn(usize) -> Wide) -> Wide {
+        let each = self.set.fates[fate].iter().zip(&self.parts[fate].probabilities);
+        each.map(|(&state, &probability)| probability * of(state)).sum()
+    }
+
+    /// A function's means, with a solution of 0.
+    pub fn unsolved(&self, values: Vec<f64>) -> Solved {
+        // A second pass, about the first one's mean, loses no digits to a large mean.
+        let twice = |mean_of: &dyn Fn(f64) -> f64| {
+            let rough = mean_of(0.0);
+            rough + mean_of(rough)
+        };
+        let means: Vec<f64> = (0..self.chances.len())
+            .map(|fate| twice(&|about| self.mean_in(fate, |i| (values[i] - about).into()).value()))
+            .collect();
+        let mean =
+            twice(&|about| means.iter().zip(&self.chances).map(|(m, p)| p * (m - about)).sum());
+        let spread = self.mean(|state| (values[state] - mean).abs());
+        Solved { g: vec![Wide::ZERO; values.len()], values, mean, spread, means }
+    }
+
+    /// Solves for at most [`AT_ONCE`] functions, given by their values.
+    pub fn solve(&self, functions: Vec<Vec<f64>>) -> Vec<Solved> {
+        let mut all: Vec<Solved> =
+            functions.into_iter().map(|values| self.unsolved(values)).collect();
+        let solutions = self.parts.iter().enumerate().map(|(part, balance)| {
+            let mut rows = vec![[0.0; AT_ONCE]; balance.probabilities.len()];
+            for (k, solved) in all.iter().enumerate() {
+                rows.iter_mut().zip(self.right_side(part, solved)).for_each(|(row, x)| row[k] = x);
+            }
+            let mut rows = balance.solve(&rows);
+            for k in 0..all.len() {
+                let centre = match part < self.chances.len() {
+                    true => {
+                        rows.iter().zip(&balance.probabilities).map(|(row, &p)| p * row[k]).sum()
+                    }
+                    false => rows[rows.len() - 1][k],
+                };
+                rows.iter_mut().for_each(|row| row[k] = row[k] - centre);
+            }
+            rows
+        });
+        let solutions: Vec<_> = solutions.collect();
+        for (k, solved) in all.iter_mut().enumerate() {
+            solved.g = self.places.iter().map(|&(part, place)| solutions[part][place][k]).collect();
+        }
+        all
+    }
+
+    fn right_side(&self, part: usize, Solved { values, mean, means, .. }: &Solved) -> Vec<f64> {
+        match self.set.fates.get(part) {
+            Some(members) => members.iter().map(|&state| means[part] - values[state]).collect(),
+            None => {
+                let early = std::iter::repeat_n(0.0, self.stand_in(0));
+                early.chain(means.iter().map(|own| mean - own)).chain([0.0]).collect()
+            }
+        }
+    }
+
+    /// A fate's place among the states before the fates.
+    fn stand_in(&self, fate: usize) -> usize {
+        self.parts[self.chances.len()].probabilities.len() - 1 - self.chances.len() + fate
+    }
+
+    /// A bound on the rounding of a mean. Each state adds a few roundings to a probability.
+    pub fn rounding(&self, solved: &Solved) -> f64 {
+        let size = if solved.spread > 0.0 { solved.mean.abs() } else { 0.0 };
+        4.0 * f64::EPSILON * (self.places.len() as f64 * solved.spread + size)
+    }
+
+    /// The mean error of `Qg`, if that is made of the differences of `g`.
+    pub fn roughness(&self, solved: &Solved) -> f64 {
+        let each = self.set.transitions.iter().map(|&(from, to, rate)| {
+            self.weights[from] * rate * (solved.g[from].abs() + self.onward(solved, from, to).abs())
+        });
+        (each.sum::<Wide>() * ROUNDING).value()
+    }
+
+    /// The solution after a move, on the scale of the state before it.
+    fn onward(&self, solved: &Solved, from: usize, to: usize) -> Wide {
+        match (self.fate(from), self.fate(to)) {
+            (None, Some(fate)) => (solved.means[fate] - solved.mean).into(),
+            _ => solved.g[to],
+        }
+    }
+
+    /// The derivative of a mean by the rate from one state to another, and a bound on its error.
+    pub fn slopes<'a>(&'a self, solved: &'a Solved) -> impl Fn(usize, usize) -> (f64, f64) {
+        let is_rough = self.roughness(solved) > ROUGH * solved.spread;
+        let parts = self.parts.iter().enumerate().filter(|_| is_rough);
+        let gaps: Vec<Gap> =
+            parts.map(|(part, balance)| balance.gaps(&self.right_side(part, solved))).collect();
+        move |from, to| {
+            let ((part, here), (next, there)) = (self.places[from], self.places[to]);
+            let there = if next == part {
+                Some(there)
+            } else {
+                self.fate(from).is_none().then(|| self.stand_in(next))
+            };
+            let (gap, size) = match gaps.get(part).and_then(|gap| gap(here, there?)) {
+                Some(gap) => (gap, gap.abs()),
+                None => {
+                    let (before, after) = (solved.g[from], self.onward(solved, from, to));
+                    (after - before, after.abs() + before.abs())
+                }
+            };
+            // A way out of a fate, however slow, changes where the chain ends.
+            let error =
+                there.map_or(f64::INFINITY, |_| (self.weights[from] * size * ROUNDING).value());
+            ((self.weights[from] * gap).value(), error)
+        }
+    }
+}
+
+/// Also gives the likeliest state.
+fn well_anchored(
+    size: usize,
+    transitions: &[Entry],
+    anchor: usize,
+    most_fill: f64,
+) -> Option<(Balance, usize)> {
+    let balance = Balance::new(size, transitions, anchor, most_fill)?;
+    let law = &balance.probabilities;
+    let likeliest =
+        (0..size).fold(anchor, |best, state| if law[state] > law[best] { state } else { best });
+    if law[anchor] > law[likeliest] * POOR_ANCHOR {
+        return Some((balance, likeliest));
+    }
+    drop(balance);
+    Some((Balance::new(size, transitions, likeliest, most_fill)?, likeliest))
 }

@@ -2,17 +2,23 @@
 //! solves Poisson's equation. A [`Solver`] finds such a ĝ, as an expression like any other.
 
 mod basis;
+mod beyond;
 mod chain;
 mod closed;
+mod derivatives;
 mod edge;
+mod fates;
 mod fit;
 mod generator;
+mod growth;
+mod leak;
 mod linear;
 mod local;
 mod response;
 mod sample;
 mod slow;
 mod states;
+mod steps;
 mod successors;
 mod truncation;
 
@@ -24,13 +30,14 @@ pub use basis::{Functions, MOST_FUNCTIONS};
 pub use closed::Closed;
 pub use edge::{Edge, ORDINARY};
 pub use fit::{Fit, Regression};
+pub use growth::Growth;
 pub use linear::Linearisation;
 pub use local::local_functions;
 pub use response::Response;
 pub use sample::{Sample, Weights};
 pub use slow::SlowCoordinates;
 pub use states::Bounds;
-pub use truncation::{Growth, Truncated};
+pub use truncation::Truncated;
 
 use crate::Result;
 use crate::expr::{Graph, Node};
@@ -81,9 +88,17 @@ impl Solution {
 /// ĝ, as its solver holds it.
 #[derive(Clone, Debug)]
 enum Form {
+    /// None is kept, since the mean is known.
+    Constant,
     Weights(Vec<f64>),
     Table(usize),
     Polynomial(closed::Polynomial),
+}
+
+/// The derivatives by one parameter: of the laws that have one, by reaction, and of each target.
+pub struct Change<'a> {
+    pub laws: &'a [(usize, Node)],
+    pub targets: &'a [Node],
 }
 
 pub trait Solver: Send + Sync {
@@ -97,6 +112,18 @@ pub trait Solver: Send + Sync {
         scored: &Network,
         solutions: &[&Solution],
     ) -> Vec<Response>;
+
+    /// By target and then by score, the derivative of the mean as a constant, if it can give those
+    /// without [`responses`](Self::responses). Floors leave out what the error of a mean adds.
+    fn derivatives(
+        &self,
+        _: &mut Graph,
+        _scored: &Network,
+        _: (&[Node], &[Change]),
+        _: Halt,
+    ) -> Option<Vec<Vec<Solution>>> {
+        None
+    }
 
     /// The same kind of solver, for the network at other parameter values, if it can be had.
     fn refit(
@@ -117,6 +144,16 @@ pub trait Solver: Send + Sync {
     /// The numbers of states and of functions in its fit, if it has one.
     fn fit_size(&self) -> (usize, usize) {
         (0, 0)
+    }
+
+    /// Whether it found that paths can end in different classes of states.
+    fn has_fates(&self) -> bool {
+        false
+    }
+
+    /// What the user should know of the steady state that it found.
+    fn note(&self) -> Option<String> {
+        None
     }
 
     fn describe(&self) -> String;

@@ -1,15 +1,37 @@
-//! The states in a box that communicate with a given one.
+//! The states in a box that a given one leads to.
 //!
 //! They are found by firing reactions, so they keep every conserved total.
 
 use rustc_hash::FxHashMap;
 
-use super::Sample;
-use super::successors::Successors;
+use super::steps::Steps;
+use super::{Growth, Sample};
 use crate::expr::{Binary, Graph, Node};
-use crate::matrix::reached;
-use crate::network::{Conservation, LARGEST_COUNT, Move, Network, apply};
+use crate::matrix::Entry;
+use crate::network::{Conservation, LARGEST_COUNT};
 use crate::sim::State;
+
+/// One side of a box.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Side {
+    pub species: usize,
+    pub upwards: bool,
+}
+
+impl Side {
+    pub fn all(species: usize) -> impl Iterator<Item = Self> + Clone {
+        (0..species).flat_map(|species| [false, true].map(|upwards| Self { species, upwards }))
+    }
+
+    /// Its place among [`all`](Self::all).
+    pub fn index(self) -> usize {
+        2 * self.species + usize::from(self.upwards)
+    }
+
+    pub fn sign(self) -> f64 {
+        if self.upwards { 1.0 } else { -1.0 }
+    }
+}
 
 /// The lowest and the highest count of each species.
 #[derive(Clone, Debug, PartialEq)]
@@ -28,14 +50,25 @@ impl Bounds {
         widths
     }
 
-    /// The first species that is out of bounds, and whether it is above them.
-    pub fn breach(&self, state: &[f64]) -> Option<(usize, bool)> {
+    pub fn at(&self, side: Side) -> f64 {
+        if side.upwards { self.0[side.species].1 } else { self.0[side.species].0 }
+    }
+
+    /// Moves the bounds out just far enough to hold a state.
+    pub fn take_in(&mut self, state: &[f64]) {
+        for (range, &count) in self.0.iter_mut().zip(state) {
+            *range = (range.0.min(count), range.1.max(count));
+        }
+    }
+
+    /// The first side that a state is past.
+    pub fn breach(&self, state: &[f64]) -> Option<Side> {
         let species = self
             .0
             .iter()
             .zip(state)
             .position(|(bound, count)| !(bound.0..=bound.1).contains(count))?;
-        Some((species, state[species] > self.0[species].1))
+        Some(Side { species, upwards: state[species] > self.0[species].1 })
     }
 
     /// Moves one bound out by a share of the width, and by at least `least`.
@@ -58,20 +91,28 @@ pub struct Exit {
     pub from: usize,
     pub rate: f64,
     /// The bound that it crosses. Without one, it leads to a dead end within the box.
-    pub breach: Option<(usize, bool)>,
+    pub breach: Option<Side>,
 }
-
-type Places = FxHashMap<u64, usize>;
 
 pub struct StateSet {
     pub bounds: Bounds,
     /// The species that make up a state's key, and what a count of each is worth in it.
     strides: Vec<(usize, f64)>,
-    /// The first is the anchor.
     pub states: Sample,
+    /// Each state's place, by its key.
+    pub places: FxHashMap<u64, usize>,
     /// From, to and rate.
-    pub transitions: Vec<(usize, usize, f64)>,
+    pub transitions: Vec<Entry>,
     pub exits: Vec<Exit>,
+    /// Where each exit leads.
+    pub landings: Sample,
+    /// The places of the state that the chain starts in, and of a likely one.
+    pub start: usize,
+    pub anchor: usize,
+    /// The states of each fate, in order.
+    pub fates: Vec<Vec<usize>>,
+    /// A path was seen outside the box, or on its way to a fate that the start does not lead to.
+    pub misses_a_fate: bool,
     /// The outcomes of bursts and events that were listed.
     outcomes: usize,
 }
@@ -79,13 +120,11 @@ pub struct StateSet {
 impl StateSet {
     /// `gives_up` is told the [`size`](Self::size) so far.
     pub fn new(
-        graph: &mut Graph,
-        network: &Network,
-        (moves, conservation): (&[Move], &Conservation),
-        bounds: Bounds,
-        anchor: &[f64],
+        steps: &mut Steps,
+        growth: &Growth,
         gives_up: impl Fn(usize) -> bool,
     ) -> Option<Self> {
+        let Growth { bounds, anchor, conservation, stays, .. } = growth;
         let mut volume = 1.0;
         let strides = conservation.independent.iter().map(|&species| {
             let stride = volume;
@@ -96,19 +135,34 @@ impl StateSet {
         if volume >= LARGEST_COUNT {
             return None;
         }
-        let states = Sample::new(anchor.len());
         let mut set = Self {
-            bounds,
+            bounds: bounds.clone(),
             strides,
-            states,
+            states: Sample::new(anchor.len()),
+            places: FxHashMap::default(),
             transitions: Vec::new(),
             exits: Vec::new(),
+            landings: Sample::new(anchor.len()),
+            start: 0,
+            anchor: 0,
+            fates: Vec::new(),
+            misses_a_fate: false,
             outcomes: 0,
         };
-        let mut places = Places::from_iter([(set.key(anchor), 0)]);
-        set.states.push(State::Row(anchor), 1.0, 0);
-        set.explore(graph, network, moves, &mut places, gives_up)?;
-        set.drop_dead_ends();
+        set.explore(steps, anchor, &gives_up)?;
+        let of_anchor = set.states.len();
+        if !stays {
+            let is_inside = |state: &&Vec<f64>| bounds.breach(state).is_none();
+            if is_inside(&&growth.initial) {
+                set.start = set.explore(steps, &growth.initial, &gives_up)?;
+            }
+            for state in growth.seen.iter().filter(is_inside) {
+                set.explore(steps, state, &gives_up)?;
+            }
+            set.misses_a_fate = !growth.seen.iter().all(|state| is_inside(&state));
+        }
+        let is_anchors = set.states.len() == of_anchor;
+        set.sort_into_fates(steps, (is_anchors, *stays), gives_up)?;
         Some(set)
     }
 
@@ -117,7 +171,20 @@ impl StateSet {
         self.states.len() + self.outcomes / OUTCOMES_IN_A_STATE
     }
 
-    pub fn key(&self, state: &[f64]) -> u64 {
+    pub fn place(&self, state: &[f64]) -> Option<usize> {
+        self.bounds.breach(state).is_none().then(|| self.nearest(state))?
+    }
+
+    /// The place of the nearest state in the box.
+    pub fn nearest(&self, state: &[f64]) -> Option<usize> {
+        let terms = self.strides.iter().map(|&(species, stride)| {
+            let (low, high) = self.bounds.0[species];
+            stride * (state[species].max(low).min(high) - low)
+        });
+        self.places.get(&(terms.sum::<f64>() as u64)).copied()
+    }
+
+    fn key(&self, state: &[f64]) -> u64 {
         self.strides
             .iter()
             .map(|&(i, stride)| stride * (state[i] - self.bounds.0[i].0))
@@ -136,83 +203,46 @@ impl StateSet {
         graph.weighted_sum(terms)
     }
 
+    /// Adds a state, and all that it leads to. Gives its place.
     fn explore(
         &mut self,
-        graph: &mut Graph,
-        network: &Network,
-        moves: &[Move],
-        places: &mut Places,
+        steps: &mut Steps,
+        first: &[f64],
         gives_up: impl Fn(usize) -> bool,
-    ) -> Option<()> {
-        // Successors go by reaction, and need no list of the courses that events can take.
-        let mut successors = (!network.has_fixed_jumps()).then(|| Successors::new(graph, network));
-        let of_moves = || moves.iter().map(|step| step.rate).collect();
-        let tape =
-            network.tape(graph, &if successors.is_some() { network.laws() } else { of_moves() });
-        let (mut registers, mut state) = (tape.registers(), self.states.state(0).to_vec());
-        let (mut next, mut from) = (state.clone(), 0);
+    ) -> Option<usize> {
+        let mut from = self.states.len();
+        let (place, mut state) = (self.add(first), first.to_vec());
         while from < self.states.len() {
             state.copy_from_slice(self.states.state(from));
-            for (index, rate) in tape.at(&state, &mut registers).enumerate() {
-                // Laws that are invalid here are the simulator's to report, if it ever comes here.
-                if !(rate > 0.0 && rate.is_finite()) {
-                    continue;
-                }
-                let Some(successors) = &mut successors else {
-                    next.copy_from_slice(&state);
-                    apply(&moves[index].changes, 1.0, &mut next);
-                    self.link(places, from, &next, rate);
-                    continue;
-                };
-                successors.for_each(&state, index, |next, probability, _| {
-                    self.link(places, from, next, rate * probability);
-                    self.outcomes += 1;
-                    !(self.outcomes.is_multiple_of(4096) && gives_up(self.size()))
-                })?;
-            }
-            from += 1;
+            let states = self.states.len();
+            let is_too_long = |outcomes| gives_up(states + outcomes / OUTCOMES_IN_A_STATE);
+            steps.from(&state, is_too_long, |next, rate| self.link(from, next, rate))?;
+            (from, self.outcomes) = (from + 1, steps.outcomes);
             if gives_up(self.size()) {
                 return None;
             }
         }
-        Some(())
+        Some(place)
     }
 
     #[inline]
-    fn link(&mut self, places: &mut Places, from: usize, next: &[f64], rate: f64) {
-        if let breach @ Some(_) = self.bounds.breach(next) {
-            return self.exits.push(Exit { from, rate, breach });
+    fn add(&mut self, state: &[f64]) -> usize {
+        let place = *self.places.entry(self.key(state)).or_insert(self.states.len());
+        if place == self.states.len() {
+            self.states.push(State::Row(state), 1.0, 0);
         }
-        let to = *places.entry(self.key(next)).or_insert(self.states.len());
-        if to == self.states.len() {
-            self.states.push(State::Row(next), 1.0, 0);
-        }
-        if to != from {
-            self.transitions.push((from, to, rate));
-        }
+        place
     }
 
-    /// Removes the states with no path back to the anchor, where mass would pile up for ever.
-    fn drop_dead_ends(&mut self) {
-        let mut by_target: Vec<(usize, usize)> =
-            self.transitions.iter().map(|t| (t.1, t.0)).collect();
-        by_target.sort_unstable();
-        let returns = reached(self.states.len(), vec![0], |state| {
-            let first = by_target.partition_point(|pair| pair.0 < state);
-            by_target[first..].iter().take_while(move |pair| pair.0 == state).map(|pair| pair.1)
-        });
-        let kept: Vec<usize> = (0..returns.len()).filter(|&state| returns[state]).collect();
-        let mut places = vec![0; returns.len()];
-        kept.iter().enumerate().for_each(|(place, &state)| places[state] = place);
-        self.states = self.states.select(kept);
-        self.exits.retain(|exit| returns[exit.from]);
-        self.exits.iter_mut().for_each(|exit| exit.from = places[exit.from]);
-        for (from, to, rate) in std::mem::take(&mut self.transitions) {
-            if returns[to] {
-                self.transitions.push((places[from], places[to], rate));
-            } else if returns[from] {
-                self.exits.push(Exit { from: places[from], rate, breach: None });
-            }
+    #[inline]
+    fn link(&mut self, from: usize, next: &[f64], rate: f64) {
+        if let breach @ Some(_) = self.bounds.breach(next) {
+            self.landings.push(State::Row(next), 1.0, 0);
+            return self.exits.push(Exit { from, rate, breach });
+        }
+        let to = self.add(next);
+        if to != from {
+            self.transitions.push((from, to, rate));
         }
     }
 }

@@ -1,78 +1,32 @@
-//! A shadow function from Poisson's equation on a finite set of states, which grows as needed.
+//! Means and shadow functions from a finite set of states, which grows as needed.
 //!
-//! Moves out of the set are dropped from the finite chain. The true generator is still what is
-//! applied to the solution, so the edge costs variance and never correctness. With bursts or
-//! events it can be applied only on the set, so a set is then used only if it holds all the mass.
+//! A set that holds all the mass gives each mean from its stationary law. Any other set gives a ĝ.
+//! The true generator is what is applied to that, so the edge then costs variance and never
+//! correctness. With bursts or events it cannot be applied, and only a complete set is of use.
 
 use std::sync::Arc;
 
-use nalgebra::DMatrix;
-
-use super::chain::Chain;
-use super::states::StateSet;
-use super::successors::tabulate_responses;
-use super::{Bounds, Form, Halt, Response, Sample, Solution, Solver, unless_halted};
+use super::chain::{AT_ONCE, Chain};
+use super::growth::{Grown, MOST_ENTRIES, MOST_STATES};
+use super::{Change, Form, Growth, Halt, Response, Sample, Solution, Solver};
 use crate::error::{Error, Result, require};
 use crate::expr::{Graph, Node, Table};
-use crate::network::{Conservation, Move, Network};
+use crate::matrix::Wide;
+use crate::network::{Move, Network};
 use crate::tasks;
 
-const MOST_STATES: usize = 1_000_000;
-/// The most entries in the factors, at about 12 bytes each, and the rough nanoseconds of one.
-const MOST_FILL: f64 = 1.5e8;
-const FILL_COST: f64 = 40.0;
-/// The most states times functions to solve for.
-const MOST_ENTRIES: usize = 1 << 26;
-/// The edge is negligible when it can move no count's mean by this many standard deviations.
-const NEGLIGIBLE: f64 = 1e-9;
-
-/// Where a set starts, and how far it may grow.
-#[derive(Clone)]
-pub struct Growth {
-    pub bounds: Bounds,
-    /// Species whose bounds are not to move.
-    pub fixed: Vec<bool>,
-    pub anchor: Vec<f64>,
-    pub conservation: Conservation,
-    /// Rough nanoseconds that it may cost.
-    pub allowance: f64,
-    /// The number of functions that will be solved for.
-    pub targets: usize,
-}
-
-impl Growth {
-    /// Rough nanoseconds to find one state and its moves, and to solve for one function there.
-    pub const STATE_COST: f64 = 2000.0;
-    const TARGET_COST: f64 = 150.0;
-
-    /// Rough nanoseconds to build and solve a set. The dense work is on its cross-section.
-    fn cost(&self, states: f64, widths: &[f64]) -> f64 {
-        let dense = match widths {
-            [longest, second, rest @ ..] => {
-                let section = (states / longest).max(states.sqrt().min(*second));
-                section.powi(3)
-                    * (longest / second)
-                    * if rest.iter().all(|&w| w < 4.0) { 6.0 } else { 1.5 }
-            }
-            _ => 0.0,
-        };
-        states * (Self::STATE_COST + Self::TARGET_COST * self.targets as f64) + dense
-    }
-
-    /// The most states that the allowance pays for, in a box of these widths.
-    fn most_states(&self, widths: &[f64]) -> usize {
-        let mut most = MOST_STATES.min(MOST_ENTRIES / self.targets.max(1));
-        while most > 0 && self.cost(most as f64, widths) > self.allowance {
-            most = most * 9 / 10;
-        }
-        most
-    }
-}
+/// A way to the steady state that takes this many of its relaxation times is worth a note.
+const LONG_WAY: f64 = 1e3;
 
 pub struct Truncated {
     chain: Chain,
     growth: Growth,
     complete: bool,
+    /// How long the chain remembers a count, within a fate and in all.
+    relaxation: Wide,
+    memory: Wide,
+    /// A state outside the set, where the chain would stay.
+    pub beyond: Option<Vec<f64>>,
     network: Network,
     /// None unless the jumps are fixed.
     moves: Vec<Move>,
@@ -82,60 +36,35 @@ pub struct Truncated {
 }
 
 impl Truncated {
-    /// Grows a set until the flow over its edge is negligible. If the allowance ends first, this
-    /// is the last set that it paid for.
+    /// Grows a set until it holds all the mass. If the allowance ends first, this is the last set
+    /// that it paid for.
     pub fn grow(graph: &mut Graph, network: &Network, growth: &Growth, halt: Halt) -> Option<Self> {
         let moves = if network.has_fixed_jumps() { network.moves(graph) } else { Vec::new() };
-        let mut left = growth.clone();
-        let (mut last, mut complete, mut moved_anchor) = (None, false, 0);
-        loop {
-            let widths = left.bounds.widths(&left.conservation);
-            let (most, structure) = (left.most_states(&widths), (&moves[..], &left.conservation));
-            let set = StateSet::new(
-                graph,
-                network,
-                structure,
-                left.bounds.clone(),
-                &left.anchor,
-                |states| states > most || halt(),
-            );
-            let most_fill = (left.allowance / FILL_COST).min(MOST_FILL);
-            let factorise = |set| unless_halted(halt, move || Chain::new(set, most_fill))?;
-            let Some(chain) = set.and_then(factorise) else { break };
-            let expected = left.cost(chain.set.size().max(500) as f64, &widths);
-            left.allowance -= expected.max(FILL_COST * chain.fill);
-
-            let likeliest = chain.likeliest();
-            let well_anchored = chain.probabilities[0] > 1e-4 * chain.probabilities[likeliest];
-            left.anchor = chain.set.states.state(likeliest).to_vec();
-            let (memory, error) = chain.accuracy(&left.conservation.independent);
-            let limit = if memory > 0.0 { NEGLIGIBLE / memory } else { 0.0 };
-            left.bounds = chain.widened(&left.fixed, limit);
-            let grows = left.bounds != chain.set.bounds;
-            // Rounding alone leaves an error far above the edge's when switching is slow.
-            let leak: f64 =
-                chain.set.exits.iter().map(|exit| chain.probabilities[exit.from] * exit.rate).sum();
-            complete = !grows && leak <= 100.0 * limit && error < 1e-4;
-            last = Some(chain);
-            moved_anchor += usize::from(!grows);
-            if !grows && (well_anchored || moved_anchor > 2) {
-                break;
-            }
+        let Grown { chain, rim, complete, beyond } =
+            growth.clone().grow(graph, network, &moves, halt)?;
+        let (set, mut here, mut after) = (&chain.set, Node::ZERO, Vec::new());
+        if !complete {
+            let places = set.places.iter().map(|(&key, &place)| (key, place as f64 + 1.0));
+            let (table, key) =
+                (graph.add_table(Table::Sparse(places.collect())), set.key_node(graph));
+            here = graph.lookup(table, key);
+            after = moves.iter().map(|step| step.shift(graph, &[here])[0]).collect();
         }
-        let chain = last.filter(|_| complete || network.has_fixed_jumps())?;
-        let places = chain
-            .set
-            .states
-            .states()
-            .zip(1..)
-            .map(|(state, place)| (chain.set.key(state), f64::from(place)));
-        let table = graph.add_table(Table::Sparse(places.collect()));
-        let key = chain.set.key_node(graph);
-        let here = graph.lookup(table, key);
-        let after = moves.iter().map(|step| step.shift(graph, &[here])[0]).collect();
-        let growth =
-            Growth { bounds: chain.set.bounds.clone(), anchor: left.anchor, ..growth.clone() };
-        Some(Self { chain, growth, complete, network: network.clone(), moves, here, after })
+        let anchor = set.states.state(chain.likeliest()).to_vec();
+        let growth = Growth { bounds: set.bounds.clone(), anchor, ..growth.clone() };
+        let (relaxation, memory, network) = (rim.relaxation, rim.memory, network.clone());
+        Some(Self {
+            chain,
+            growth,
+            complete,
+            relaxation,
+            memory,
+            beyond,
+            network,
+            moves,
+            here,
+            after,
+        })
     }
 
     /// The error for a set that was asked for and cannot be had.
@@ -161,12 +90,19 @@ impl Truncated {
         states
     }
 
-    /// With bursts or events, the set must hold every state that a replica is in.
-    pub fn suits(&self, graph: &Graph, states: &[Vec<f64>]) -> bool {
-        let mut holds = true;
-        let tape = self.network.tape(graph, &[self.here]);
-        tape.for_each(states.iter().map(Vec::as_slice), |_, place| holds &= place[0] > 0.0);
-        holds || self.network.has_fixed_jumps()
+    /// The likeliest state of each class that the chain can end in.
+    pub fn fates(&self) -> Vec<Vec<f64>> {
+        let centres = self.chain.centres.iter();
+        centres.map(|&centre| self.chain.set.states.state(centre).to_vec()).collect()
+    }
+
+    /// Whether the chain leaves this state of the set for good.
+    pub fn leaves(&self, state: &[f64]) -> bool {
+        self.chain.set.place(state).is_some_and(|place| self.chain.fate(place).is_none())
+    }
+
+    pub fn is_usable(&self) -> bool {
+        self.complete || self.network.has_fixed_jumps()
     }
 
     /// The change in each move of the ĝ in a table.
@@ -179,15 +115,47 @@ impl Truncated {
         jumps.collect()
     }
 
-    /// Qĝ, by the transitions within the set.
-    fn generated_on_set(&self, graph: &mut Graph, g: &[f64]) -> Node {
-        let mut generated = vec![0.0; g.len() + 1];
-        for &(from, to, rate) in self.chain.set.transitions.iter().filter(|_| !g.is_empty()) {
-            generated[from + 1] += rate * (g[to] - g[from]);
-        }
-        let table = graph.add_table(Table::Dense(generated));
-        graph.lookup(table, self.here)
+    /// The mean of each target, and a bound on its error. Where the set is not complete, also ĝ.
+    fn measure(&self, graph: &Graph, targets: &[Node], halt: Halt) -> Vec<Measured> {
+        let chain = &self.chain;
+        let measured = tasks::each(targets.chunks(AT_ONCE), |targets| {
+            if halt() {
+                let columns = chain.set.states.values(graph, targets).into_iter();
+                let means = columns.map(|values| chain.mean(|state| values[state]));
+                let error = if self.complete { f64::INFINITY } else { 0.0 };
+                return means
+                    .map(|mean| Measured { mean, error, size: 0.0, g: Vec::new() })
+                    .collect();
+            }
+            let each = chain.solve_with_leaks(graph, targets).into_iter().map(|(solved, leaks)| {
+                let edge: f64 = leaks.iter().map(|leak| leak.after(self.memory)).sum();
+                let (mut error, mut g) = (edge + chain.rounding(&solved), Vec::new());
+                if !self.complete {
+                    error += chain.roughness(&solved);
+                    // Any finite value will do: ĝ need only be a function.
+                    let finite =
+                        |g: &Wide| Some(g.value()).filter(|g| g.is_finite()).unwrap_or(0.0);
+                    g = solved.g.iter().map(finite).collect();
+                }
+                let size = chain.mean(|state| solved.values[state].abs());
+                Measured { mean: solved.mean, error, size, g }
+            });
+            each.collect::<Vec<_>>()
+        });
+        measured.into_iter().flatten().collect()
     }
+}
+
+struct Measured {
+    mean: f64,
+    error: f64,
+    /// The mean of the function's magnitude.
+    size: f64,
+    g: Vec<f64>,
+}
+
+fn constant(graph: &mut Graph, value: f64, floor: f64) -> Solution {
+    Solution { shadowed: graph.constant(value), floor, fringe: 0.0, form: Form::Constant }
 }
 
 impl Solver for Truncated {
@@ -200,38 +168,15 @@ impl Solver for Truncated {
             states.len(),
             targets.len()
         );
-        let solved = tasks::each(targets.chunks(16), |targets| {
-            if halt() {
-                return vec![(Vec::new(), 0.0, 0.0); targets.len()];
-            }
-            let mut values = DMatrix::zeros(states.len(), targets.len());
-            // Any finite value will do where a target has none: ĝ need only be a function.
-            self.network.tape(graph, targets).for_each(states.states(), |state, row| {
-                values
-                    .row_mut(state)
-                    .iter_mut()
-                    .zip(row)
-                    .for_each(|(to, &x)| *to = if x.is_finite() { x } else { 0.0 });
-            });
-            let sizes: Vec<f64> = values
-                .column_iter()
-                .map(|column| self.chain.mean(|state| column[state].abs()))
-                .collect();
-            self.chain
-                .solve(values)
-                .into_iter()
-                .zip(sizes)
-                .map(|((g, error), size)| (g, error, size))
-                .collect()
-        });
-        let edge_mass = self.chain.edge_mass();
-        let solutions =
-            solved.into_iter().flatten().zip(targets).map(|((g, error, size), &target)| {
+        let (measured, edge_mass) = (self.measure(graph, targets, halt), self.chain.edge_mass());
+        let solutions = measured.into_iter().zip(targets).map(
+            |(Measured { mean, error, size, g }, &target)| {
+                if self.complete {
+                    return constant(graph, mean, error);
+                }
                 // An edge that matters is for the run to meet, and to show as variance.
-                let bounded = self.complete || error < 1e-5 * size;
-                let (floor, fringe) = if bounded { (error, 0.0) } else { (0.0, error / edge_mass) };
-                let on_set = self.moves.is_empty().then(|| self.generated_on_set(graph, &g));
-                let target = on_set.map_or(target, |generated| graph.add(target, generated));
+                let (floor, fringe) =
+                    if error < 1e-5 * size { (error, 0.0) } else { (0.0, error / edge_mass) };
                 let table = graph.add_table(Table::Dense([vec![0.0], g].concat()));
                 let mut solution =
                     Solution { shadowed: target, floor, fringe, form: Form::Table(table) };
@@ -239,29 +184,42 @@ impl Solver for Truncated {
                     solution.shadowed = graph.add_product(solution.shadowed, step.rate, jump);
                 }
                 solution
-            });
+            },
+        );
         Ok(solutions.collect())
     }
 
-    fn responses(
-        &self,
-        graph: &mut Graph,
-        scored: &Network,
-        solutions: &[&Solution],
-    ) -> Vec<Response> {
-        let tables = solutions.iter().filter_map(|solution| match solution.form {
-            Form::Table(table) => Some(table),
-            _ => None,
-        });
-        if self.moves.is_empty() {
-            let set = (&self.chain.set.states, self.here);
-            return tabulate_responses(graph, scored, set, &tables.collect::<Vec<_>>());
-        }
-        let responses = tables.map(|table| {
+    fn responses(&self, graph: &mut Graph, _: &Network, solutions: &[&Solution]) -> Vec<Response> {
+        let responses = solutions.iter().map(|solution| {
+            let Form::Table(table) = solution.form else { return Response::default() };
             let jumps = self.jumps(graph, table);
             Response::new(graph, (&self.moves, jumps), |graph| graph.lookup(table, self.here))
         });
         responses.collect()
+    }
+
+    fn derivatives(
+        &self,
+        graph: &mut Graph,
+        scored: &Network,
+        (targets, changes): (&[Node], &[Change]),
+        halt: Halt,
+    ) -> Option<Vec<Vec<Solution>>> {
+        let found = self
+            .complete
+            .then(|| self.chain.derivatives(graph, scored, (targets, changes), halt))?;
+        let rows = found.into_iter().enumerate().map(|(target, row)| {
+            let slopes = changes.iter().map(|change| change.targets[target]);
+            let slopes: Vec<Node> = slopes.filter(|&slope| slope != Node::ZERO).collect();
+            let mut direct = self.measure(graph, &slopes, halt).into_iter();
+            let row = row.into_iter().zip(changes).map(|((value, error), change)| {
+                let own = (change.targets[target] != Node::ZERO).then(|| direct.next()).flatten();
+                let (mean, own_error) = own.map_or((0.0, 0.0), |own| (own.mean, own.error));
+                constant(graph, value + mean, error + own_error)
+            });
+            row.collect()
+        });
+        Some(rows.collect())
     }
 
     fn refit(
@@ -271,7 +229,9 @@ impl Solver for Truncated {
         halt: Halt,
     ) -> Result<Option<Arc<dyn Solver>>> {
         let growth = Growth { allowance: 4.0 * self.growth.allowance, ..self.growth.clone() };
-        Ok(Self::grow(graph, network, &growth, halt).map(|solver| Arc::new(solver) as _))
+        Ok(Self::grow(graph, network, &growth, halt)
+            .filter(Self::is_usable)
+            .map(|solver| Arc::new(solver) as _))
     }
 
     fn is_complete(&self) -> bool {
@@ -293,7 +253,35 @@ impl Solver for Truncated {
             }
         }
         let mut exits = self.chain.set.exits.iter();
-        exits.all(|exit| exit.breach.is_some_and(|(species, _)| !read.contains(&species)))
+        exits.all(|exit| exit.breach.is_some_and(|side| !read.contains(&side.species)))
+    }
+
+    fn has_fates(&self) -> bool {
+        self.chain.chances.len() > 1
+    }
+
+    fn note(&self) -> Option<String> {
+        let (chances, time) = (&self.chain.chances, self.chain.time_to_fate());
+        let mut sentences = Vec::new();
+        if chances.len() > 1 {
+            sentences.push(format!(
+                "The network has {} fates, and each path stays for good in one of them. The \
+                 likeliest has a probability of {:.3}. The numbers are those of the mixture, from \
+                 the initial state.",
+                chances.len(),
+                chances.iter().copied().fold(0.0, f64::max)
+            ));
+        }
+        if self.relaxation > Wide::ZERO && time > self.relaxation * LONG_WAY {
+            sentences.push(format!(
+                "The network leaves its early states for good, but only after a mean time of {}. \
+                 The numbers hold after that.",
+                Some(time.value())
+                    .filter(|time| time.is_finite())
+                    .map_or("over 1e308".into(), |time| format!("{time:.1e}"))
+            ));
+        }
+        (self.complete && !sentences.is_empty()).then(|| sentences.join(" "))
     }
 
     fn describe(&self) -> String {

@@ -42,6 +42,7 @@ impl Verdict {
     pub fn new(problem: &Problem, graph: &mut Graph, run: &mut Run, found: Vec<Doubt>) -> Self {
         let (selection, of_paths) = (run.selection, of_paths(problem, run, found));
         let mut notes = problem.notes();
+        notes.extend(selection.solver.as_ref().and_then(|solver| solver.note()));
         notes.extend((run.pace.complete && run.evidence.is_none()).then(|| UNMIXED_PATHS.into()));
         notes.extend(run.is_twinned().then(|| SHORT_REPLICAS.into()));
         let absorbed = absorption::seen(problem, graph, &run.states());

@@ -21,7 +21,7 @@ const COMBINED_STATES: usize = 4096;
 /// count in it. The others take at least the combinations that were seen.
 pub fn may_be_affordable(problem: &Problem, survey: &Survey, growth: &Growth) -> bool {
     let most = growth.allowance / Growth::STATE_COST;
-    if growth.bounds.widths(&problem.conservation).iter().product::<f64>() > most * SPARSEST {
+    if volume(problem, &growth.bounds) > most * SPARSEST {
         return false;
     }
     let mut tied = vec![false; survey.ranges.len()];
@@ -33,24 +33,14 @@ pub fn may_be_affordable(problem: &Problem, survey: &Survey, growth: &Growth) ->
     volume * sample.states().map(combination).collect::<FxHashSet<_>>().len() as f64 <= most
 }
 
-/// A box around every state that was seen, with room for the tails.
-pub fn growth(
+/// The survey's ranges and some states, with room for the tails, unless the user gave bounds.
+fn with_room(
     problem: &Problem,
-    survey: &Survey,
-    given: &GivenShadow,
-    allowance: f64,
-    targets: usize,
-) -> Growth {
-    let sample = &survey.sample;
+    (survey, given): (&Survey, &GivenShadow),
+    states: &[Vec<f64>],
+) -> Bounds {
     let mut bounds = Bounds(survey.ranges.clone());
-    for state in &survey.strays {
-        bounds
-            .0
-            .iter_mut()
-            .zip(state)
-            .for_each(|(range, &x)| *range = (range.0.min(x), range.1.max(x)));
-    }
-    let volume = |bounds: &Bounds| bounds.widths(&problem.conservation).iter().product::<f64>();
+    states.iter().for_each(|state| bounds.take_in(state));
     loop {
         for species in 0..bounds.0.len() {
             // A count that stayed at 0 or 1 is most likely a gene's state.
@@ -58,13 +48,30 @@ pub fn growth(
             bounds.widen(species, true, ABOVE, least);
             bounds.widen(species, false, BELOW, least);
         }
-        if volume(&bounds) >= FREE_STATES {
+        if volume(problem, &bounds) >= FREE_STATES {
             break;
         }
     }
     for (range, given) in bounds.0.iter_mut().zip(&given.bounds) {
         *range = given.unwrap_or(*range);
     }
+    bounds
+}
+
+fn volume(problem: &Problem, bounds: &Bounds) -> f64 {
+    bounds.widths(&problem.conservation).iter().product()
+}
+
+/// A box around every state that was seen.
+pub fn growth(
+    problem: &Problem,
+    survey: &Survey,
+    given: &GivenShadow,
+    allowance: f64,
+    targets: usize,
+) -> Growth {
+    let (sample, seen) = (&survey.sample, [&survey.states[..], &survey.strays].concat());
+    let mut bounds = with_room(problem, (survey, given), &seen);
     let inside = |state: &&[f64]| bounds.breach(state).is_none();
     let anchor = sample
         .states()
@@ -72,10 +79,22 @@ pub fn growth(
         .chain([&problem.initial_state[..]])
         .find(inside)
         .unwrap_or(sample.state(0));
+    // The initial state is taken in at once where that is free.
+    if !inside(&&problem.initial_state[..]) {
+        let all = [&seen[..], std::slice::from_ref(&problem.initial_state)].concat();
+        let wider = with_room(problem, (survey, given), &all);
+        if volume(problem, &wider) < volume(problem, &bounds) + FREE_STATES {
+            bounds = wider;
+        }
+    }
     Growth {
         anchor: anchor.to_vec(),
         bounds,
         fixed: given.bounds.iter().map(Option::is_some).collect(),
+        initial: problem.initial_state.clone(),
+        seen,
+        stays: false,
+        outputs: problem.outputs.clone(),
         conservation: problem.conservation.clone(),
         allowance,
         targets,

@@ -96,7 +96,7 @@ pub struct Selector {
     distribution: Option<Sample>,
     /// The last truncation that was tried put much of its mass near this unvisited state.
     hidden_mode: Option<Vec<f64>>,
-    /// The pilot has died out.
+    /// The pilot has died out, or a truncation shows that the network leaves its states for good.
     absorbed: Option<Doubt>,
 }
 

@@ -6,9 +6,11 @@ use super::Selector;
 use super::bounds::{growth, may_be_affordable};
 use crate::error::{Result, require};
 use crate::estimate::cost::SECOND;
+use crate::estimate::doubt::Doubt;
 use crate::estimate::problem::{Budget, Problem, Shadow};
+use crate::estimate::survey::{Survey, absorption};
 use crate::expr::Graph;
-use crate::shadow::{Bounds, Solver, Truncated};
+use crate::shadow::{Bounds, Growth, Sample, Solver, Truncated};
 
 /// States are far if they are outside the ranges that were seen by this share of those.
 const NEAR: f64 = 0.5;
@@ -29,20 +31,14 @@ impl Selector {
         (allowance, targets): (f64, usize),
     ) {
         let wanted = matches!(problem.options.shadow, Shadow::Auto | Shadow::Truncation { .. });
-        let growth = growth(problem, self.survey(), &self.given, allowance, targets);
-        if !wanted
-            || self.is_complete()
-            || problem.watch.halted()
-            || !may_be_affordable(problem, self.survey(), &growth)
-        {
+        if !wanted || self.is_complete() || problem.watch.halted() {
             return;
         }
-        if let Some(truncated) =
-            Truncated::grow(graph, &problem.network, &growth, &|| problem.watch.halted())
-            && truncated.suits(graph, &self.survey().states)
-        {
-            self.adopt(truncated, false);
+        let growth = growth(problem, self.survey(), &self.given, allowance, targets);
+        if !may_be_affordable(problem, self.survey(), &growth) {
+            return;
         }
+        self.grow(problem, graph, growth);
         if !self.is_complete() {
             budget.spend_time(FAILED_TRUNCATION * allowance);
         }
@@ -55,23 +51,78 @@ impl Selector {
         graph: &mut Graph,
         targets: usize,
     ) -> Result<()> {
-        let halt = || problem.watch.halted();
         let growth = growth(problem, self.survey(), &self.given, GIVEN_TRUNCATION, targets);
         require!(
             growth.bounds.breach(&growth.anchor).is_none(),
             "the run never enters the truncation's bounds"
         );
-        let truncated = Truncated::grow(graph, &problem.network, &growth, &halt);
-        match truncated.filter(|found| found.suits(graph, &self.survey().states)) {
-            Some(truncated) => self.adopt(truncated, true),
-            None if halt() => {}
+        match self.grow(problem, graph, growth).filter(|found| found.is_usable()) {
+            Some(truncated) => self.solver = Some(truncated),
+            None if problem.watch.halted() => {}
             None => return Err(Truncated::too_large(&problem.network)),
         }
         Ok(())
     }
 
-    fn adopt(&mut self, truncated: Truncated, asked_for: bool) {
-        let distribution = truncated.distribution();
+    /// Whether paths from the initial state may end in different classes of states.
+    pub fn may_have_fates(&self, problem: &Problem, graph: &mut Graph) -> bool {
+        self.solver.as_ref().is_some_and(|solver| solver.has_fates())
+            || problem.network.may_have_fates(
+                graph,
+                &problem.initial_state,
+                &self.survey().states[0],
+            )
+    }
+
+    /// Grows a set, and makes it the solver if it is complete.
+    fn grow(
+        &mut self,
+        problem: &Problem,
+        graph: &mut Graph,
+        mut growth: Growth,
+    ) -> Option<Arc<Truncated>> {
+        let (network, halt) = (&problem.network, || problem.watch.halted());
+        let Survey { states, strays, .. } = self.survey();
+        // A network that can die out gets a warning, and the numbers for as long as it lives.
+        growth.stays = absorption::possible(problem, graph, &states[0], strays).is_some();
+        let mut truncated = Truncated::grow(graph, network, &growth, &halt)?;
+        self.hidden_mode =
+            truncated.beyond.clone().or_else(|| self.far_mode(&truncated.distribution()));
+        let mut doubt = None;
+        if truncated.is_complete() {
+            doubt = absorption::seen(problem, graph, &truncated.fates());
+        } else if let Some(state) =
+            self.hidden_mode.as_ref().filter(|_| truncated.leaves(&growth.anchor))
+        {
+            // So does one that ends where no set can follow it.
+            growth.stays = true;
+            let until_then = Truncated::grow(graph, network, &growth, &halt);
+            if let Some(until_then) = until_then.filter(Truncated::is_complete) {
+                (truncated, doubt) = (
+                    until_then,
+                    Some(Doubt::UnvisitedMode { state: network.describe(state, &[]) }),
+                );
+            }
+        }
+        let (truncated, mode) = (
+            Arc::new(truncated),
+            if self.hidden_mode.is_some() {
+                ", and shows a mode that no path has visited"
+            } else {
+                ""
+            },
+        );
+        let holds = if truncated.is_complete() { "holds" } else { "does not hold" };
+        problem.watch.log(format!("A {} {holds} all the mass{mode}.", truncated.describe()));
+        if truncated.is_complete() {
+            (self.distribution, self.absorbed) = (Some(truncated.distribution()), doubt);
+            self.solver = Some(truncated.clone());
+        }
+        Some(truncated)
+    }
+
+    /// The likeliest state far from the paths, if such states have much of the mass.
+    fn far_mode(&self, distribution: &Sample) -> Option<Vec<f64>> {
         let mut near = Bounds(self.survey().ranges.clone());
         (0..near.0.len()).for_each(|species| {
             [false, true].into_iter().for_each(|up| near.widen(species, up, NEAR, 1.0))
@@ -79,16 +130,8 @@ impl Selector {
         let far = (0..distribution.len())
             .filter(|&state| near.breach(distribution.state(state)).is_some());
         let weight = |state: &usize| distribution.weights[*state];
-        let heaviest = far.clone().max_by(|a, b| weight(a).total_cmp(&weight(b)));
+        let heaviest = far.clone().max_by(|a, b| weight(a).total_cmp(&weight(b)))?;
         let far_mass: f64 = far.map(|state| weight(&state)).sum();
-        self.hidden_mode = heaviest
-            .filter(|_| far_mass > HIDDEN_MASS)
-            .map(|state| distribution.state(state).to_vec());
-        if truncated.is_complete() {
-            self.distribution = Some(distribution);
-        }
-        if truncated.is_complete() || asked_for {
-            self.solver = Some(Arc::new(truncated));
-        }
+        (far_mass > HIDDEN_MASS).then(|| distribution.state(heaviest).to_vec())
     }
 }

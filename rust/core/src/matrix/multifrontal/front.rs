@@ -2,25 +2,45 @@
 
 use std::ops::Range;
 
-use nalgebra::DMatrixViewMut;
+use super::number::{Number, subtract};
 
 /// A pivot is at least this share of the largest entry in its column, which bounds the growth.
 const THRESHOLD: f64 = 0.1;
 /// Up to this many pivots, plain loops beat a matrix product.
 const NARROW: usize = 6;
 
-pub struct Front {
+/// Puts a pivot on the diagonal of a column, and says whether there is one.
+pub type Pivoting<T> = fn(&mut Front<T>, usize) -> bool;
+
+pub struct Front<T> {
     /// Its rows and its columns.
     pub indices: [Vec<usize>; 2],
     /// The first so many of each are complete, and may be pivots. The others are its border.
     pub ready: usize,
     /// Column after column.
-    values: Vec<f64>,
+    values: Vec<T>,
 }
 
-impl Front {
+impl Front<f64> {
+    /// Keeps to the diagonal if it can, since the order was chosen for that.
+    pub fn pivot_by_size(&mut self, k: usize) -> bool {
+        let size = self.size();
+        let column = &self.values[k * size..][..size];
+        let largest =
+            column[k..].iter().fold(0.0, |most, x| if x.abs() > most { x.abs() } else { most });
+        let suits = |&row: &usize| column[row].abs() >= THRESHOLD * largest && column[row] != 0.0;
+        let Some(row) = (k..self.ready).find(suits) else { return false };
+        if row != k {
+            self.indices[0].swap(k, row);
+            self.values.chunks_exact_mut(size).for_each(|column| column.swap(k, row));
+        }
+        true
+    }
+}
+
+impl<T: Number> Front<T> {
     pub fn new(ready: usize, indices: [Vec<usize>; 2]) -> Self {
-        Self { values: vec![0.0; indices[0].len().pow(2)], indices, ready }
+        Self { values: vec![T::from(0.0); indices[0].len().pow(2)], indices, ready }
     }
 
     fn size(&self) -> usize {
@@ -28,8 +48,8 @@ impl Front {
     }
 
     pub fn add(&mut self, row: usize, column: usize, value: f64) {
-        let size = self.size();
-        self.values[column * size + row] += value;
+        let place = column * self.size() + row;
+        self.values[place] = self.values[place] + value.into();
     }
 
     /// Adds another front. `places` has each index's row and column in this one.
@@ -38,13 +58,13 @@ impl Front {
         let rows: Vec<usize> = rows.iter().map(|&row| places[row][0]).collect();
         for (&column, values) in columns.iter().zip(child.values.chunks_exact(rows.len())) {
             let sums = &mut self.values[places[column][1] * size..][..size];
-            rows.iter().zip(values).for_each(|(&row, value)| sums[row] += value);
+            rows.iter().zip(values).for_each(|(&row, &value)| sums[row] = sums[row] + value);
         }
     }
 
     /// Eliminates the ready columns, up to the first that has no pivot. Also gives what is left.
-    pub fn factorise(mut self) -> (Factor, Self) {
-        let (size, pivots) = (self.size(), self.eliminate(0..self.ready));
+    pub fn factorise(mut self, pivoting: Pivoting<T>) -> (Factor<T>, Self) {
+        let (size, pivots) = (self.size(), self.eliminate(0..self.ready, pivoting));
         self.update(0..pivots, self.ready..size);
         let rest = size - pivots;
         let (mut upper, mut values) =
@@ -61,30 +81,30 @@ impl Front {
     }
 
     /// Changes only these columns, but for swaps of rows. Returns where it had to stop.
-    fn eliminate(&mut self, Range { start, end }: Range<usize>) -> usize {
+    fn eliminate(&mut self, Range { start, end }: Range<usize>, pivoting: Pivoting<T>) -> usize {
         if end - start == 1 {
-            return start + usize::from(self.pivot(start));
+            if !pivoting(self, start) {
+                return start;
+            }
+            let size = self.size();
+            let column = &mut self.values[start * size..][start..size];
+            let pivot = column[0];
+            column[1..].iter_mut().for_each(|value| *value = *value / pivot);
+            return end;
         }
         let middle = start.midpoint(end);
-        let reached = self.eliminate(start..middle);
+        let reached = self.eliminate(start..middle, pivoting);
         self.update(start..reached, middle..end);
-        if reached < middle { reached } else { self.eliminate(middle..end) }
+        if reached < middle { reached } else { self.eliminate(middle..end, pivoting) }
     }
 
-    /// Keeps to the diagonal if it can, since the order was chosen for that.
-    fn pivot(&mut self, k: usize) -> bool {
+    /// In a transposed generator each column sums to 0, so the pivot follows from the other rates,
+    /// and needs no subtraction (Grassmann, Taksar and Heyman). The last state has none, and is
+    /// given a leak that makes the matrix regular.
+    pub fn pivot_by_balance(&mut self, k: usize) -> bool {
         let size = self.size();
-        let column = &self.values[k * size..][..size];
-        let largest =
-            column[k..].iter().fold(0.0, |most, x| if x.abs() > most { x.abs() } else { most });
-        let suits = |&row: &usize| column[row].abs() >= THRESHOLD * largest && column[row] != 0.0;
-        let Some(row) = (k..self.ready).find(suits) else { return false };
-        if row != k {
-            self.indices[0].swap(k, row);
-            self.values.chunks_exact_mut(size).for_each(|column| column.swap(k, row));
-        }
-        let pivot = self.values[k * size + k];
-        self.values[k * size..][k + 1..size].iter_mut().for_each(|value| *value /= pivot);
+        let (head, rates) = self.values[k * size..][..size].split_at_mut(k + 1);
+        head[k] = if rates.is_empty() { T::from(-1.0) } else { -rates.iter().copied().sum::<T>() };
         true
     }
 
@@ -110,23 +130,19 @@ impl Front {
         self.update_above(pivots.end, middle..pivots.end, columns.clone());
         if bottom > pivots.end && !columns.is_empty() {
             let rows = pivots.end..bottom;
-            let mut all = DMatrixViewMut::from_slice(&mut self.values, size, size);
-            let (left, mut right) = all.columns_range_pair_mut(pivots.clone(), columns);
-            let (upper, mut below) = right.rows_range_pair_mut(pivots, rows.clone());
-            below.gemm(-1.0, &left.rows_range(rows), &upper, 1.0);
+            T::subtract_product(&mut self.values, size, [pivots, rows, columns]);
         }
     }
 }
 
 #[inline(always)]
-fn subtract(from: &mut [f64], column: &[f64], times: f64) {
-    from.iter_mut().zip(column).for_each(|(value, entry)| *value -= entry * times);
-}
-
-#[inline(always)]
-fn less_product<const K: usize>(mut sums: [f64; K], column: &[f64], by: &[[f64; K]]) -> [f64; K] {
-    for (entry, values) in column.iter().zip(by) {
-        sums.iter_mut().zip(values).for_each(|(sum, value)| *sum -= entry * value);
+fn less_product<T: Number, const K: usize>(
+    mut sums: [T; K],
+    column: &[T],
+    by: &[[T; K]],
+) -> [T; K] {
+    for (&entry, values) in column.iter().zip(by) {
+        subtract(&mut sums, values, entry);
     }
     sums
 }
@@ -140,30 +156,30 @@ fn scatter<T: Copy>(room: &mut Vec<T>, values: &mut [T], indices: &[usize]) {
 }
 
 /// The rows and columns of one front's pivots. Each step of a solve is lent an empty `room`.
-pub struct Factor {
-    rows: Vec<usize>,
+pub struct Factor<T> {
+    pub rows: Vec<usize>,
     columns: Vec<usize>,
-    pivots: usize,
+    pub pivots: usize,
     /// The pivots' columns: U down to the diagonal, and L below it.
-    lower: Vec<f64>,
+    lower: Vec<T>,
     /// The rest of U, column after column.
-    upper: Vec<f64>,
+    upper: Vec<T>,
 }
 
-impl Factor {
+impl<T: Number> Factor<T> {
     pub fn fill(&self) -> usize {
         self.lower.len() + self.upper.len()
     }
 
-    fn pivot_columns(&self) -> impl DoubleEndedIterator<Item = (usize, &[f64])> {
+    pub fn pivot_columns(&self) -> impl DoubleEndedIterator<Item = (usize, &[T])> {
         self.lower.chunks_exact(self.rows.len()).enumerate()
     }
 
-    fn other_columns(&self) -> impl Iterator<Item = (&usize, &[f64])> {
+    fn other_columns(&self) -> impl Iterator<Item = (&usize, &[T])> {
         self.columns[self.pivots..].iter().zip(self.upper.chunks_exact(self.pivots.max(1)))
     }
 
-    pub fn forward(&self, right: &mut [f64], room: &mut Vec<f64>) {
+    pub fn forward(&self, right: &mut [T], room: &mut Vec<T>) {
         gather(room, right, &self.rows);
         for (k, column) in self.pivot_columns() {
             let value = room[k];
@@ -172,22 +188,18 @@ impl Factor {
         scatter(room, right, &self.rows);
     }
 
-    pub fn backward(&self, right: &[f64], solution: &mut [f64], room: &mut Vec<f64>) {
+    pub fn backward(&self, right: &[T], solution: &mut [T], room: &mut Vec<T>) {
         gather(room, right, &self.rows[..self.pivots]);
         self.other_columns().for_each(|(&index, column)| subtract(room, column, solution[index]));
         for (k, column) in self.pivot_columns().rev() {
-            room[k] /= column[k];
+            room[k] = room[k] / column[k];
             let value = room[k];
             subtract(&mut room[..k], column, value);
         }
         scatter(room, solution, &self.columns);
     }
 
-    pub fn forward_transposed<const K: usize>(
-        &self,
-        right: &mut [[f64; K]],
-        room: &mut Vec<[f64; K]>,
-    ) {
+    pub fn forward_transposed<const K: usize>(&self, right: &mut [[T; K]], room: &mut Vec<[T; K]>) {
         for (k, column) in self.pivot_columns() {
             room.push(less_product(right[self.columns[k]], column, room).map(|x| x / column[k]));
         }
@@ -199,9 +211,9 @@ impl Factor {
 
     pub fn backward_transposed<const K: usize>(
         &self,
-        right: &[[f64; K]],
-        solution: &mut [[f64; K]],
-        room: &mut Vec<[f64; K]>,
+        right: &[[T; K]],
+        solution: &mut [[T; K]],
+        room: &mut Vec<[T; K]>,
     ) {
         gather(room, right, &self.columns[..self.pivots]);
         gather(room, solution, &self.rows[self.pivots..]);

@@ -5,10 +5,13 @@
 //! products come from libraries.
 
 mod front;
+mod gaps;
+mod number;
 #[cfg(test)]
 mod tests;
 
-use front::{Factor, Front};
+use front::{Factor, Front, Pivoting};
+pub use number::Number;
 
 use super::Entry;
 
@@ -17,32 +20,46 @@ use super::Entry;
 const FREE_ZEROS: usize = 12;
 const ZERO_SHARE: f64 = 0.1;
 
-#[derive(Debug, PartialEq)]
-pub enum Refusal {
-    Singular,
-    TooFull,
-}
-
-pub struct SparseLu {
+pub struct SparseLu<T = f64> {
     /// In the order of elimination. Their rows and columns are places in `order`.
-    factors: Vec<Factor>,
+    factors: Vec<Factor<T>>,
     order: Vec<usize>,
 }
 
 impl SparseLu {
     /// Entries in the same place add up. None if the matrix is singular.
     pub fn new(size: usize, entries: &[Entry]) -> Option<Self> {
-        Self::within(size, entries, f64::INFINITY).ok()
+        let order = minimum_degree(size, entries, f64::INFINITY)?;
+        Self::in_order(order, entries.iter().copied(), Front::pivot_by_size)
+    }
+}
+
+impl<T: Number> SparseLu<T> {
+    /// Of the transposed generator of an irreducible chain, with a leak of rate 1 at the `anchor`.
+    /// `transitions` are from, to and rate. Refuses, before any arithmetic, if the factors would
+    /// have over `most_fill` entries.
+    pub fn of_generator(
+        size: usize,
+        transitions: &[Entry],
+        anchor: usize,
+        most_fill: f64,
+    ) -> Option<Self> {
+        let mut order = minimum_degree(size, transitions, most_fill)?;
+        order.retain(|&state| state != anchor);
+        order.push(anchor);
+        let entries = transitions.iter().map(|&(from, to, rate)| (to, from, rate));
+        Self::in_order(order, entries, Front::pivot_by_balance)
     }
 
-    /// Refuses, before any arithmetic, if the factors would have over `most_fill` entries.
-    pub fn within(size: usize, entries: &[Entry], most_fill: f64) -> Result<Self, Refusal> {
-        let order = minimum_degree(size, entries, most_fill).ok_or(Refusal::TooFull)?;
-        let mut places = vec![0; size];
-        order.iter().enumerate().for_each(|(place, &index)| places[index] = place);
+    fn in_order(
+        order: Vec<usize>,
+        entries: impl Iterator<Item = Entry>,
+        pivoting: Pivoting<T>,
+    ) -> Option<Self> {
+        let (size, places) = (order.len(), inverse(&order));
         // An entry joins the front of its row or of its column, whichever comes first.
         let mut entries: Vec<Entry> =
-            entries.iter().map(|&(row, column, x)| (places[row], places[column], x)).collect();
+            entries.map(|(row, column, x)| (places[row], places[column], x)).collect();
         entries.sort_by_key(|entry| entry.0.min(entry.1));
         let mut elimination = Elimination {
             starts: starts(size, entries.iter().map(|entry| entry.0.min(entry.1))),
@@ -53,11 +70,11 @@ impl SparseLu {
         };
         let (mut factors, mut next) = (Vec::new(), 0);
         while next < size {
-            let (factor, end) = elimination.eliminate_from(next).ok_or(Refusal::Singular)?;
+            let (factor, end) = elimination.eliminate_from(next, pivoting)?;
             factors.push(factor);
             next = end;
         }
-        Ok(Self { factors, order })
+        Some(Self { factors, order })
     }
 
     /// The number of entries in the factors.
@@ -65,17 +82,17 @@ impl SparseLu {
         self.factors.iter().map(Factor::fill).sum()
     }
 
-    pub fn solve(&self, right: &[f64]) -> Vec<f64> {
-        let mut right: Vec<f64> = self.order.iter().map(|&index| right[index]).collect();
-        let (mut solution, mut room) = (vec![0.0; right.len()], Vec::new());
+    pub fn solve(&self, right: &[f64]) -> Vec<T> {
+        let mut right: Vec<T> = self.order.iter().map(|&index| right[index].into()).collect();
+        let (mut solution, mut room) = (right.clone(), Vec::new());
         self.factors.iter().for_each(|factor| factor.forward(&mut right, &mut room));
         self.factors.iter().rev().for_each(|f| f.backward(&right, &mut solution, &mut room));
         self.restored(&solution)
     }
 
     /// Solves with the transposed matrix, for `K` right sides at once.
-    pub fn solve_transposed<const K: usize>(&self, right: &[[f64; K]]) -> Vec<[f64; K]> {
-        let mut right: Vec<_> = self.order.iter().map(|&index| right[index]).collect();
+    pub fn solve_transposed<const K: usize>(&self, right: &[[f64; K]]) -> Vec<[T; K]> {
+        let mut right: Vec<_> = self.order.iter().map(|&index| right[index].map(T::from)).collect();
         let (mut solution, mut room) = (right.clone(), Vec::new());
         self.factors.iter().for_each(|factor| factor.forward_transposed(&mut right, &mut room));
         for factor in self.factors.iter().rev() {
@@ -84,11 +101,18 @@ impl SparseLu {
         self.restored(&solution)
     }
 
-    fn restored<T: Copy>(&self, ordered: &[T]) -> Vec<T> {
+    fn restored<V: Copy>(&self, ordered: &[V]) -> Vec<V> {
         let mut values = ordered.to_vec();
         self.order.iter().zip(ordered).for_each(|(&index, &value)| values[index] = value);
         values
     }
+}
+
+/// Each index's place in an order.
+fn inverse(order: &[usize]) -> Vec<usize> {
+    let mut places = vec![0; order.len()];
+    order.iter().enumerate().for_each(|(place, &index)| places[index] = place);
+    places
 }
 
 /// Where each key's run starts among keys in order, and where the last ends.
@@ -111,22 +135,26 @@ fn minimum_degree(size: usize, entries: &[Entry], most_fill: f64) -> Option<Vec<
     ((2 * info.lnz + size) as f64 <= most_fill).then_some(order)
 }
 
-struct Elimination {
+struct Elimination<T> {
     /// In the order in which they join a front, and where those of each column start.
     entries: Vec<Entry>,
     starts: Vec<usize>,
     /// For each column, what is left of the earlier fronts whose border starts with it.
-    remainders: Vec<Vec<Front>>,
+    remainders: Vec<Vec<Front<T>>>,
     /// For each index, the last front that met it, and its row and column in the present one.
     seen: Vec<usize>,
     places: Vec<[usize; 2]>,
 }
 
-impl Elimination {
+impl<T: Number> Elimination<T> {
     /// Eliminates a run of columns of much the same pattern. Gives its factor and its end.
-    fn eliminate_from(&mut self, first: usize) -> Option<(Factor, usize)> {
+    fn eliminate_from(
+        &mut self,
+        first: usize,
+        pivoting: Pivoting<T>,
+    ) -> Option<(Factor<T>, usize)> {
         let (end, indices) = self.pattern(first);
-        let children: Vec<Front> =
+        let children: Vec<Front<T>> =
             self.remainders[first..end].iter_mut().flat_map(std::mem::take).collect();
         // Columns that found no pivot in their own front try again here, after the others.
         let (own, border) = indices.split_at(end - first);
@@ -142,7 +170,7 @@ impl Elimination {
             front.add(self.places[row][0], self.places[column][1], value);
         }
         children.into_iter().for_each(|child| front.absorb(&child, &self.places));
-        let (factor, remainder) = front.factorise();
+        let (factor, remainder) = front.factorise(pivoting);
         match border.first() {
             Some(&parent) => self.remainders[parent].push(remainder),
             None if remainder.ready > 0 => return None,

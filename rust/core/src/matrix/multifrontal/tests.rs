@@ -39,6 +39,6 @@ fn singular_and_crowded_matrices_are_refused() {
     assert!(SparseLu::new(2, &[(0, 0, 1.0), (1, 0, 1.0)]).is_none());
     assert!(SparseLu::new(2, &[(0, 0, 1.0), (0, 1, 2.0), (1, 0, 2.0), (1, 1, 4.0)]).is_none());
     let entries = random_matrix(100, 1000, &mut SplitMix64::seed_from_u64(1));
-    assert_eq!(SparseLu::within(100, &entries, 2000.0).err(), Some(Refusal::TooFull));
-    assert!(SparseLu::within(100, &entries, 10_000.0).is_ok());
+    assert!(SparseLu::<f64>::of_generator(100, &entries, 0, 2000.0).is_none());
+    assert!(SparseLu::<f64>::of_generator(100, &entries, 0, 10_000.0).is_some());
 }

@@ -11,6 +11,7 @@ use crate::estimate::sample::{Answer, Averages, Experiment, Run, watch_probes};
 use crate::estimate::select::Selection;
 use crate::expr::{Graph, Node};
 use crate::network::Network;
+use crate::shadow::Change;
 use crate::sim::{Job, Slope};
 use crate::stats::{Column, Statistic, Table};
 
@@ -165,6 +166,15 @@ impl Poisson {
         wanted: &[(usize, usize)],
     ) -> Result<Option<Vec<crate::shadow::Solution>>> {
         let Some(solver) = &selection.solver else { return Ok(None) };
+        let slopes = parameters.iter().map(|parameter| &parameter.slopes);
+        let changes: Vec<_> =
+            slopes.map(|of| Change { laws: &of.laws, targets: &of.outputs }).collect();
+        let halt = || problem.watch.halted();
+        if let Some(all) = solver.derivatives(graph, scored, (&problem.outputs, &changes), &halt) {
+            return Ok(Some(
+                wanted.iter().map(|&(output, score)| all[output][score].clone()).collect(),
+            ));
+        }
         let solutions = self.averages.each.iter().filter_map(|average| average.shadowed.as_ref());
         let solutions: Vec<_> = solutions.map(|(_, solution)| solution).collect();
         let responses = solver.responses(graph, scored, &solutions);
@@ -172,7 +182,7 @@ impl Poisson {
             parameters[score].slopes.first_term(graph, (output, score), &responses[output])
         });
         let targets: Vec<Node> = targets.collect();
-        solver.solve(graph, &targets, &|| problem.watch.halted()).map(Some)
+        solver.solve(graph, &targets, &halt).map(Some)
     }
 
     /// The mean of `product`, which has `score (of - centre)` in it, with that made a covariance.

@@ -1,0 +1,58 @@
+//! The transitions out of one state at a time.
+
+use super::successors::Successors;
+use crate::expr::{Graph, Tape};
+use crate::network::{Move, Network, apply};
+
+pub struct Steps<'a> {
+    moves: &'a [Move],
+    /// With bursts or events. These go by reaction, and need no list of the courses of events.
+    successors: Option<Successors<'a>>,
+    rates: Tape,
+    registers: Vec<f64>,
+    next: Vec<f64>,
+    /// The outcomes of bursts and events that were listed.
+    pub outcomes: usize,
+}
+
+impl<'a> Steps<'a> {
+    /// `moves` are read only if the network's jumps are fixed.
+    pub fn new(graph: &mut Graph, network: &'a Network, moves: &'a [Move]) -> Self {
+        let successors = (!network.has_fixed_jumps()).then(|| Successors::new(graph, network));
+        let of_moves = || moves.iter().map(|step| step.rate).collect();
+        let rates =
+            network.tape(graph, &if successors.is_some() { network.laws() } else { of_moves() });
+        let (registers, next) = (rates.registers(), vec![0.0; network.species.len()]);
+        Self { moves, successors, rates, registers, next, outcomes: 0 }
+    }
+
+    /// Visits each next state with its rate. None if some draw cannot be listed, or if `gives_up`,
+    /// which is told the outcomes so far, says so.
+    pub fn from(
+        &mut self,
+        state: &[f64],
+        gives_up: impl Fn(usize) -> bool,
+        mut visit: impl FnMut(&[f64], f64),
+    ) -> Option<()> {
+        for (index, rate) in self.rates.at(state, &mut self.registers).enumerate() {
+            // Laws that are invalid here are the simulator's to report, if it ever comes here.
+            if !(rate > 0.0 && rate.is_finite()) {
+                continue;
+            }
+            let Some(successors) = &mut self.successors else {
+                self.next.copy_from_slice(state);
+                apply(&self.moves[index].changes, 1.0, &mut self.next);
+                visit(&self.next, rate);
+                continue;
+            };
+            successors.for_each(state, index, |next, probability, _| {
+                if rate * probability > 0.0 {
+                    visit(next, rate * probability);
+                }
+                self.outcomes += 1;
+                !(self.outcomes.is_multiple_of(4096) && gives_up(self.outcomes))
+            })?;
+        }
+        Some(())
+    }
+}
