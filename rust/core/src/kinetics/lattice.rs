@@ -58,6 +58,16 @@ impl Lattice {
         })
     }
 
+    /// Whether whole firings, forwards or backwards, add up to this change of the counts.
+    pub fn spans(&self, change: &[f64]) -> bool {
+        let mut rest = change.to_vec();
+        for (&rank, row) in &self.rows {
+            let times = (rest[self.order[rank]] / row[&rank] as f64).round();
+            row.iter().for_each(|(&rank, &by)| rest[self.order[rank]] -= times * by as f64);
+        }
+        rest.iter().all(|&count| count == 0.0)
+    }
+
     fn is_valid(&self, state: &[f64]) -> bool {
         let is_rate = |rate: f64| (0.0..f64::INFINITY).contains(&rate);
         state.iter().all(|count| (0.0..1e15).contains(count))

@@ -59,6 +59,18 @@ impl Problem<'_> {
         let formulas = [&self.reduced.laws()[..], &self.formulas].concat();
         let mut rough = graph.parameters_of(&[&graph.thresholds(&formulas)[..], &amounts].concat());
         rough.extend(self.reduced.stepped_parameters(graph));
+        // A factor that can reach 0, like `N - G`, may make a capacity of what it reads.
+        for (law, reaction) in self.reduced.laws().into_iter().zip(&network.reactions) {
+            if !parameters.is_empty() && reaction.changes.iter().any(|change| closed.holds(change.0)) {
+                for factor in graph.factor(law).factors {
+                    let bound = self.reduced.bind(graph, &[factor], &model.values)[0];
+                    let bound = graph.factor(bound);
+                    if !bound.factors.is_empty() && !graph.is_never_negative(&bound) {
+                        rough.extend(graph.parameters_of(&[factor]));
+                    }
+                }
+            }
+        }
         let (at_first, emptiest) = (
             network.frozen(graph, &self.initial_state),
             network.run_down(graph, &self.initial_state),

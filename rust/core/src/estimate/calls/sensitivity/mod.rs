@@ -11,7 +11,7 @@ mod whole;
 
 use std::borrow::Cow;
 
-use self::parameter::{Named, Parameter};
+use self::parameter::{Named, Parameter, Route};
 use self::schedule::Schedule;
 use super::means::add_deterministic;
 use super::{Try, with_second_try};
@@ -75,9 +75,10 @@ fn stages(
     let selector = Selector::explore(problem, graph, budget, functions)?;
     problem.recentre(graph, &selector.survey().sample);
 
-    let parameters = Parameter::analyse(problem, selector.survey(), graph, named);
+    let fates = selector.may_have_fates(problem, graph);
+    let mut parameters = Parameter::analyse(problem, (selector.survey(), fates), graph, named);
     let routes = parameters.iter().map(|parameter| parameter.route(problem));
-    let routes = routes.collect::<Result<_>>()?;
+    let mut routes: Vec<Route> = routes.collect::<Result<_>>()?;
     let information = parameters.iter().map(|parameter| parameter.information).fold(0.0, f64::max);
     let window = WINDOW_CHUNKS as f64 * selector.survey().relaxation * selector.survey().step_time;
     let targets = Targets {
@@ -87,6 +88,11 @@ fn stages(
         ..Targets::new(graph, &problem.outputs)
     };
     let selection = selector.select(problem, graph, budget, &targets)?;
+    for (parameter, route) in parameters.iter_mut().zip(&mut routes) {
+        if parameter.is_beyond(&selection) {
+            *route = Route::Nowhere;
+        }
+    }
     let (selection, parameters) = (&selection, &parameters);
     Schedule { problem, selection, texts, parameters, routes }.carry_out(graph, budget)
 }

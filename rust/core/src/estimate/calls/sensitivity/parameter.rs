@@ -64,14 +64,17 @@ pub struct Parameter {
     opens_draws: bool,
     /// That reaction changes a species which now never changes, and so was not surveyed.
     wakes: bool,
+    /// It may change the chances of the network's fates, which no run in one of them shows.
+    steers_fates: bool,
     pub whole: Option<Whole>,
     pub doubt: Option<Doubt>,
 }
 
 impl Parameter {
+    /// `fates` says that paths may end in different classes of states.
     pub fn analyse(
         problem: &Problem,
-        survey: &Survey,
+        (survey, fates): (&Survey, bool),
         graph: &mut Graph,
         named: Vec<Named>,
     ) -> Vec<Self> {
@@ -83,13 +86,22 @@ impl Parameter {
 
         let frozen = problem.network.frozen(graph, survey.sample.state(0));
 
+        let (start, end) = (&problem.initial_state, survey.sample.state(0));
+        let (at_first, mut stopped) = (problem.network.frozen(graph, start), frozen.clone());
+        stopped.retain(|species| fates && !at_first.contains(species));
+        let stopped = stopped.iter().map(|&species| graph.input(problem.reduced.species[species]));
+        let formulas: Vec<Node> = problem.formulas.iter().copied().chain(stopped).collect();
+
         let indices: Vec<usize> = named.iter().map(|one| one.index).collect();
-        let reaches = problem.reduced.reaches(graph, &indices, &problem.formulas);
+        let reaches = problem.reduced.reaches(graph, &indices, &formulas);
         let each = named.into_iter().zip(problem.slopes(graph, &indices)).zip(reaches);
         let parameters = each.map(|((Named { index, name, value }, slopes), mut reaches)| {
+            let stops = reaches.split_off(problem.formulas.len()).contains(&true);
+            let ends_inert = is_inert(graph, &slopes, &frozen, end);
+            let steers_fates = fates && (stops || ends_inert) && reaches.contains(&true) && !is_inert(graph, &slopes, &at_first, start);
             let whole = in_amounts
                 .contains(&index)
-                .then(|| Whole::of_totals(problem, graph, index))
+                .then(|| Whole::of_totals(problem, graph, index, fates))
                 .flatten()
                 .or_else(|| Whole::of_coefficients(problem, graph, index));
             let jumps = in_thresholds.contains(&index) && reaches.contains(&true);
@@ -102,7 +114,7 @@ impl Parameter {
             } else {
                 (jumps && whole.is_none()).then(|| Doubt::Threshold { parameter: name.clone() })
             };
-            if !jumps && is_inert(graph, &slopes, &frozen, survey.sample.state(0)) {
+            if !jumps && ends_inert && !steers_fates {
                 reaches.fill(false);
             }
             let mut changed =
@@ -119,12 +131,14 @@ impl Parameter {
                 singular: false,
                 opens_draws: false,
                 wakes,
+                steers_fates,
                 whole,
                 doubt,
             };
             match &parameter.whole {
                 Some(whole) if value == 0.0 => parameter.scale = whole.size.max(whole.unit),
                 Some(_) => {}
+                None if steers_fates && value == 0.0 => parameter.open_a_fate(problem, graph),
                 None => parameter.measure(problem, survey, graph),
             }
             parameter
@@ -157,6 +171,28 @@ impl Parameter {
                 )));
             }
         })
+    }
+
+    /// Gives up on a parameter that needs an exact solution, if there is none. Says whether it did.
+    pub fn is_beyond(&mut self, selection: &Selection) -> bool {
+        let is_beyond = self.steers_fates && self.whole.is_none() && !selection.is_exact() && selection.absorption.is_none();
+        if is_beyond {
+            self.doubt = Some(self.failure(
+                "it acts before the network settles, and may change which states it ends in; only \
+                 a truncation that holds all the mass shows that",
+            ));
+        }
+        is_beyond
+    }
+
+    /// At 0 it may open the way to another fate. It competes with what fires in the initial state.
+    fn open_a_fate(&mut self, problem: &Problem, graph: &mut Graph) {
+        let mut at_first = |nodes: &[Node]| graph.evaluate(nodes, &problem.initial_state, &[]);
+        let slopes: Vec<Node> = self.slopes.laws.iter().map(|slope| slope.1).collect();
+        let size: f64 = at_first(&slopes).into_iter().map(f64::abs).sum();
+        let rates = at_first(&problem.network.laws()).into_iter().filter(|&rate| rate > 0.0);
+        self.scale = rates.reduce(f64::min).unwrap_or(1.0) / if size.is_normal() { size } else { 1.0 };
+        (self.singular, self.wakes) = (true, true);
     }
 
     pub fn label(&self, problem: &Problem, output: usize) -> String {

@@ -4,7 +4,8 @@ use crate::error::quoted;
 use crate::estimate::problem::Problem;
 use crate::estimate::survey::Survey;
 use crate::expr::{Graph, Node, Op, Unary};
-use crate::network::{Conservation, Model, Network, apply};
+use crate::kinetics::Lattice;
+use crate::network::{Conservation, Effect, Model, Network, Reaction, apply};
 
 /// Rounding of the amounts may put the change of a total off by this share.
 const MISMATCH: f64 = 5e-3;
@@ -32,6 +33,29 @@ impl Total {
     }
 }
 
+/// Whether firings can add up to the least change of whole molecules along the `slopes`.
+fn can_be_undone(graph: &Graph, network: &Network, slopes: &[f64]) -> bool {
+    let moved = slopes.iter().map(|slope| slope.abs()).filter(|slope| slope.is_normal());
+    let Some(least) = moved.reduce(f64::min) else { return true };
+    let change: Vec<f64> = slopes.iter().map(|slope| slope / least).collect();
+    let steps = network.directions().map(|changes| Reaction {
+        name: String::new(),
+        changes: changes.clone(),
+        bursts: Effect::default(),
+        law: Node::ONE,
+    });
+    let steps = Network { reactions: steps.collect(), events: Vec::new(), ..network.clone() };
+    let is_whole = change.iter().all(|count| (count - count.round()).abs() < ROUNDING);
+    Lattice::new(graph, &steps, &change, &change).is_none_or(|lattice| {
+        // Amounts that move out of step are rounded, and so move one at a time.
+        let alone = |species: usize| Vec::from_iter((0..change.len()).map(|i| f64::from(u8::from(i == species))));
+        match is_whole {
+            true => lattice.spans(&change.iter().map(|count| count.round()).collect::<Vec<_>>()),
+            false => (0..change.len()).all(|i| !change[i].is_normal() || lattice.spans(&alone(i))),
+        }
+    })
+}
+
 /// How a parameter moves in whole molecules.
 pub struct Whole {
     /// The change that adds one molecule. It is NaN if the amounts jump with the parameter.
@@ -44,8 +68,9 @@ pub struct Whole {
 }
 
 impl Whole {
-    /// If the parameter sets an initial amount that the steady state remembers.
-    pub fn of_totals(problem: &Problem, graph: &mut Graph, parameter: usize) -> Option<Self> {
+    /// If the parameter sets an initial amount that the steady state remembers: in a total, in a
+    /// remainder such as a parity, or in the chances of its `fates`.
+    pub fn of_totals(problem: &Problem, graph: &mut Graph, parameter: usize, fates: bool) -> Option<Self> {
         let (model, variable) = (problem.reduced.model, graph.parameter(parameter));
         let amounts: Vec<Node> =
             problem.reduced.species.iter().map(|&species| model.initial_amounts[species]).collect();
@@ -59,22 +84,28 @@ impl Whole {
             if jumps { f64::NAN } else { graph.evaluate(&[slope], &[], &model.values)[0] }
         });
         let slopes: Vec<f64> = slopes.collect();
-        let frozen = problem.network.frozen(graph, &problem.initial_state);
-        let frozen = frozen.into_iter().map(|species| vec![(species, 1.0)]);
-        let (mut totals, mut species) = (Vec::new(), None);
+        let live = problem.network.live_from(graph, &problem.initial_state);
         // An event that could break a total may never fire, or may happen to keep it.
-        let without_events = (!problem.network.events.is_empty())
-            .then(|| Conservation::of(&Network { events: Vec::new(), ..problem.network.clone() }));
-        let conserved =
-            without_events.iter().chain([&problem.conservation]).flat_map(Conservation::totals);
-        for weights in conserved.chain(frozen) {
+        let without_events = (!live.events.is_empty())
+            .then(|| Conservation::of(&Network { events: Vec::new(), ..live.clone() }));
+        let conserved = without_events.into_iter().chain([Conservation::of(&live)]);
+        let mut remembered: Vec<_> = conserved.flat_map(|all| all.totals()).collect();
+        let is_moved = |weights: &Vec<(usize, f64)>| {
             let parts = weights.iter().map(|&(species, weight)| weight * slopes[species]);
             let slope: f64 = parts.clone().sum();
-            if slope.is_nan() || slope.abs() > ROUNDING * parts.map(f64::abs).sum::<f64>() {
-                species = species.or(weights.iter().map(|w| w.0).find(|&i| slopes[i] != 0.0));
-                let amounts = weights.iter().map(|&(i, weight)| (weight, amounts[i])).collect();
-                totals.push(Total { amounts, slope });
-            }
+            slope.is_nan() || slope.abs() > ROUNDING * parts.map(f64::abs).sum::<f64>()
+        };
+        let mut alone = problem.network.frozen(graph, &problem.initial_state);
+        if !remembered.iter().any(is_moved) && (fates || !can_be_undone(graph, &live, &slopes)) {
+            alone = (0..slopes.len()).collect();
+        }
+        remembered.extend(alone.into_iter().map(|species| vec![(species, 1.0)]));
+        let (mut totals, mut species) = (Vec::new(), None);
+        for weights in remembered.into_iter().filter(is_moved) {
+            let slope = weights.iter().map(|&(species, weight)| weight * slopes[species]).sum();
+            species = species.or(weights.iter().map(|w| w.0).find(|&i| slopes[i] != 0.0));
+            let amounts = weights.iter().map(|&(i, weight)| (weight, amounts[i])).collect();
+            totals.push(Total { amounts, slope });
         }
         let species = quoted(&problem.network.species[species?]);
         // A total moves by no less than the smallest weight of a species that is added to it.
