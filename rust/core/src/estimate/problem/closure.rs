@@ -61,7 +61,9 @@ impl Problem<'_> {
         rough.extend(self.reduced.stepped_parameters(graph));
         // A factor that can reach 0, like `N - G`, may make a capacity of what it reads.
         for (law, reaction) in self.reduced.laws().into_iter().zip(&network.reactions) {
-            if !parameters.is_empty() && reaction.changes.iter().any(|change| closed.holds(change.0)) {
+            if !parameters.is_empty()
+                && reaction.changes.iter().any(|change| closed.holds(change.0))
+            {
                 for factor in graph.factor(law).factors {
                     let bound = self.reduced.bind(graph, &[factor], &model.values)[0];
                     let bound = graph.factor(bound);

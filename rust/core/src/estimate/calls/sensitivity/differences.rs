@@ -25,6 +25,11 @@ pub fn power_law_bias(step: f64, power: f64) -> f64 {
     step * step * (1.0 + power) * (2.0 + power) / 3.0
 }
 
+/// The size of a number, less what noise may have added.
+fn resolved(number: &Statistic) -> f64 {
+    (number.value.abs() - NOISE_ERRORS * number.variance().sqrt()).max(0.0)
+}
+
 /// The network at one value of the parameter.
 struct Side {
     network: Network,
@@ -187,12 +192,30 @@ impl Differences {
         Ok((differences, run))
     }
 
-    /// A guess at the relative bias of the step: twice what it is if the mean follows a power law.
-    pub fn step_bias(&self, output: usize, derivative: &Statistic) -> f64 {
-        let slope = (derivative.value.abs() - NOISE_ERRORS * derivative.variance().sqrt()).max(0.0);
-        let power =
-            if self.sizes[output] > 0.0 { slope * self.scale / self.sizes[output] } else { 0.0 };
-        self.relative_step.map_or(0.0, |step| power_law_bias(step, power))
+    /// A guess at the bias of the step: twice what it is if the mean follows a power law.
+    pub fn step_bias(&self, run: &Run, output: usize, derivative: &Statistic) -> f64 {
+        let power = if self.sizes[output] > 0.0 {
+            resolved(derivative) * self.scale / self.sizes[output]
+        } else {
+            0.0
+        };
+        let share = self.relative_step.map_or(0.0, |step| power_law_bias(step, power));
+        // At 0 a parameter has no size of its own, so the mean may bend far sooner than that. The
+        // two chords show it, and what is left after their correction is less than it.
+        let mut correction = Statistic::exact(0.0);
+        if self.terms.len() > 2 && self.reaches[output] {
+            let (tables, samples) = (run.batches(), run.effective_samples());
+            for ((experiment, weight, averages), part) in
+                self.terms.iter().zip([0.5, 0.5, 1.0, 1.0])
+            {
+                let (table, average) = (&tables[*experiment], &averages.each[output]);
+                let mean = average
+                    .shadowed_mean(table, samples)
+                    .unwrap_or_else(|| table.mean(average.plain));
+                correction = correction.plus(part * weight, &mean);
+            }
+        }
+        (share * derivative.value.abs()).max(resolved(&correction))
     }
 
     /// The derivative of each function, from paired batches, given the `means` between the sides.
@@ -234,7 +257,7 @@ impl Differences {
                 .as_ref()
                 .is_some_and(|shadowed| self.complete || shadowed.differs_from_zero(FALSE_EFFECT));
             let answer = Answer::verified(plain, shadowed, never_parted && informed);
-            let bias = self.step_bias(output, &answer.best) * answer.best.value.abs();
+            let bias = self.step_bias(run, output, &answer.best);
             Answer {
                 best: answer.best.with_floor(bias),
                 plain: answer.plain.with_floor(bias),

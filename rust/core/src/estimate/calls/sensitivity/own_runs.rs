@@ -22,17 +22,21 @@ impl Schedule<'_> {
     pub(super) fn large_steps(
         &self,
         index: usize,
-        differences: &Differences,
+        (differences, run): (&Differences, &Run),
         derivatives: &[Answer],
         centre: &Centre,
     ) -> Vec<usize> {
         let allowed = self.allowed_errors(centre);
         let too_coarse = |&function: &usize| {
             let derivative = &derivatives[function].best;
-            let bias = differences.step_bias(function, derivative);
-            let error = bias * derivative.value.abs() * self.parameters[index].scale;
+            let bias = differences.step_bias(run, function, derivative);
+            let error = bias * self.parameters[index].scale;
             let is_timed = self.problem.options.time.is_some();
-            if is_timed { bias > TIMED_BIAS } else { error > FOR_BIAS * allowed[function] }
+            if is_timed {
+                bias > TIMED_BIAS * derivative.value.abs()
+            } else {
+                error > FOR_BIAS * allowed[function]
+            }
         };
         (0..allowed.len()).filter(too_coarse).collect()
     }
@@ -89,12 +93,15 @@ impl Schedule<'_> {
                 budget,
             )
             .map_err(place)?;
-            let large_steps =
-                |derivatives: &[Answer]| self.large_steps(index, &differences, derivatives, centre);
-            let may_shrink = given.is_none() && step > LEAST_STEP && !self.selection.is_hopeless();
+            let large_steps = |run: &Run, derivatives: &[Answer]| {
+                self.large_steps(index, (&differences, run), derivatives, centre)
+            };
+            // Exact sides have no noise for a small step to magnify.
+            let least = if run.pace.complete { LEAST_STEP * LEAST_STEP } else { LEAST_STEP };
+            let may_shrink = given.is_none() && step > least && !self.selection.is_hopeless();
             let wanted = |run: &Run| {
                 let derivatives = differences.derivatives(self.problem, run, &centre.functions);
-                let will_shrink = may_shrink && !large_steps(&derivatives).is_empty();
+                let will_shrink = may_shrink && !large_steps(run, &derivatives).is_empty();
                 let wanted =
                     if will_shrink { 0.0 } else { self.wanted(index, &derivatives, centre, run) };
                 self.problem.watch.in_time(wanted, reserve)
@@ -102,7 +109,7 @@ impl Schedule<'_> {
             run.finish(budget, wanted).map_err(place)?;
             let of_paths = diagnose::of_paths(problem, &mut run, Vec::new());
             let derivatives = differences.derivatives(self.problem, &run, &centre.functions);
-            let too_large = large_steps(&derivatives);
+            let too_large = large_steps(&run, &derivatives);
             let may_go_on = !run.out_of_budget && !self.problem.watch.halted();
             if may_shrink && may_go_on && !too_large.is_empty() {
                 step /= SHRINKAGE;

@@ -98,7 +98,10 @@ impl Parameter {
         let parameters = each.map(|((Named { index, name, value }, slopes), mut reaches)| {
             let stops = reaches.split_off(problem.formulas.len()).contains(&true);
             let ends_inert = is_inert(graph, &slopes, &frozen, end);
-            let steers_fates = fates && (stops || ends_inert) && reaches.contains(&true) && !is_inert(graph, &slopes, &at_first, start);
+            let steers_fates = fates
+                && (stops || ends_inert)
+                && reaches.contains(&true)
+                && !is_inert(graph, &slopes, &at_first, start);
             let whole = in_amounts
                 .contains(&index)
                 .then(|| Whole::of_totals(problem, graph, index, fates))
@@ -175,7 +178,10 @@ impl Parameter {
 
     /// Gives up on a parameter that needs an exact solution, if there is none. Says whether it did.
     pub fn is_beyond(&mut self, selection: &Selection) -> bool {
-        let is_beyond = self.steers_fates && self.whole.is_none() && !selection.is_exact() && selection.absorption.is_none();
+        let is_beyond = self.steers_fates
+            && self.whole.is_none()
+            && !selection.is_exact()
+            && selection.absorption.is_none();
         if is_beyond {
             self.doubt = Some(self.failure(
                 "it acts before the network settles, and may change which states it ends in; only \
@@ -191,7 +197,8 @@ impl Parameter {
         let slopes: Vec<Node> = self.slopes.laws.iter().map(|slope| slope.1).collect();
         let size: f64 = at_first(&slopes).into_iter().map(f64::abs).sum();
         let rates = at_first(&problem.network.laws()).into_iter().filter(|&rate| rate > 0.0);
-        self.scale = rates.reduce(f64::min).unwrap_or(1.0) / if size.is_normal() { size } else { 1.0 };
+        self.scale =
+            rates.reduce(f64::min).unwrap_or(1.0) / if size.is_normal() { size } else { 1.0 };
         (self.singular, self.wakes) = (true, true);
     }
 

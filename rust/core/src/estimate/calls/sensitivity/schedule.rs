@@ -322,7 +322,7 @@ impl Schedule<'_> {
             let Ok((trial, pair)) = started else { break };
             let derivatives = trial.derivatives(self.problem, &pair, &centre.functions);
             if derivatives.iter().any(|derivative| derivative.doubt(String::new).is_some())
-                || !self.large_steps(index, &trial, &derivatives, &centre).is_empty()
+                || !self.large_steps(index, (&trial, &pair), &derivatives, &centre).is_empty()
             {
                 break;
             }

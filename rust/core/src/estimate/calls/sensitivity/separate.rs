@@ -301,13 +301,16 @@ impl Separate<'_> {
         };
         let is_central = sides.stencil.starts_with(CENTRAL);
         let bend = sum(if is_central { &[1.0, 1.0, -2.0] } else { &[-2.0, 1.0, 1.0] }, 1.0);
-        if self.parameter.whole.is_none() {
+        if self.parameter.whole.is_none() && slope.is_noisy() {
             // Twice the bias if the third derivative is to the second as that is to the first.
             return 2.0 * (bend * bend / slope.value.abs()).min(bend) / 3.0;
         }
         // A curve that bends one way has its slope between those of the two chords, even at the
         // sharp knee of a titration.
         let mut bias = bend / 2.0;
+        if self.parameter.whole.is_none() {
+            return bias;
+        }
         if sides.stencil == WITH_OUTER {
             // The third difference is six times a smooth curve's bias, and the fourth shows a knee.
             let third = sum(&[1.0, -1.0, 0.0, -0.5, 0.5], 0.0);

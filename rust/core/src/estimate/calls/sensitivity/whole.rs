@@ -48,7 +48,9 @@ fn can_be_undone(graph: &Graph, network: &Network, slopes: &[f64]) -> bool {
     let is_whole = change.iter().all(|count| (count - count.round()).abs() < ROUNDING);
     Lattice::new(graph, &steps, &change, &change).is_none_or(|lattice| {
         // Amounts that move out of step are rounded, and so move one at a time.
-        let alone = |species: usize| Vec::from_iter((0..change.len()).map(|i| f64::from(u8::from(i == species))));
+        let alone = |species: usize| {
+            Vec::from_iter((0..change.len()).map(|i| f64::from(u8::from(i == species))))
+        };
         match is_whole {
             true => lattice.spans(&change.iter().map(|count| count.round()).collect::<Vec<_>>()),
             false => (0..change.len()).all(|i| !change[i].is_normal() || lattice.spans(&alone(i))),
@@ -70,7 +72,12 @@ pub struct Whole {
 impl Whole {
     /// If the parameter sets an initial amount that the steady state remembers: in a total, in a
     /// remainder such as a parity, or in the chances of its `fates`.
-    pub fn of_totals(problem: &Problem, graph: &mut Graph, parameter: usize, fates: bool) -> Option<Self> {
+    pub fn of_totals(
+        problem: &Problem,
+        graph: &mut Graph,
+        parameter: usize,
+        fates: bool,
+    ) -> Option<Self> {
         let (model, variable) = (problem.reduced.model, graph.parameter(parameter));
         let amounts: Vec<Node> =
             problem.reduced.species.iter().map(|&species| model.initial_amounts[species]).collect();
