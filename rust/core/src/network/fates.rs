@@ -14,8 +14,14 @@ impl Network {
         live
     }
 
+    /// Whether anything may lower the count of a species.
+    pub fn consumes(&self, species: usize) -> bool {
+        let mut changes = self.reactions.iter().flat_map(|reaction| &reaction.changes);
+        changes.any(|&(i, by)| i == species && by < 0) || self.steering().contains_key(&species)
+    }
+
     /// The species that can change from `start` on, but not from `state` on.
-    pub fn frozen_between(&self, graph: &mut Graph, start: &[f64], state: &[f64]) -> Vec<usize> {
+    fn frozen_between(&self, graph: &mut Graph, start: &[f64], state: &[f64]) -> Vec<usize> {
         let mut frozen = self.frozen(graph, state);
         if !frozen.is_empty() {
             let at_first = self.frozen(graph, start);

@@ -25,8 +25,10 @@ pub fn seen(problem: &Problem, graph: &mut Graph, states: &[Vec<f64>]) -> Option
             return Some(Doubt::NothingCanFire { state: network.describe(state, &[]) });
         }
         // A precursor that is used up for good is no extinction, unless it is what was asked for.
+        // Nor is a species that was never there, since the path took another fate.
         let extinct = frozen.into_iter().find(|species| {
             state[*species] == 0.0
+                && (problem.initial_state[*species] > 0.0 || network.consumes(*species))
                 && !from_the_start.contains(species)
                 && (network.produces(*species) || read.contains(species))
         });
