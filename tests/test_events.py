@@ -86,7 +86,9 @@ def test_the_rejection_kernel_draws_and_divides_too(method, monkeypatch):
 
 def test_a_burst_may_cross_a_threshold():
     model = ssa.loads("=> n P; 1; n := geometric(5); at P > 40: P = binomial(P, 0.1)")
-    solved = ssa.steady_state(model, "P", shadow=ssa.Truncation(), seed=1)["P"]
+    # Once in a very long time P is still above 40 after the event, which then never fires again.
+    with pytest.warns(ssa.ReliabilityWarning, match="unvisited_mode"):
+        solved = ssa.steady_state(model, "P", shadow=ssa.Truncation(), seed=1)["P"]
     assert_holds(ssa.steady_state(model, "P", shadow=None, rtol=3e-3, seed=1)["P"], solved.value)
 
 
