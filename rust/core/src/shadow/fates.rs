@@ -114,7 +114,7 @@ impl StateSet {
                 steps.from(
                     &state,
                     |_| false,
-                    |next, _| {
+                    |next, _, _| {
                         looks += 1;
                         pending.push(entry(next, exit));
                     },
@@ -140,6 +140,8 @@ impl StateSet {
                 self.landings.push(State::Row(self.states.state(to)), 1.0, 0);
             }
         }
+        self.faint.retain(|&(from, to, _)| kept[from] && kept[to]);
+        self.faint.iter_mut().for_each(|t| *t = (places[t.0], places[t.1], t.2));
         self.states = self.states.select(states);
         self.places.retain(|_, state| kept[*state]);
         let all = self.places.values_mut().chain(self.fates.iter_mut().flatten());

@@ -140,7 +140,14 @@ impl Growth {
             // No box keeps the chain from dying out.
             let dies = rim.errors.last().is_some_and(|&error| error > TOLERABLE)
                 && !network.has_fixed_jumps();
-            let is_last = self.bounds == set.bounds || dies;
+            // Nor does it catch a count that only runs on, and with draws each try is dear.
+            let runs_on = |chain: &Chain| {
+                chain.outlets().keys().any(|outlet| chain.set.fates[outlet.0].len() == 1)
+            };
+            let escapes = !network.has_fixed_jumps()
+                && runs_on(&chain)
+                && last.as_ref().is_some_and(|last| runs_on(&last.chain));
+            let is_last = self.bounds == set.bounds || dies || escapes;
             let complete = holds && beyond.is_none() && !halt();
             last = Some(Grown { chain, rim, complete, beyond });
             if is_last {

@@ -103,6 +103,8 @@ pub struct StateSet {
     pub places: FxHashMap<u64, usize>,
     /// From, to and rate.
     pub transitions: Vec<Entry>,
+    /// Those of them that stand for the outcomes of draws that are too unlikely to list.
+    pub faint: Vec<Entry>,
     pub exits: Vec<Exit>,
     /// Where each exit leads.
     pub landings: Sample,
@@ -141,6 +143,7 @@ impl StateSet {
             states: Sample::new(anchor.len()),
             places: FxHashMap::default(),
             transitions: Vec::new(),
+            faint: Vec::new(),
             exits: Vec::new(),
             landings: Sample::new(anchor.len()),
             start: 0,
@@ -216,7 +219,9 @@ impl StateSet {
             state.copy_from_slice(self.states.state(from));
             let states = self.states.len();
             let is_too_long = |outcomes| gives_up(states + outcomes / OUTCOMES_IN_A_STATE);
-            steps.from(&state, is_too_long, |next, rate| self.link(from, next, rate))?;
+            steps.from(&state, is_too_long, |next, rate, faint| {
+                self.link(from, next, rate, faint)
+            })?;
             (from, self.outcomes) = (from + 1, steps.outcomes);
             if gives_up(self.size()) {
                 return None;
@@ -235,7 +240,7 @@ impl StateSet {
     }
 
     #[inline]
-    fn link(&mut self, from: usize, next: &[f64], rate: f64) {
+    fn link(&mut self, from: usize, next: &[f64], rate: f64, faint: bool) {
         if let breach @ Some(_) = self.bounds.breach(next) {
             self.landings.push(State::Row(next), 1.0, 0);
             return self.exits.push(Exit { from, rate, breach });
@@ -243,6 +248,7 @@ impl StateSet {
         let to = self.add(next);
         if to != from {
             self.transitions.push((from, to, rate));
+            self.faint.extend(faint.then_some((from, to, rate)));
         }
     }
 }

@@ -4,6 +4,10 @@ use super::successors::Successors;
 use crate::expr::{Graph, Tape};
 use crate::network::{Move, Network, apply};
 
+/// The least likely values of a draw are not listed. Those below this probability, which are, do
+/// more to a mean than they can.
+const FAINT: f64 = 1e-16;
+
 pub struct Steps<'a> {
     moves: &'a [Move],
     /// With bursts or events. These go by reaction, and need no list of the courses of events.
@@ -26,13 +30,13 @@ impl<'a> Steps<'a> {
         Self { moves, successors, rates, registers, next, outcomes: 0 }
     }
 
-    /// Visits each next state with its rate. None if some draw cannot be listed, or if `gives_up`,
-    /// which is told the outcomes so far, says so.
+    /// Visits each next state with its rate, and whether it is a faint outcome. None if some draw
+    /// cannot be listed, or if `gives_up`, which is told the outcomes so far, says so.
     pub fn from(
         &mut self,
         state: &[f64],
         gives_up: impl Fn(usize) -> bool,
-        mut visit: impl FnMut(&[f64], f64),
+        mut visit: impl FnMut(&[f64], f64, bool),
     ) -> Option<()> {
         for (index, rate) in self.rates.at(state, &mut self.registers).enumerate() {
             // Laws that are invalid here are the simulator's to report, if it ever comes here.
@@ -42,12 +46,12 @@ impl<'a> Steps<'a> {
             let Some(successors) = &mut self.successors else {
                 self.next.copy_from_slice(state);
                 apply(&self.moves[index].changes, 1.0, &mut self.next);
-                visit(&self.next, rate);
+                visit(&self.next, rate, false);
                 continue;
             };
             successors.for_each(state, index, |next, probability, _| {
                 if rate * probability > 0.0 {
-                    visit(next, rate * probability);
+                    visit(next, rate * probability, probability < FAINT);
                 }
                 self.outcomes += 1;
                 !(self.outcomes.is_multiple_of(4096) && gives_up(self.outcomes))

@@ -98,8 +98,8 @@ impl Parameter {
         let parameters = each.map(|((Named { index, name, value }, slopes), mut reaches)| {
             let stops = reaches.split_off(problem.formulas.len()).contains(&true);
             let ends_inert = is_inert(graph, &slopes, &frozen, end);
-            let steers_fates = fates
-                && (stops || ends_inert)
+            // At 0 it may open the way to a fate that the network does not have yet.
+            let steers_fates = (stops || ends_inert && (fates || value == 0.0))
                 && reaches.contains(&true)
                 && !is_inert(graph, &slopes, &at_first, start);
             let whole = in_amounts
