@@ -36,6 +36,21 @@ impl Flow {
         start: &[f64],
         is_outside: impl Fn(&[f64]) -> bool,
     ) -> Option<Vec<f64>> {
+        // A long step can miss growth from far less than one molecule. So the path is followed
+        // again from its end, with a molecule of each absent species that is being made.
+        let end = self.follow(start, &is_outside)?;
+        let (drift, independent) = (self.0.drift(&end), &self.0.conservation.independent);
+        let seeds =
+            independent.iter().map(|&i| f64::from(u8::from(end[i] == 0.0 && drift[i] > 0.0)));
+        let seeds: Vec<f64> = seeds.collect();
+        if seeds.contains(&1.0) {
+            self.follow(&self.0.moved(&end, &seeds), is_outside)
+        } else {
+            Some(end)
+        }
+    }
+
+    fn follow(&self, start: &[f64], is_outside: impl Fn(&[f64]) -> bool) -> Option<Vec<f64>> {
         let equations = &self.0;
         let (mut state, mut jacobian) = (start.to_vec(), equations.jacobian(start));
         let mut length = first_length(equations, start, &jacobian);

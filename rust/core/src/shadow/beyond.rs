@@ -6,7 +6,7 @@
 
 use super::Halt;
 use super::chain::Chain;
-use super::states::Side;
+use super::region::Side;
 use crate::expr::{Graph, Tape};
 use crate::kinetics::Flow;
 use crate::network::{Conservation, Network, Reaction};
@@ -42,7 +42,9 @@ pub fn beyond(
                 step = landing.iter().zip(from).map(|(to, from)| to - from).collect();
             } else {
                 step[species] = side.sign();
-                diagonal[species] += f64::from(u8::from(side.upwards)) * set.bounds.width(species);
+                if side.upwards {
+                    diagonal[species] = set.bounds.width(species);
+                }
             }
             let first = (set.bounds.width(species) / step[species].abs()).ceil();
             rays.push(ray(&laws, landing, &step, first));
@@ -60,9 +62,12 @@ pub fn beyond(
             return Some(state.clone());
         }
         let is_past = |side: Side, state: &[f64]| {
-            side.sign() * (state[side.species] - set.bounds.at(side)) > 0.5
+            side.sign() * (state[side.species] - set.region.at(side)) > 0.5
         };
-        let is_out = |state: &[f64]| outlets.iter().any(|outlet| is_past(outlet.0.1, state));
+        let is_out = |state: &[f64]| {
+            let whole: Vec<f64> = state.iter().map(|count| count.round()).collect();
+            outlets.iter().any(|outlet| is_past(outlet.0.1, state)) && !set.region.holds(&whole)
+        };
         // Laws that are written for whole counts can make nonsense of the rate equations.
         let flow = flow.as_ref().filter(|flow| !flow.runs_away(centre))?;
         let mut starts = rays.iter().flat_map(|ray| ray.iter().rev().step_by(SPACING).rev());

@@ -1,11 +1,13 @@
 //! Grows a set of states until it holds all the mass.
 
+use std::collections::BTreeSet;
+
 use super::beyond::beyond;
 use super::chain::Chain;
 use super::leak::Rim;
-use super::states::{Side, StateSet};
+use super::states::StateSet;
 use super::steps::Steps;
-use super::{Bounds, Halt, unless_halted};
+use super::{Bounds, Halt, Region, unless_halted};
 use crate::expr::{Graph, Node};
 use crate::network::{Conservation, Move, Network};
 
@@ -23,11 +25,13 @@ const TOLERABLE: f64 = 1e-6;
 /// and a variance, its error then falls by more than that share.
 const WIDENING: f64 = 0.5;
 const LEAST_WIDENING: f64 = 4.0;
+/// A far mode joins the first box if that takes at most this share of the allowance.
+const FOR_ONE_BOX: f64 = 0.1;
 
 /// Where a set starts, and how far it may grow.
 #[derive(Clone)]
 pub struct Growth {
-    pub bounds: Bounds,
+    pub region: Region,
     /// Species whose bounds are not to move.
     pub fixed: Vec<bool>,
     /// A likely state.
@@ -52,7 +56,7 @@ pub struct Grown {
     pub chain: Chain,
     pub rim: Rim,
     pub complete: bool,
-    /// A state outside it, where the chain would stay.
+    /// A state where the chain would stay, which the set was not able to weigh.
     pub beyond: Option<Vec<f64>>,
 }
 
@@ -93,63 +97,75 @@ impl Growth {
     ) -> Option<Grown> {
         let counts: Vec<Node> =
             self.conservation.independent.iter().map(|&i| graph.input(i)).collect();
-        let mut last: Option<Grown> = None;
-        // By side, whether its error fell as it should when it last moved.
-        let mut fell = vec![false; 2 * self.fixed.len()];
+        let (mut last, mut far): (Option<Grown>, Option<Vec<f64>>) = (None, None);
+        // The sides whose errors fell as they should when they last moved.
+        let mut fell = BTreeSet::new();
         while let Some(chain) = self.solve_set(graph, network, moves, halt) {
             let (set, rim) = (&chain.set, chain.edge(graph, &counts, &self.outputs));
-            let sides = Side::all(self.fixed.len());
-            if let Some(last) = &last {
-                for side in
-                    sides.clone().filter(|&s| set.bounds.at(s) != last.chain.set.bounds.at(s))
-                {
-                    let index = side.index();
-                    fell[index] = (1.0 + WIDENING) * rim.errors[index] < last.rim.errors[index];
+            let errors = rim.errors.iter().filter_map(|(side, &error)| Some(((*side)?, error)));
+            for (side, error) in errors.clone() {
+                let Some(last) = &last else { break };
+                let Some(&before) = last.rim.errors.get(&Some(side)) else { continue };
+                if set.region.at(side) != last.chain.set.region.at(side) {
+                    match (1.0 + WIDENING) * error < before {
+                        true => fell.insert(side),
+                        false => fell.remove(&side),
+                    };
                 }
             }
             let mut open = chain.blunt_sides(&rim);
-            open.retain(|side| !fell[side.index()]);
-            if set.misses_a_fate {
-                open.extend(set.exits.iter().filter_map(|exit| exit.breach));
-            }
-            let lacks_initial = !self.stays
-                && set.bounds.breach(&self.initial).is_some()
-                && (set.misses_a_fate
-                    || set.fates.len() > 1
-                    || network.may_have_fates(
-                        graph,
-                        &self.initial,
-                        set.states.state(chain.likeliest()),
-                    ));
-            let holds = rim.error < TOLERABLE && open.is_empty() && !lacks_initial;
-            let beyond =
-                holds.then(|| beyond(graph, (network, &self.conservation), &chain, halt)).flatten();
-
-            for side in
-                sides.filter(|side| rim.errors[side.index()] > NEGLIGIBLE || open.contains(side))
-            {
-                self.bounds.widen(side.species, side.upwards, WIDENING, LEAST_WIDENING);
-            }
-            for state in beyond.iter().chain(lacks_initial.then_some(&self.initial)) {
-                self.bounds.take_in(state);
-            }
-            for species in (0..self.fixed.len()).filter(|&species| self.fixed[species]) {
-                self.bounds.0[species] = set.bounds.0[species];
+            open.retain(|side| !fell.contains(side));
+            let misses_far = far
+                .as_deref()
+                .map(Bounds::around)
+                .is_some_and(|around| !set.states.states().any(|state| around.holds(state)));
+            if set.misses_a_fate || misses_far {
+                open.extend(errors.clone().map(|entry| entry.0));
             }
             self.anchor = set.states.state(chain.likeliest()).to_vec();
-            // No box keeps the chain from dying out.
-            let dies = rim.errors.last().is_some_and(|&error| error > TOLERABLE)
-                && !network.has_fixed_jumps();
-            // Nor does it catch a count that only runs on, and with draws each try is dear.
-            let runs_on = |chain: &Chain| {
-                chain.outlets().keys().any(|outlet| chain.set.fates[outlet.0].len() == 1)
-            };
-            let escapes = !network.has_fixed_jumps()
-                && runs_on(&chain)
-                && last.as_ref().is_some_and(|last| runs_on(&last.chain));
-            let is_last = self.bounds == set.bounds || dies || escapes;
-            let complete = holds && beyond.is_none() && !halt();
-            last = Some(Grown { chain, rim, complete, beyond });
+            let lacks_initial = !self.stays
+                && !set.region.holds(&self.initial)
+                && (set.misses_a_fate
+                    || set.fates.len() > 1
+                    || network.may_have_fates(graph, &self.initial, &self.anchor));
+            let holds =
+                rim.errors.values().sum::<f64>() < TOLERABLE && open.is_empty() && !lacks_initial;
+            let found =
+                holds.then(|| beyond(graph, (network, &self.conservation), &chain, halt)).flatten();
+
+            for (side, _) in
+                errors.filter(|(side, error)| *error > NEGLIGIBLE || open.contains(side))
+            {
+                self.region.0[side.part].widen(
+                    side.species,
+                    side.upwards,
+                    WIDENING,
+                    LEAST_WIDENING,
+                );
+            }
+            if lacks_initial {
+                self.region.0[0].take_in(&self.initial);
+            }
+            if let Some(state) = &found {
+                let small = FOR_ONE_BOX * self.allowance / Self::STATE_COST;
+                self.region.reach(&Bounds::around(state), &self.conservation, small);
+            }
+            for species in (0..self.fixed.len()).filter(|&species| self.fixed[species]) {
+                self.region
+                    .0
+                    .iter_mut()
+                    .for_each(|bounds| bounds.0[species] = set.bounds.0[species]);
+            }
+            let is_stuck = found.as_ref().is_some_and(|state| {
+                let gap = state.iter().zip(&self.anchor).map(|(a, b)| (a - b).abs());
+                !self.region.holds(state) || gap.fold(0.0, f64::max) > MOST_STATES as f64
+            });
+            let is_last = self.region == set.region
+                || is_stuck
+                || !network.has_fixed_jumps() && is_in_vain(&chain, &rim, last.as_ref());
+            let complete = holds && found.is_none() && !halt();
+            far = found.or(far);
+            last = Some(Grown { chain, rim, complete, beyond: far.clone().filter(|_| !complete) });
             if is_last {
                 break;
             }
@@ -165,7 +181,9 @@ impl Growth {
         moves: &[Move],
         halt: Halt,
     ) -> Option<Chain> {
-        let widths = self.bounds.widths(&self.conservation);
+        let volume = |bounds: &Bounds| bounds.volume(&self.conservation);
+        let largest = self.region.0.iter().max_by(|a, b| volume(a).total_cmp(&volume(b)))?;
+        let widths = largest.widths(&self.conservation);
         let most = self.most_states(&widths);
         let steps = &mut Steps::new(graph, network, moves);
         let set = StateSet::new(steps, self, |states| states > most || halt())?;
@@ -175,4 +193,12 @@ impl Growth {
         self.allowance -= expected.max(FILL_COST * chain.fill());
         Some(chain)
     }
+}
+
+/// Whether no larger set will be complete: the chain dies out, or a count only runs on.
+fn is_in_vain(chain: &Chain, rim: &Rim, last: Option<&Grown>) -> bool {
+    let runs_on =
+        |chain: &Chain| chain.outlets().keys().any(|outlet| chain.set.fates[outlet.0].len() == 1);
+    rim.errors.get(&None).is_some_and(|&error| error > TOLERABLE)
+        || runs_on(chain) && last.is_some_and(|last| runs_on(&last.chain))
 }

@@ -8,7 +8,7 @@
 use std::collections::BTreeMap;
 
 use super::chain::{AT_ONCE, Chain, Solved};
-use super::states::Side;
+use super::region::Side;
 use crate::expr::{Graph, Node, Tape};
 use crate::matrix::Wide;
 
@@ -24,6 +24,8 @@ pub struct Leak {
     lasting: Wide,
 }
 
+type Leaks = BTreeMap<Option<Side>, Leak>;
+
 impl Leak {
     pub fn after(self, memory: Wide) -> f64 {
         (self.known + self.lasting * memory).value()
@@ -33,21 +35,18 @@ impl Leak {
 /// What the edge does to the counts and to the functions that matter, for the worst of them. Errors
 /// are shares of a function's size.
 pub struct Rim {
-    /// By [`Side::index`].
-    pub errors: Vec<f64>,
-    /// From all exits, whether they cross a side or not.
-    pub error: f64,
+    /// By side. None stands for the moves into dead ends.
+    pub errors: BTreeMap<Option<Side>, f64>,
     /// The longest time for which the chain remembers a count, within a fate and in all.
     pub relaxation: Wide,
     pub memory: Wide,
-    /// By state, its probability times the size of the functions there.
-    loads: Vec<f64>,
+    /// By state, the size of the functions there.
+    sizes: Vec<f64>,
 }
 
 impl Chain {
-    /// Solves for at most [`AT_ONCE`] functions. With each come its leaks over each side, and last
-    /// the leak into dead ends.
-    pub fn solve_with_leaks(&self, graph: &Graph, functions: &[Node]) -> Vec<(Solved, Vec<Leak>)> {
+    /// Solves for at most [`AT_ONCE`] functions. With each come its leaks.
+    pub fn solve_with_leaks(&self, graph: &Graph, functions: &[Node]) -> Vec<(Solved, Leaks)> {
         let outside = self.set.landings.values(graph, functions);
         let solved = self.solve(self.set.states.values(graph, functions));
         let each = solved.into_iter().zip(outside).map(|(solved, outside)| {
@@ -61,14 +60,17 @@ impl Chain {
         self.mean_in(fate, |state| solved.g[state].abs())
     }
 
-    fn leaks(&self, solved: &Solved, outside: &[f64]) -> Vec<Leak> {
+    fn leaks(&self, solved: &Solved, outside: &[f64]) -> Leaks {
         let (set, g) = (&self.set, &solved.g);
-        let typical: Vec<Wide> =
-            (0..self.chances.len()).map(|fate| self.typical(fate, solved)).collect();
-        let stranded = 2 * set.bounds.0.len();
-        let mut leaks = vec![Leak { known: Wide::ZERO, lasting: Wide::ZERO }; stranded + 1];
+        let typical = (0..self.chances.len()).map(|fate| match set.region.0.len() {
+            1 => self.typical(fate, solved),
+            // A move between two arms may be a short cut to any state.
+            _ => set.fates[fate].iter().fold(Wide::ZERO, |most, &state| most.max(g[state].abs())),
+        });
+        let (typical, mut leaks): (Vec<Wide>, _) = (typical.collect(), Leaks::new());
         for ((exit, landing), value) in set.exits.iter().zip(set.landings.states()).zip(outside) {
-            let leak = &mut leaks[exit.breach.map_or(stranded, Side::index)];
+            let leak =
+                leaks.entry(exit.breach).or_insert(Leak { known: Wide::ZERO, lasting: Wide::ZERO });
             let flow = self.weights[exit.from] * exit.rate;
             let Some(fate) = self.fate(exit.from) else {
                 // It may lead to a fate that the set does not have.
@@ -81,7 +83,7 @@ impl Chain {
             let overshoot = exit.breach.map_or(1.0, |side| {
                 let centre = set.states.state(self.centres[fate])[side.species];
                 let distance = |count: f64| (count - centre).abs().max(1.0);
-                distance(landing[side.species]) / distance(set.bounds.at(side))
+                (distance(landing[side.species]) / distance(set.region.at(side))).max(1.0)
             });
             leak.known = leak.known + flow * (at_edge * overshoot + typical[fate]);
             leak.lasting = leak.lasting + flow * ((value - solved.means[fate]).abs() * overshoot);
@@ -94,8 +96,8 @@ impl Chain {
         const LEAST_DEVIATION: f64 = 1e-3;
         let others = others.iter().filter(|node| !counts.contains(node));
         let functions: Vec<Node> = counts.iter().chain(others).copied().collect();
-        let (mut relaxation, mut found, mut loads) =
-            (Wide::ZERO, Vec::new(), self.probabilities.clone());
+        let (mut relaxation, mut found, mut sizes) =
+            (Wide::ZERO, Vec::new(), vec![1.0; self.probabilities.len()]);
         for (solved, leaks) in
             functions.chunks(AT_ONCE).flat_map(|some| self.solve_with_leaks(graph, some))
         {
@@ -112,37 +114,50 @@ impl Chain {
                     relaxation = relaxation.max(self.typical(fate, &solved) / spread);
                 }
             }
-            for (state, load) in loads.iter_mut().enumerate() {
-                *load += self.probabilities[state] * offset(state).abs() / size;
-            }
+            sizes
+                .iter_mut()
+                .enumerate()
+                .for_each(|(state, sum)| *sum += offset(state).abs() / size);
             found.push((leaks, size));
         }
         // An exit may also lead back to the states before the fates.
         let memory = relaxation.max(self.time_to_fate());
-        let mut errors = vec![0.0f64; 2 * self.set.bounds.0.len() + 1];
+        let mut errors = BTreeMap::new();
         for (leaks, size) in found {
-            for (worst, leak) in errors.iter_mut().zip(leaks) {
-                let error = leak.after(memory) / size;
+            for (side, leak) in leaks {
+                let (worst, error) =
+                    (errors.entry(side).or_insert(0.0f64), leak.after(memory) / size);
                 *worst = worst.max(if error.is_nan() { f64::INFINITY } else { error });
             }
         }
-        Rim { error: errors.iter().sum(), errors, relaxation, memory, loads }
+        Rim { errors, relaxation, memory, sizes }
     }
 
-    /// The sides that a fate flows over, although its weight is not seen to fall towards them.
-    /// However small the flow is, it then says nothing of what lies beyond.
-    pub fn blunt_sides(&self, edge: &Rim) -> Vec<Side> {
-        let blunt = self.outlets().into_keys().filter(|&(fate, side)| {
-            let count = |state: usize| self.set.states.state(state)[side.species];
-            let out = |state: usize| side.sign() * (count(state) - count(self.centres[fate]));
-            let members = &self.set.fates[fate];
+    /// The outer sides that a fate flows over, although its weight is not seen to fall towards
+    /// them. However small the flow is, it then says nothing of what lies beyond.
+    pub fn blunt_sides(&self, rim: &Rim) -> Vec<Side> {
+        let set = &self.set;
+        let outer = self
+            .outlets()
+            .into_keys()
+            .filter(|&(_, side)| set.region.at(side) == set.bounds.at(side));
+        let blunt = outer.filter(|&(fate, side)| {
+            let is_inside = |&state: &usize| set.region.0[side.part].holds(set.states.state(state));
+            let members: Vec<usize> = set.fates[fate].iter().copied().filter(is_inside).collect();
+            let likelier =
+                |a: usize, b: usize| if self.weights[b] > self.weights[a] { b } else { a };
+            let centre = members.iter().copied().fold(members[0], likelier);
+            let count = |state: usize| set.states.state(state)[side.species];
+            let out = |state: usize| side.sign() * (count(state) - count(centre));
             let furthest = members.iter().map(|&state| out(state)).fold(0.0, f64::max);
-            let mut bands = [0.0; 2];
-            for &state in members {
+            let mut bands = [Wide::ZERO; 2];
+            for &state in &members {
                 let band = (furthest - out(state)) / (BAND * furthest).ceil().max(1.0);
-                bands.get_mut(band as usize).into_iter().for_each(|sum| *sum += edge.loads[state]);
+                if let Some(sum) = bands.get_mut(band as usize) {
+                    *sum = *sum + self.weights[state] * rim.sizes[state];
+                }
             }
-            furthest == 0.0 || bands[0] > FALLING * bands[1]
+            furthest == 0.0 || bands[0] > bands[1] * FALLING
         });
         blunt.map(|outlet| outlet.1).collect()
     }

@@ -1,87 +1,16 @@
-//! The states in a box that a given one leads to.
+//! The states in a region that a given one leads to.
 //!
 //! They are found by firing reactions, so they keep every conserved total.
 
 use rustc_hash::FxHashMap;
 
+use super::region::{Bounds, Region, Side};
 use super::steps::Steps;
 use super::{Growth, Sample};
 use crate::expr::{Binary, Graph, Node};
 use crate::matrix::Entry;
-use crate::network::{Conservation, LARGEST_COUNT};
+use crate::network::LARGEST_COUNT;
 use crate::sim::State;
-
-/// One side of a box.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Side {
-    pub species: usize,
-    pub upwards: bool,
-}
-
-impl Side {
-    pub fn all(species: usize) -> impl Iterator<Item = Self> + Clone {
-        (0..species).flat_map(|species| [false, true].map(|upwards| Self { species, upwards }))
-    }
-
-    /// Its place among [`all`](Self::all).
-    pub fn index(self) -> usize {
-        2 * self.species + usize::from(self.upwards)
-    }
-
-    pub fn sign(self) -> f64 {
-        if self.upwards { 1.0 } else { -1.0 }
-    }
-}
-
-/// The lowest and the highest count of each species.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Bounds(pub Vec<(f64, f64)>);
-
-impl Bounds {
-    pub fn width(&self, species: usize) -> f64 {
-        self.0[species].1 - self.0[species].0 + 1.0
-    }
-
-    /// The widths along the independent species, widest first.
-    pub fn widths(&self, conservation: &Conservation) -> Vec<f64> {
-        let mut widths: Vec<f64> =
-            conservation.independent.iter().map(|&species| self.width(species)).collect();
-        widths.sort_by(|a, b| b.total_cmp(a));
-        widths
-    }
-
-    pub fn at(&self, side: Side) -> f64 {
-        if side.upwards { self.0[side.species].1 } else { self.0[side.species].0 }
-    }
-
-    /// Moves the bounds out just far enough to hold a state.
-    pub fn take_in(&mut self, state: &[f64]) {
-        for (range, &count) in self.0.iter_mut().zip(state) {
-            *range = (range.0.min(count), range.1.max(count));
-        }
-    }
-
-    /// The first side that a state is past.
-    pub fn breach(&self, state: &[f64]) -> Option<Side> {
-        let species = self
-            .0
-            .iter()
-            .zip(state)
-            .position(|(bound, count)| !(bound.0..=bound.1).contains(count))?;
-        Some(Side { species, upwards: state[species] > self.0[species].1 })
-    }
-
-    /// Moves one bound out by a share of the width, and by at least `least`.
-    pub fn widen(&mut self, species: usize, upwards: bool, share: f64, least: f64) {
-        let margin = (share * self.width(species)).max(least).ceil();
-        let (low, high) = &mut self.0[species];
-        if upwards {
-            *high += margin;
-        } else {
-            *low = (*low - margin).max(0.0);
-        }
-    }
-}
 
 /// The outcomes of draws that take as long to list as one state does to solve for.
 const OUTCOMES_IN_A_STATE: usize = 12;
@@ -95,6 +24,8 @@ pub struct Exit {
 }
 
 pub struct StateSet {
+    pub region: Region,
+    /// The least box around that.
     pub bounds: Bounds,
     /// The species that make up a state's key, and what a count of each is worth in it.
     strides: Vec<(usize, f64)>,
@@ -126,7 +57,8 @@ impl StateSet {
         growth: &Growth,
         gives_up: impl Fn(usize) -> bool,
     ) -> Option<Self> {
-        let Growth { bounds, anchor, conservation, stays, .. } = growth;
+        let Growth { region, anchor, conservation, stays, .. } = growth;
+        let bounds = region.hull();
         let mut volume = 1.0;
         let strides = conservation.independent.iter().map(|&species| {
             let stride = volume;
@@ -138,7 +70,8 @@ impl StateSet {
             return None;
         }
         let mut set = Self {
-            bounds: bounds.clone(),
+            region: region.clone(),
+            bounds,
             strides,
             states: Sample::new(anchor.len()),
             places: FxHashMap::default(),
@@ -155,7 +88,7 @@ impl StateSet {
         set.explore(steps, anchor, &gives_up)?;
         let of_anchor = set.states.len();
         if !stays {
-            let is_inside = |state: &&Vec<f64>| bounds.breach(state).is_none();
+            let is_inside = |state: &&Vec<f64>| region.holds(state);
             if is_inside(&&growth.initial) {
                 set.start = set.explore(steps, &growth.initial, &gives_up)?;
             }
@@ -175,7 +108,7 @@ impl StateSet {
     }
 
     pub fn place(&self, state: &[f64]) -> Option<usize> {
-        self.bounds.breach(state).is_none().then(|| self.nearest(state))?
+        self.region.holds(state).then(|| self.nearest(state))?
     }
 
     /// The place of the nearest state in the box.
@@ -241,7 +174,7 @@ impl StateSet {
 
     #[inline]
     fn link(&mut self, from: usize, next: &[f64], rate: f64, faint: bool) {
-        if let breach @ Some(_) = self.bounds.breach(next) {
+        if let breach @ Some(_) = self.region.side_crossed(self.states.state(from), next) {
             self.landings.push(State::Row(next), 1.0, 0);
             return self.exits.push(Exit { from, rate, breach });
         }

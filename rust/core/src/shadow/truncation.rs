@@ -25,7 +25,7 @@ pub struct Truncated {
     /// How long the chain remembers a count, within a fate and in all.
     relaxation: Wide,
     memory: Wide,
-    /// A state outside the set, where the chain would stay.
+    /// A state where the chain would stay, which the set was not able to weigh.
     pub beyond: Option<Vec<f64>>,
     network: Network,
     /// None unless the jumps are fixed.
@@ -51,7 +51,7 @@ impl Truncated {
             after = moves.iter().map(|step| step.shift(graph, &[here])[0]).collect();
         }
         let anchor = set.states.state(chain.likeliest()).to_vec();
-        let growth = Growth { bounds: set.bounds.clone(), anchor, ..growth.clone() };
+        let growth = Growth { region: set.region.clone(), anchor, ..growth.clone() };
         let (relaxation, memory, network) = (rim.relaxation, rim.memory, network.clone());
         Some(Self {
             chain,
@@ -128,7 +128,7 @@ impl Truncated {
                     .collect();
             }
             let each = chain.solve_with_leaks(graph, targets).into_iter().map(|(solved, leaks)| {
-                let edge: f64 = leaks.iter().map(|leak| leak.after(self.memory)).sum();
+                let edge: f64 = leaks.values().map(|leak| leak.after(self.memory)).sum();
                 let (mut error, mut g) = (edge + chain.rounding(&solved), Vec::new());
                 if !self.complete {
                     error += chain.roughness(&solved);

@@ -4,7 +4,7 @@ use rustc_hash::FxHashSet;
 
 use crate::estimate::problem::{GivenShadow, Problem};
 use crate::estimate::survey::Survey;
-use crate::shadow::{Bounds, Growth};
+use crate::shadow::{Bounds, Growth, Region};
 
 /// A smaller box is widened further, since that is free and may reach another mode.
 const FREE_STATES: f64 = 2000.0;
@@ -21,13 +21,13 @@ const COMBINED_STATES: usize = 4096;
 /// count in it. The others take at least the combinations that were seen.
 pub fn may_be_affordable(problem: &Problem, survey: &Survey, growth: &Growth) -> bool {
     let most = growth.allowance / Growth::STATE_COST;
-    if volume(problem, &growth.bounds) > most * SPARSEST {
+    if growth.region.0[0].volume(&problem.conservation) > most * SPARSEST {
         return false;
     }
     let mut tied = vec![false; survey.ranges.len()];
     problem.conservation.totals().iter().flatten().for_each(|&(species, _)| tied[species] = true);
     let (tied, free): (Vec<usize>, Vec<usize>) = (0..tied.len()).partition(|&i| tied[i]);
-    let volume: f64 = free.into_iter().map(|species| growth.bounds.width(species)).product();
+    let volume: f64 = free.into_iter().map(|species| growth.region.0[0].width(species)).product();
     let sample = survey.sample.thinned(if tied.is_empty() { 1 } else { COMBINED_STATES });
     let combination = |state: &[f64]| tied.iter().map(|&i| state[i] as i64).collect::<Vec<_>>();
     volume * sample.states().map(combination).collect::<FxHashSet<_>>().len() as f64 <= most
@@ -48,7 +48,7 @@ fn with_room(
             bounds.widen(species, true, ABOVE, least);
             bounds.widen(species, false, BELOW, least);
         }
-        if volume(problem, &bounds) >= FREE_STATES {
+        if bounds.volume(&problem.conservation) >= FREE_STATES {
             break;
         }
     }
@@ -56,10 +56,6 @@ fn with_room(
         *range = given.unwrap_or(*range);
     }
     bounds
-}
-
-fn volume(problem: &Problem, bounds: &Bounds) -> f64 {
-    bounds.widths(&problem.conservation).iter().product()
 }
 
 /// A box around every state that was seen.
@@ -72,7 +68,7 @@ pub fn growth(
 ) -> Growth {
     let (sample, seen) = (&survey.sample, [&survey.states[..], &survey.strays].concat());
     let mut bounds = with_room(problem, (survey, given), &seen);
-    let inside = |state: &&[f64]| bounds.breach(state).is_none();
+    let inside = |state: &&[f64]| bounds.holds(state);
     let anchor = sample
         .states()
         .rev()
@@ -83,13 +79,14 @@ pub fn growth(
     if !inside(&&problem.initial_state[..]) {
         let all = [&seen[..], std::slice::from_ref(&problem.initial_state)].concat();
         let wider = with_room(problem, (survey, given), &all);
-        if volume(problem, &wider) < volume(problem, &bounds) + FREE_STATES {
+        if wider.volume(&problem.conservation) < bounds.volume(&problem.conservation) + FREE_STATES
+        {
             bounds = wider;
         }
     }
     Growth {
         anchor: anchor.to_vec(),
-        bounds,
+        region: Region(vec![bounds]),
         fixed: given.bounds.iter().map(Option::is_some).collect(),
         initial: problem.initial_state.clone(),
         seen,

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::Selector;
 use super::bounds::{growth, may_be_affordable};
+use super::{Selector, TRUNCATION_SHARE};
 use crate::error::{Result, require};
 use crate::estimate::cost::SECOND;
 use crate::estimate::doubt::Doubt;
@@ -38,9 +38,18 @@ impl Selector {
         if !may_be_affordable(problem, self.survey(), &growth) {
             return;
         }
-        self.grow(problem, graph, growth);
+        let knew_a_mode = self.hidden_mode.is_some();
+        self.grow(problem, graph, growth.clone());
+        // Paths that miss a mode give no answer, so a set that holds it is worth far more.
+        let ample =
+            (TRUNCATION_SHARE * budget.time(self.survey().event_cost)).min(GIVEN_TRUNCATION);
+        let mut spent = allowance;
+        if !self.is_complete() && !knew_a_mode && self.hidden_mode.is_some() && ample > allowance {
+            self.grow(problem, graph, Growth { allowance: ample, ..growth });
+            spent += ample;
+        }
         if !self.is_complete() {
-            budget.spend_time(FAILED_TRUNCATION * allowance);
+            budget.spend_time(FAILED_TRUNCATION * spent);
         }
     }
 
@@ -53,7 +62,7 @@ impl Selector {
     ) -> Result<()> {
         let growth = growth(problem, self.survey(), &self.given, GIVEN_TRUNCATION, targets);
         require!(
-            growth.bounds.breach(&growth.anchor).is_none(),
+            growth.region.holds(&growth.anchor),
             "the run never enters the truncation's bounds"
         );
         match self.grow(problem, graph, growth).filter(|found| found.is_usable()) {
@@ -86,8 +95,8 @@ impl Selector {
         // A network that can die out gets a warning, and the numbers for as long as it lives.
         growth.stays = absorption::possible(problem, graph, &states[0], strays).is_some();
         let mut truncated = Truncated::grow(graph, network, &growth, &halt)?;
-        self.hidden_mode =
-            truncated.beyond.clone().or_else(|| self.far_mode(&truncated.distribution()));
+        let found = truncated.beyond.clone().or_else(|| self.far_mode(&truncated.distribution()));
+        self.hidden_mode = found.or(self.hidden_mode.take());
         let mut doubt = None;
         if truncated.is_complete() {
             doubt = absorption::seen(problem, graph, &truncated.fates());
@@ -127,8 +136,7 @@ impl Selector {
         (0..near.0.len()).for_each(|species| {
             [false, true].into_iter().for_each(|up| near.widen(species, up, NEAR, 1.0))
         });
-        let far = (0..distribution.len())
-            .filter(|&state| near.breach(distribution.state(state)).is_some());
+        let far = (0..distribution.len()).filter(|&state| !near.holds(distribution.state(state)));
         let weight = |state: &usize| distribution.weights[*state];
         let heaviest = far.clone().max_by(|a, b| weight(a).total_cmp(&weight(b)))?;
         let far_mass: f64 = far.map(|state| weight(&state)).sum();
