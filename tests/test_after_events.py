@@ -48,6 +48,12 @@ def test_paths_that_are_left_with_different_things_have_no_one_steady_state(text
         ssa.steady_state(ssa.loads(f"{PULSE}; {text}"), "Y", seed=1)
 
 
+def test_a_dose_is_certain_though_what_it_sets_off_is_not():
+    doses = "at time > 1: L = 5; at time > 2: L = L + 15"
+    model = ssa.loads(f"{BINDING}; {doses}; Z => ; Z; at L > 17: Z = Z + 1")
+    assert_holds(ssa.steady_state(model, ["C", "Z"], seed=1)["C"], 5.932193, slack=1e-6)
+
+
 def test_a_dose_on_top_of_a_random_count_sets_a_latch():
     text = f"=> X; 1; X => ; X; Y => ; Y; at time > 5: X = X + 50; {LATCHES['parameter']}"
     assert_holds(ssa.steady_state(ssa.loads(text), "Y", seed=1)["Y"], 10, slack=1e-9)

@@ -8,7 +8,7 @@ use super::{Binary, Graph, Node, Op, Range, Tape, Unary};
 const MOST_LOOKS: usize = 20_000;
 /// A step that changes more often is left to be treated as any other function of the time.
 const MOST_MOMENTS: usize = 256;
-/// The same for one that is known to stop changing, such as a course of daily doses.
+/// The same for a trigger that is known to stop changing, such as a course of daily doses.
 const MOST_MOMENTS_OF_A_COURSE: usize = 1 << 15;
 /// A step that has not changed by then is taken never to.
 const END_OF_TIME: f64 = 1e30;
@@ -140,7 +140,7 @@ impl Timetable {
                 Op::Unary(Unary::Floor | Unary::Ceil, _) => node,
                 _ => continue,
             };
-            if let Some(course) = graph.course_of(step, values) {
+            if let Some(course) = graph.course(step, values, MOST_MOMENTS) {
                 table.moments.extend(course.iter().map(|change| change.0));
                 table.steps.insert(op, course);
             }
@@ -169,12 +169,21 @@ impl Timetable {
 }
 
 impl Graph {
-    /// When a step that reads no state takes each of its values. None if they are too many.
-    pub fn course_of(&mut self, step: Node, values: &[f64]) -> Option<Vec<(f64, f64)>> {
+    /// When a trigger that reads no state takes each of its values. None if they are too many.
+    pub fn course_of(&mut self, trigger: Node, values: &[f64]) -> Option<Vec<(f64, f64)>> {
+        self.course(trigger, values, MOST_MOMENTS_OF_A_COURSE)
+    }
+
+    fn course(
+        &mut self,
+        step: Node,
+        values: &[f64],
+        most_if_it_ends: usize,
+    ) -> Option<Vec<(f64, f64)>> {
         let step = self.with_values(&[step], values);
         let mut vigil = Vigil::new(self, 0, &step);
         let [low, high] = vigil.during([END_OF_TIME.sqrt(), END_OF_TIME]).next()?;
-        let most = if low == high { MOST_MOMENTS_OF_A_COURSE } else { MOST_MOMENTS };
+        let most = if low == high { most_if_it_ends } else { MOST_MOMENTS };
         let (mut course, mut next) = (Vec::new(), Some(0.0));
         while let Some(now) = next {
             course.push((now, vigil.at(now).next()?));

@@ -25,7 +25,7 @@ pub struct Appointment {
     /// Whether a step in the standing network changes.
     pub starts_epoch: bool,
     /// The other events whose triggers turn true, by their places among all.
-    due: Vec<usize>,
+    pub due: Vec<usize>,
 }
 
 impl<'a> Agenda<'a> {

@@ -18,7 +18,9 @@ type Total = BTreeMap<usize, f64>;
 pub struct Moment {
     /// The species that events assign, in terms of the state before.
     pub assigned: BTreeMap<usize, Node>,
-    /// What decided which events fire.
+    /// The species for which it matters which events fire, and in what order.
+    pub exposed: BTreeSet<usize>,
+    /// What decided that.
     pub decided_by: Vec<usize>,
     pub by_chance: bool,
     pub directions: Arc<[Changes]>,
@@ -31,8 +33,6 @@ pub struct History {
     /// The last moment.
     pub end: f64,
     pub moments: Vec<Moment>,
-    /// The species that any event assigns.
-    pub assigned: BTreeSet<usize>,
 }
 
 impl History {
@@ -53,11 +53,14 @@ impl History {
                 if moment.directions.iter().any(|changes| change(changes).abs() > 1e-9) {
                     return false;
                 }
-                if total.keys().any(|species| self.assigned.contains(species)) {
+                if total.keys().any(|species| moment.exposed.contains(species)) {
+                    if moment.by_chance {
+                        return false;
+                    }
                     counts.extend(&moment.decided_by);
-                    let Some(before) = moment.undo(graph, total, &mut counts) else { return false };
-                    *total = before;
                 }
+                let Some(before) = moment.undo(graph, total, &mut counts) else { return false };
+                *total = before;
             }
             totals.retain(|total| !total.is_empty());
         }
@@ -85,7 +88,7 @@ impl Moment {
         before.retain(|_, weight| *weight != 0.0);
         let others: Vec<Node> = others.into_iter().filter(|t| t.1 != 0.0).map(|t| t.0).collect();
         counts.extend(graph.inputs_of(&others));
-        (!self.by_chance && graph.draws_in(&others).is_empty()).then_some(before)
+        graph.draws_in(&others).is_empty().then_some(before)
     }
 }
 

@@ -125,9 +125,7 @@ impl Model {
             whole.is_species(&whole.network.species[i]) && self.initial_state[i].fract() == 0.0
         };
         self.network.reals.retain(|&variable| !is_count(variable));
-        let assigned = whole.network.events.iter().flat_map(|event| event.assignments.species());
-        let assigned = assigned.collect();
-        self.history = Some(History { whole: Arc::clone(&whole), end, moments, assigned });
+        self.history = Some(History { whole: Arc::clone(&whole), end, moments });
         Ok(self)
     }
 
@@ -156,6 +154,11 @@ impl Model {
         cascade(&instant.events, &mut sketch, LONGEST_CASCADE + instant.events.len())?;
         let (species, assigned): (Vec<usize>, Vec<Node>) = sketch.state.into_iter().unzip();
         let mut moment = witness.moment;
+        // The events that are due set what they set, unless others can come in between.
+        let has_turns = (instant.events.iter())
+            .any(|event| event.priority.is_some() || !event.manner.values_from_trigger);
+        let open = instant.events.iter().filter(|event| has_turns || event.trigger != Node::ONE);
+        moment.exposed = open.flat_map(|event| event.assignments.species()).collect();
         let bound = graph.with_values(&assigned, values);
         let bound = graph.without_needless_rounding(&bound, &instant.reals);
         moment.assigned = species.iter().copied().zip(bound).collect();
@@ -177,6 +180,7 @@ impl Model {
             // The reactions that are left out may be what makes the assignment valid.
             let is_valid = count.is_finite() && (count >= 0.0 || instant.reals.contains(&species));
             moment.by_chance |= !is_valid;
+            moment.exposed.extend((!is_valid).then_some(species));
             (self.initial_amounts[species], self.initial_state[species]) =
                 if is_valid { (amount, count) } else { (Node::ZERO, 0.0) };
         }
@@ -188,8 +192,7 @@ impl Model {
                 all_known(&graph.inputs_of(&[value])) && graph.draws_in(&[value]).is_empty();
         }
         if moment.by_chance || !all_known(&moment.decided_by) {
-            let exposed = instant.events.iter().flat_map(|event| event.assignments.species());
-            exposed.for_each(|species| known[species] = scheduled[species]);
+            moment.exposed.iter().for_each(|&species| known[species] = scheduled[species]);
         }
         Ok(moment)
     }

@@ -11,6 +11,9 @@ use crate::expr::Graph;
 use crate::network::Agenda;
 use crate::sim::{Engine, Holding, Job, Kernel, Observer, Seed, Start, State};
 
+/// Each epoch compiles the standing events anew. More than this in all would fill the memory.
+const MOST_COMPILED_EVENTS: usize = 1 << 18;
+
 pub struct Program {
     /// The start of each epoch, and its engine. They are all of one kind.
     pub(super) stops: Vec<Stop>,
@@ -18,14 +21,15 @@ pub struct Program {
 }
 
 /// The engine from each moment on. None if the time matters between the moments too, if the state
-/// is not all counts, or if halted.
+/// is not all counts, if they would be too large, or if halted.
 pub fn engines(
     graph: &mut Graph,
     agenda: &Agenda,
     replicas: usize,
     halt: &dyn Fn() -> bool,
 ) -> Option<Vec<Engine>> {
-    if !agenda.standing.reals.is_empty() {
+    let compiled_events = agenda.table.moments.len() * agenda.standing.events.len();
+    if !agenda.standing.reals.is_empty() || compiled_events > MOST_COMPILED_EVENTS {
         return None;
     }
     let (mut engines, mut compiled) = (Vec::<Engine>::new(), FxHashMap::default());

@@ -9,6 +9,8 @@ mod thinning;
 
 use std::sync::Arc;
 
+use rustc_hash::FxHashMap;
+
 pub use aftermath::{Patience, aftermath};
 
 use super::leaps::PathLeaps;
@@ -20,16 +22,19 @@ use crate::network::{Agenda, Jumps, Network};
 /// A moment of an [`Agenda`], with the events that can fire at it.
 struct Stop {
     time: f64,
-    jumps: Jumps,
+    jumps: Arc<Jumps>,
 }
 
 impl Stop {
     /// None if halted.
     fn all(graph: &mut Graph, agenda: &Agenda, halt: &dyn Fn() -> bool) -> Option<Vec<Self>> {
+        let mut compiled = FxHashMap::default();
         let stops = agenda.moments.iter().map(|moment| {
-            let events = agenda.events_at(moment).into_iter().map(|entry| entry.0.clone());
-            let instant = agenda.standing.with_events_only(events.collect());
-            (!halt()).then(|| Self { time: moment.time, jumps: Jumps::new(graph, &instant) })
+            let jumps = compiled.entry(&moment.due).or_insert_with(|| {
+                let events = agenda.events_at(moment).into_iter().map(|entry| entry.0.clone());
+                Arc::new(Jumps::new(graph, &agenda.standing.with_events_only(events.collect())))
+            });
+            (!halt()).then(|| Self { time: moment.time, jumps: Arc::clone(jumps) })
         });
         stops.collect()
     }
