@@ -3,7 +3,7 @@
     python benches/events.py [SECTION ...] [--quick]
 
 It takes about three minutes. The section `peer` needs libroadrunner and ../shared/published. The
-section `baseline` needs BASELINE_PYTHON in the environment: a Python with another build of shadowssa.
+section `baseline` needs BASELINE_PYTHON in the environment: a Python with another build.
 """
 
 import os

@@ -37,6 +37,7 @@ def test_a_latch_of_any_kind_is_remembered(latch):
     "text",
     [
         f"{LATCHES['parameter']}; high = 14",
+        "=> Y; r; r = 1; at time == 10 && X > 40: r = 10; high = 40",
         "=> Y; 1 + 9*B; A => B; A*(X > 20); A => C; A*(X > 20); A = 1; high = 40",
         "=> Y; B; A => B; 1e-2*A*X; A => ; 1e-2*A; A = 50; high = 40",
         # The second fate is too rare to be seen, but its share is not 0.
@@ -94,6 +95,7 @@ def test_replicas_start_in_the_mode_where_a_pulse_left_them():
         "at time > 1: L = 20",
         "at time/24 == 0.1: L = 20",
         "at time > 1: L = 5; at time > 2: L = L + 15",
+        "at time == 1 && R > 5: L = 20",
         "at time % 0.7 == 0 && time < 14.3: L = L + 1",
     ],
 )

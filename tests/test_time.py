@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from folders import FAULTS
 from scipy import integrate
 from verdicts import assert_holds
 
@@ -96,6 +97,23 @@ def test_an_equality_fires_once_at_each_crossing(trigger, count):
 def test_a_trigger_fires_as_often_in_any_unit_of_time(trigger, count):
     periods = 10 ** np.random.default_rng(1).uniform(-9, 9, 12)
     assert [times_fired(trigger, 30.25 * p, p=p) for p in periods] == [count] * len(periods)
+
+
+@pytest.mark.parametrize("moment", ["time == {}", "time/0.7 == {}/0.7"])
+def test_a_dose_at_an_instant_may_ask_for_a_state(moment):
+    doses = [ssa.Event(f"X < 3 && {moment.format(i)}", {"X": "X + 2"}) for i in range(1, 6)]
+    events = [*doses, ssa.Event("time >= 3.5", {"X": 0})]
+    model = ssa.Model({"X": 0, "Y": 0}, {}, [ssa.Reaction("X -> Y", rate=0)], events=events)
+    paths = ssa.simulate(model, np.arange(6) + 0.25, "X")
+    assert paths["X"].tolist() == [[0, 2, 4, 4, 2, 4]]
+
+
+def test_equalities_in_files_fire():
+    result = ssa.steady_state(ssa.load(FAULTS / "time_equality.ant"), "X", seed=1)
+    assert_holds(result["X"], 10, slack=1e-9)
+    assert "Time stops mattering at 20.1;" in " ".join(result.notes)
+    doses = ssa.simulate(ssa.load(FAULTS / "time_modulo.ant"), [70.35], "X", seed=1)
+    assert doses["X"].item() == 100
 
 
 def test_an_equality_keeps_its_turn_among_events_that_are_due_with_it():

@@ -11,6 +11,11 @@ use super::{Binary, Graph, Node, Op, Unary};
 /// An equality goes on holding for this share of the time, which is 64 ticks of the coarse clock.
 const LINGER: f64 = 1.0 / (1u64 << 30) as f64;
 
+/// Whether a span of time is no longer than an equality holds.
+pub fn is_instant(start: f64, end: f64) -> bool {
+    end <= (start * (1.0 + 2.0 * LINGER)).next_up()
+}
+
 /// How an expression moves as time passes.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Flow {

@@ -18,6 +18,7 @@ mod tape;
 mod tests;
 mod time;
 
+pub use crossings::is_instant;
 pub use draws::{Draw, Family};
 pub use factor::Factored;
 pub use graph::{Graph, Node, Op, Table};

@@ -1,12 +1,12 @@
 //! The moments at which time changes a network, and the events that are due at each.
 //!
-//! An event whose trigger reads only the time is looked at only when it is due. So a thousand doses
+//! An event that can fire only at known times is looked at only when it is due. So a thousand doses
 //! cost a thousand times what one does.
 
 use std::collections::BTreeMap;
 
 use super::{Event, Network};
-use crate::expr::{Graph, Node, Timetable};
+use crate::expr::{Graph, Node, Timetable, is_instant};
 
 pub struct Agenda<'a> {
     events: &'a [Event],
@@ -24,7 +24,7 @@ pub struct Appointment {
     pub time: f64,
     /// Whether a step in the standing network changes.
     pub starts_epoch: bool,
-    /// The other events whose triggers turn true, by their places among all.
+    /// The other events whose triggers may turn true, by their places among all.
     pub due: Vec<usize>,
 }
 
@@ -42,13 +42,10 @@ impl<'a> Agenda<'a> {
             if halt() {
                 return None;
             }
-            let reads_state = !graph.inputs_of(&[event.trigger]).is_empty();
-            match if reads_state { None } else { graph.course_of(event.trigger, values) } {
+            match due_times(graph, event.trigger, values) {
                 None => places.push(place),
-                Some(course) => {
-                    for (time, _) in course.into_iter().filter(|change| change.1 != 0.0) {
-                        due.entry(time.to_bits()).or_default().push(place);
-                    }
+                Some(times) => {
+                    times.iter().for_each(|t| due.entry(t.to_bits()).or_default().push(place))
                 }
             }
         }
@@ -85,6 +82,28 @@ impl<'a> Agenda<'a> {
     pub fn is_timed(&self, event: usize) -> bool {
         self.places.binary_search(&event).is_err()
     }
+}
+
+/// The only times at which a trigger can turn true, if those are known. One that reads the state has
+/// them if it is false but for instants, as `time == 5 && X > 0` is.
+fn due_times(graph: &mut Graph, trigger: Node, values: &[f64]) -> Option<Vec<f64>> {
+    if graph.inputs_of(&[trigger]).is_empty() {
+        let course = graph.course_of(trigger, values)?.into_iter();
+        return Some(course.filter(|change| change.1 != 0.0).map(|change| change.0).collect());
+    }
+    if !graph.reads_time(&[trigger]) {
+        return None;
+    }
+    let table = Timetable::new(graph, &[trigger], values);
+    let (mut times, mut opened) = (Vec::new(), None);
+    for &time in &table.moments {
+        if table.fixed_at(graph, &[trigger], time) != [Node::ZERO] {
+            opened.get_or_insert(time);
+        } else if let Some(start) = opened.take() {
+            times.push(is_instant(start, time).then_some(start)?);
+        }
+    }
+    opened.is_none().then_some(times)
 }
 
 impl Network {

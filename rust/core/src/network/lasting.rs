@@ -95,7 +95,10 @@ impl Model {
                 before.push(place.map_or(if is_due { Node::ZERO } else { Node::ONE }, |i| held[i]));
                 events.push(match place {
                     Some(place) => epoch.events[place].clone(),
-                    None => Event { trigger: Node::ONE, ..event.clone() },
+                    None if self.graph.inputs_of(&[event.trigger]).is_empty() => {
+                        Event { trigger: Node::ONE, ..event.clone() }
+                    }
+                    None => event.clone(),
                 });
             }
             held = at_time(&mut self.graph, &epoch.triggers());
@@ -219,7 +222,9 @@ impl Model {
         }
         let mut sources: Vec<(usize, Vec<usize>)> = Vec::new();
         for (index, event) in network.events.iter().enumerate() {
-            let is_timed = event.priority.is_none() && agenda.is_timed(index);
+            let is_timed = event.priority.is_none()
+                && agenda.is_timed(index)
+                && graph.inputs_of(&[event.trigger]).is_empty();
             for &(species, value) in &event.assignments.values {
                 scheduled[species] &= is_timed && graph.draws_in(&[value]).is_empty();
                 sources.push((species, graph.inputs_of(&[value])));
