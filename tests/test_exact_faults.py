@@ -67,6 +67,11 @@ def test_a_far_mode_is_found_beside_a_second_species():
     assert_exact(found["X"], gene.solution()[0], slack=1e-10)
 
 
+def test_a_latent_state_of_no_weight_is_weighed_in_a_published_infection(shared):
+    model = ssa.load(shared / "published" / "BIOMD0000000573_hiv.xml").with_values({"V": 1500})
+    assert_exact(ssa.steady_state(model, "V", seed=1)["V"], 1559.838, slack=1e-6)
+
+
 def test_a_mode_that_no_set_can_hold_is_named():
     model = ssa.loads("=> X; 5 + 1e8*X^4/(2e6^4 + X^4); X => ; X; X = 0")
     assert "unvisited_mode" in doubted(ssa.steady_state, model, "X", max_events=1e7)[1]
@@ -134,6 +139,20 @@ def test_the_edge_allows_for_the_growth_of_an_output(power):
     law = (counts + 1) * 0.75**counts / 16
     output = f"abs(X)^{power}"
     assert_exact(ssa.steady_state(model, output, seed=1)[output], law @ counts**power)
+
+
+@pytest.mark.parametrize("threshold", [280, 320])
+def test_very_long_bursts_may_be_the_way_to_another_mode(threshold):
+    law = f"0.5 + 200*X^8/({threshold}^8 + X^8)"
+    # The flow up over each count is the flow down, and a burst passes it with a geometric chance.
+    weights, upwards = [1.0], 0.0
+    for x in range(2500):
+        upwards = 0.8 * (upwards + weights[x] * (0.5 + 200 * x**8 / (threshold**8 + x**8)))
+        weights.append(upwards / (x + 1))
+    model = ssa.loads(f"=> n X; {law}; X => ; X; n := geometric(4); X = 0")
+    mean = np.average(range(2501), weights=weights)
+    size = np.sqrt(np.average(np.arange(2501) ** 2, weights=weights))
+    assert_exact(ssa.steady_state(model, "X", seed=1)["X"], mean, within=1e-6 * size / mean)
 
 
 @pytest.mark.parametrize("on", [0.05, 1e-12])

@@ -41,6 +41,17 @@ impl Family {
 
     /// Each value with its probability, unless there are too many.
     pub fn masses(self, size: f64, theta: f64) -> Option<Vec<(f64, f64)>> {
+        self.masses_to(0, size, theta)
+    }
+
+    /// How much less likely than the likeliest a value of a list can be, at each `depth` from 0.
+    pub fn least_listed(depth: i32) -> f64 {
+        NEGLIGIBLE.powi(1 + depth)
+    }
+
+    /// The [`masses`](Self::masses), further into the tails.
+    pub fn masses_to(self, depth: i32, size: f64, theta: f64) -> Option<Vec<(f64, f64)>> {
+        let least = Self::least_listed(depth);
         let odds = theta / (1.0 + self.curvature() * theta);
         let ratio_to_next = |n: f64| match size + self.curvature() * n {
             0.0 => 0.0,
@@ -50,7 +61,7 @@ impl Family {
         let lower =
             |&(n, mass): &(f64, f64)| (n > 0.0).then(|| (n - 1.0, mass / ratio_to_next(n - 1.0)));
         let higher = |&(n, mass): &(f64, f64)| Some((n + 1.0, mass * ratio_to_next(n)));
-        let matters = |entry: &(f64, f64)| entry.1 > NEGLIGIBLE;
+        let matters = |entry: &(f64, f64)| entry.1 > least;
         let below = std::iter::successors(Some((mode, 1.0)), lower).take_while(matters);
         let above = std::iter::successors(Some((mode, 1.0)), higher).skip(1).take_while(matters);
         let mut masses: Vec<_> = below.chain(above).take(LONGEST_LIST).collect();

@@ -18,6 +18,8 @@ pub struct Cases {
     made: usize,
     /// A draw had too many values to list, so the cases are not all there.
     pub overflowed: bool,
+    /// How far into their tails draws are listed: see [`Family::least_listed`].
+    pub depth: i32,
 }
 
 impl Cases {
@@ -53,7 +55,8 @@ impl Cases {
 
 impl Chance for Cases {
     fn draw(&mut self, _: u64, family: Family, size: f64, theta: f64) -> f64 {
-        self.choose(|| family.masses(size, theta))
+        let depth = self.depth;
+        self.choose(|| family.masses_to(depth, size, theta))
     }
 
     fn pick(&mut self, choices: usize) -> usize {

@@ -183,15 +183,20 @@ impl Chain {
         self.parts[self.chances.len()].probabilities.len() - 1 - self.chances.len() + fate
     }
 
-    /// A bound on the error of a mean within the set. Each state adds a few roundings to a
-    /// probability, and the outcomes of draws that are not listed do less than the faint ones.
+    /// A bound on the rounding of a mean. Each state adds a few roundings to a probability.
     pub fn rounding(&self, solved: &Solved) -> f64 {
         let size = if solved.spread > 0.0 { solved.mean.abs() } else { 0.0 };
+        4.0 * f64::EPSILON * (self.places.len() as f64 * solved.spread + size)
+    }
+
+    /// An allowance for the outcomes of draws that are not listed. Where long bursts are the way to
+    /// another mode, they do a few times more than the faint ones.
+    pub fn unlisted(&self, solved: &Solved) -> f64 {
+        const GAIN: f64 = 10.0;
         let faint = self.set.faint.iter().map(|&(from, to, rate)| {
             self.weights[from] * rate * (self.onward(solved, from, to) - solved.g[from]).abs()
         });
-        faint.sum::<Wide>().value()
-            + 4.0 * f64::EPSILON * (self.places.len() as f64 * solved.spread + size)
+        GAIN * faint.sum::<Wide>().value()
     }
 
     /// The mean error of `Qg`, if that is made of the differences of `g`.

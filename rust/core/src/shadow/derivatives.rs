@@ -65,7 +65,7 @@ impl Chain {
                 roots.push(slope);
             }
         }
-        let (mut successors, mut tilts) = (Successors::new(graph, scored), Vec::new());
+        let (mut successors, mut tilts) = (Successors::new(graph, scored, set.depth), Vec::new());
         let is_drawn = !scored.has_fixed_jumps();
         scored.tape(graph, &roots).for_each(set.states.states(), |from, values| {
             for (reaction, readers) in readers.iter().enumerate() {

@@ -25,6 +25,8 @@ const TOLERABLE: f64 = 1e-6;
 /// and a variance, its error then falls by more than that share.
 const WIDENING: f64 = 0.5;
 const LEAST_WIDENING: f64 = 4.0;
+/// Draws are listed down to about the least double.
+const DEEPEST: i32 = 15;
 /// A far mode joins the first box if that takes at most this share of the allowance.
 const FOR_ONE_BOX: f64 = 0.1;
 
@@ -32,6 +34,8 @@ const FOR_ONE_BOX: f64 = 0.1;
 #[derive(Clone)]
 pub struct Growth {
     pub region: Region,
+    /// How far into their tails draws are listed. It starts at 0.
+    pub depth: i32,
     /// Species whose bounds are not to move.
     pub fixed: Vec<bool>,
     /// A likely state.
@@ -128,8 +132,9 @@ impl Growth {
                 && (set.misses_a_fate
                     || set.fates.len() > 1
                     || network.may_have_fates(graph, &self.initial, &self.anchor));
-            let holds =
-                rim.errors.values().sum::<f64>() < TOLERABLE && open.is_empty() && !lacks_initial;
+            let holds = rim.errors.values().sum::<f64>() + rim.unlisted < TOLERABLE
+                && open.is_empty()
+                && !lacks_initial;
             let found =
                 holds.then(|| beyond(graph, (network, &self.conservation), &chain, halt)).flatten();
 
@@ -142,6 +147,9 @@ impl Growth {
                     WIDENING,
                     LEAST_WIDENING,
                 );
+            }
+            if rim.unlisted > NEGLIGIBLE {
+                self.depth = (2 * self.depth + 1).min(DEEPEST);
             }
             if lacks_initial {
                 self.region.0[0].take_in(&self.initial);
@@ -160,7 +168,7 @@ impl Growth {
                 let gap = state.iter().zip(&self.anchor).map(|(a, b)| (a - b).abs());
                 !self.region.holds(state) || gap.fold(0.0, f64::max) > MOST_STATES as f64
             });
-            let is_last = self.region == set.region
+            let is_last = self.region == set.region && self.depth == set.depth
                 || is_stuck
                 || !network.has_fixed_jumps() && is_in_vain(&chain, &rim, last.as_ref());
             let complete = holds && found.is_none() && !halt();
@@ -185,7 +193,7 @@ impl Growth {
         let largest = self.region.0.iter().max_by(|a, b| volume(a).total_cmp(&volume(b)))?;
         let widths = largest.widths(&self.conservation);
         let most = self.most_states(&widths);
-        let steps = &mut Steps::new(graph, network, moves);
+        let steps = &mut Steps::new(graph, network, moves, self.depth);
         let set = StateSet::new(steps, self, |states| states > most || halt())?;
         let most_fill = (self.allowance / FILL_COST).min(MOST_FILL);
         let chain = unless_halted(halt, move || Chain::new(set, most_fill))??;

@@ -37,6 +37,8 @@ impl Leak {
 pub struct Rim {
     /// By side. None stands for the moves into dead ends.
     pub errors: BTreeMap<Option<Side>, f64>,
+    /// From the outcomes of draws that are not listed.
+    pub unlisted: f64,
     /// The longest time for which the chain remembers a count, within a fate and in all.
     pub relaxation: Wide,
     pub memory: Wide,
@@ -98,6 +100,7 @@ impl Chain {
         let functions: Vec<Node> = counts.iter().chain(others).copied().collect();
         let (mut relaxation, mut found, mut sizes) =
             (Wide::ZERO, Vec::new(), vec![1.0; self.probabilities.len()]);
+        let mut unlisted = 0.0f64;
         for (solved, leaks) in
             functions.chunks(AT_ONCE).flat_map(|some| self.solve_with_leaks(graph, some))
         {
@@ -118,6 +121,7 @@ impl Chain {
                 .iter_mut()
                 .enumerate()
                 .for_each(|(state, sum)| *sum += offset(state).abs() / size);
+            unlisted = unlisted.max(self.unlisted(&solved) / size);
             found.push((leaks, size));
         }
         // An exit may also lead back to the states before the fates.
@@ -130,7 +134,7 @@ impl Chain {
                 *worst = worst.max(if error.is_nan() { f64::INFINITY } else { error });
             }
         }
-        Rim { errors, relaxation, memory, sizes }
+        Rim { errors, unlisted, relaxation, memory, sizes }
     }
 
     /// The outer sides that a fate flows over, although its weight is not seen to fall towards

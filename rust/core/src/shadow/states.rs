@@ -36,6 +36,7 @@ pub struct StateSet {
     pub transitions: Vec<Entry>,
     /// Those of them that stand for the outcomes of draws that are too unlikely to list.
     pub faint: Vec<Entry>,
+    pub depth: i32,
     pub exits: Vec<Exit>,
     /// Where each exit leads.
     pub landings: Sample,
@@ -77,6 +78,7 @@ impl StateSet {
             places: FxHashMap::default(),
             transitions: Vec::new(),
             faint: Vec::new(),
+            depth: growth.depth,
             exits: Vec::new(),
             landings: Sample::new(anchor.len()),
             start: 0,

@@ -1,12 +1,12 @@
 //! The transitions out of one state at a time.
 
 use super::successors::Successors;
-use crate::expr::{Graph, Tape};
+use crate::expr::{Family, Graph, Tape};
 use crate::network::{Move, Network, apply};
 
-/// The least likely values of a draw are not listed. Those below this probability, which are, do
-/// more to a mean than they can.
-const FAINT: f64 = 1e-16;
+/// The least likely values of a draw are not listed. Those within this factor of the last that is
+/// are faint, and show what the rest would do to a mean.
+const FAINT: f64 = 100.0;
 
 pub struct Steps<'a> {
     moves: &'a [Move],
@@ -15,19 +15,29 @@ pub struct Steps<'a> {
     rates: Tape,
     registers: Vec<f64>,
     next: Vec<f64>,
+    faint: f64,
     /// The outcomes of bursts and events that were listed.
     pub outcomes: usize,
 }
 
 impl<'a> Steps<'a> {
     /// `moves` are read only if the network's jumps are fixed.
-    pub fn new(graph: &mut Graph, network: &'a Network, moves: &'a [Move]) -> Self {
-        let successors = (!network.has_fixed_jumps()).then(|| Successors::new(graph, network));
+    pub fn new(graph: &mut Graph, network: &'a Network, moves: &'a [Move], depth: i32) -> Self {
+        let successors =
+            (!network.has_fixed_jumps()).then(|| Successors::new(graph, network, depth));
         let of_moves = || moves.iter().map(|step| step.rate).collect();
         let rates =
             network.tape(graph, &if successors.is_some() { network.laws() } else { of_moves() });
         let (registers, next) = (rates.registers(), vec![0.0; network.species.len()]);
-        Self { moves, successors, rates, registers, next, outcomes: 0 }
+        Self {
+            moves,
+            successors,
+            rates,
+            registers,
+            next,
+            faint: FAINT * Family::least_listed(depth),
+            outcomes: 0,
+        }
     }
 
     /// Visits each next state with its rate, and whether it is a faint outcome. None if some draw
@@ -51,7 +61,7 @@ impl<'a> Steps<'a> {
             };
             successors.for_each(state, index, |next, probability, _| {
                 if rate * probability > 0.0 {
-                    visit(next, rate * probability, probability < FAINT);
+                    visit(next, rate * probability, probability < self.faint);
                 }
                 self.outcomes += 1;
                 !(self.outcomes.is_multiple_of(4096) && gives_up(self.outcomes))

@@ -8,12 +8,14 @@ pub struct Successors<'a> {
     jumps: Jumps,
     space: Workspace,
     next: Vec<f64>,
+    depth: i32,
 }
 
 impl<'a> Successors<'a> {
-    pub fn new(graph: &mut Graph, network: &'a Network) -> Self {
+    /// `depth` is that of [`Cases`].
+    pub fn new(graph: &mut Graph, network: &'a Network, depth: i32) -> Self {
         let jumps = Jumps::new(graph, network);
-        Self { network, space: jumps.workspace(), jumps, next: Vec::new() }
+        Self { network, space: jumps.workspace(), jumps, next: Vec::new(), depth }
     }
 
     /// Visits each outcome of one firing, with its probability and what its draws add to scores,
@@ -30,6 +32,7 @@ impl<'a> Successors<'a> {
             return visit(&self.next, 1.0, &[]).then_some(());
         }
         let (mut cases, mut scores) = (Cases::default(), Vec::new());
+        cases.depth = self.depth;
         loop {
             let mut jump = self.jumps.load(&mut self.space, &mut cases, |species| state[species]);
             jump.fire(reaction).ok()?;

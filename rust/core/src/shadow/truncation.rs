@@ -51,7 +51,8 @@ impl Truncated {
             after = moves.iter().map(|step| step.shift(graph, &[here])[0]).collect();
         }
         let anchor = set.states.state(chain.likeliest()).to_vec();
-        let growth = Growth { region: set.region.clone(), anchor, ..growth.clone() };
+        let growth =
+            Growth { region: set.region.clone(), depth: set.depth, anchor, ..growth.clone() };
         let (relaxation, memory, network) = (rim.relaxation, rim.memory, network.clone());
         Some(Self {
             chain,
@@ -90,10 +91,8 @@ impl Truncated {
         states
     }
 
-    /// The likeliest state of each class that the chain can end in.
-    pub fn fates(&self) -> Vec<Vec<f64>> {
-        let centres = self.chain.centres.iter();
-        centres.map(|&centre| self.chain.set.states.state(centre).to_vec()).collect()
+    pub fn likeliest(&self) -> &[f64] {
+        &self.growth.anchor
     }
 
     /// Whether the chain leaves this state of the set for good.
@@ -129,7 +128,8 @@ impl Truncated {
             }
             let each = chain.solve_with_leaks(graph, targets).into_iter().map(|(solved, leaks)| {
                 let edge: f64 = leaks.values().map(|leak| leak.after(self.memory)).sum();
-                let (mut error, mut g) = (edge + chain.rounding(&solved), Vec::new());
+                let (mut error, mut g) =
+                    (edge + chain.rounding(&solved) + chain.unlisted(&solved), Vec::new());
                 if !self.complete {
                     error += chain.roughness(&solved);
                     // Any finite value will do: ĝ need only be a function.

@@ -91,6 +91,7 @@ pub fn growth(
         initial: problem.initial_state.clone(),
         seen,
         stays: false,
+        depth: 0,
         outputs: problem.outputs.clone(),
         conservation: problem.conservation.clone(),
         allowance,

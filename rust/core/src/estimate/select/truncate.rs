@@ -99,7 +99,7 @@ impl Selector {
         self.hidden_mode = found.or(self.hidden_mode.take());
         let mut doubt = None;
         if truncated.is_complete() {
-            doubt = absorption::seen(problem, graph, &truncated.fates());
+            doubt = absorption::seen(problem, graph, &[truncated.likeliest().to_vec()]);
         } else if let Some(state) =
             self.hidden_mode.as_ref().filter(|_| truncated.leaves(&growth.anchor))
         {
