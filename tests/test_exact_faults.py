@@ -1,5 +1,7 @@
 """Exact answers where they are easy to get wrong: stiff chains, slow exits, fates and far modes."""
 
+import warnings
+
 import numpy as np
 import pytest
 from folders import FAULTS
@@ -159,6 +161,16 @@ def test_very_long_bursts_may_be_the_way_to_another_mode(threshold):
 def test_a_tail_with_no_mean_is_never_exact(on):
     model = ssa.loads((FAULTS / "infinite_mean.ant").read_text().replace("0.05", str(on)))
     assert not doubted(ssa.steady_state, model, "X", max_events=1e7)[0]["X"].reliable
+
+
+def test_a_power_with_no_mean_is_never_exact():
+    # The tail falls as the eighth power, so the count itself has a mean.
+    model = ssa.loads((FAULTS / "infinite_mean.ant").read_text().replace("0.2*G", "4*G"))
+    assert ssa.steady_state(model, "X", seed=1).shadow.startswith("truncation")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        found = ssa.steady_state(model, "X^9", seed=1, max_events=1e7)
+    assert not found.shadow.startswith("truncation")
 
 
 def test_a_reaction_that_cannot_fire_breaks_no_total():

@@ -96,6 +96,9 @@ impl Chain {
     pub fn edge(&self, graph: &Graph, counts: &[Node], others: &[Node]) -> Rim {
         /// A count that hardly varies is measured against this many molecules.
         const LEAST_DEVIATION: f64 = 1e-3;
+        /// A heavy tail swells a standard deviation, so that counts only up to this many mean
+        /// distances from the mean.
+        const WIDEST: f64 = 100.0;
         let others = others.iter().filter(|node| !counts.contains(node));
         let functions: Vec<Node> = counts.iter().chain(others).copied().collect();
         let (mut relaxation, mut found, mut sizes) =
@@ -107,9 +110,13 @@ impl Chain {
             let offset = |state: usize| solved.values[state] - solved.mean;
             let deviation = self.mean(|state| offset(state).powi(2)).sqrt();
             let is_count = found.len() < counts.len();
-            let least =
-                if is_count { LEAST_DEVIATION } else { solved.mean.abs().max(f64::MIN_POSITIVE) };
-            let size = deviation.max(least);
+            let size = match is_count {
+                true => deviation.max(LEAST_DEVIATION),
+                false => deviation
+                    .min(WIDEST * solved.spread)
+                    .max(solved.mean.abs())
+                    .max(f64::MIN_POSITIVE),
+            };
             for fate in (0..self.chances.len()).filter(|_| is_count) {
                 let spread =
                     self.mean_in(fate, |i| (solved.values[i] - solved.means[fate]).abs().into());
