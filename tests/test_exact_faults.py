@@ -69,6 +69,14 @@ def test_a_far_mode_is_found_beside_a_second_species():
     assert_exact(found["X"], gene.solution()[0], slack=1e-10)
 
 
+def test_a_far_mode_is_found_beside_an_event():
+    gene = HillGene(3, 1500, 1, 8).balanced()
+    text = f"""=> X; 3 + 1500*X^8/({gene.K}^8 + X^8); X => ; X; => c; 1; X = 0; c = 0; G = 0
+        at c >= 1: c = 0, G = binomial(2, 0.5)"""
+    found = ssa.steady_state(ssa.loads(text), ["X", "G"], seed=1)
+    assert_exact(found["X"], gene.solution()[0], slack=1e-10)
+
+
 def test_a_latent_state_of_no_weight_is_weighed_in_a_published_infection(shared):
     model = ssa.load(shared / "published" / "BIOMD0000000573_hiv.xml").with_values({"V": 1500})
     assert_exact(ssa.steady_state(model, "V", seed=1)["V"], 1559.838, slack=1e-6)

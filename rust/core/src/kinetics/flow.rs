@@ -13,15 +13,20 @@ const SETTLED_STEPS: usize = 100;
 pub struct Flow(Equations);
 
 impl Flow {
-    /// None with events, whose triggers mean nothing between whole counts.
+    /// Events are left out, since triggers mean nothing between whole counts. The `held` species
+    /// keep their counts.
     pub fn new(
         graph: &mut Graph,
         network: &Network,
-        conservation: &Conservation,
+        held: &[usize],
         state: &[f64],
     ) -> Option<Self> {
-        let network = network.events.is_empty().then(|| network.averaged(graph))?;
-        Equations::new(graph, &network, conservation, state, f64::INFINITY).map(Self)
+        let between_events = Network { events: Vec::new(), ..network.clone() };
+        let mut network = between_events.averaged(graph).into_owned();
+        for reaction in &mut network.reactions {
+            reaction.changes.retain(|change| !held.contains(&change.0));
+        }
+        Equations::new(graph, &network, &Conservation::of(&network), state, f64::INFINITY).map(Self)
     }
 
     pub fn runs_away(&self, start: &[f64]) -> bool {

@@ -28,7 +28,8 @@ pub fn beyond(
         return None;
     }
     let laws = network.tape(graph, &network.laws());
-    let flow = Flow::new(graph, network, conservation, set.states.state(0));
+    let clocks = graph.inputs_of(&network.triggers());
+    let flow = Flow::new(graph, network, &clocks, set.states.state(0));
     let tied: Vec<usize> = conservation.totals().iter().flatten().map(|term| term.0).collect();
     outlets.chunk_by(|a, b| a.0.0 == b.0.0).take_while(|_| !halt()).find_map(|outlets| {
         let fate = outlets[0].0.0;
@@ -70,7 +71,14 @@ pub fn beyond(
         };
         // Laws that are written for whole counts can make nonsense of the rate equations.
         let flow = flow.as_ref().filter(|flow| !flow.runs_away(centre))?;
-        let mut starts = rays.iter().flat_map(|ray| ray.iter().rev().step_by(SPACING).rev());
+        // So can leaving out events, if those are what holds a count down.
+        if !clocks.is_empty() && flow.ends_outside(centre, is_out).is_some() {
+            return None;
+        }
+        let starts = rays.iter().flat_map(|ray| ray.iter().rev().step_by(SPACING).rev());
+        let mut starts = starts.filter(|start| {
+            clocks.iter().all(|&i| (set.bounds.0[i].0..=set.bounds.0[i].1).contains(&start[i]))
+        });
         starts.find_map(|start| flow.ends_outside(start, is_out))
     })
 }
