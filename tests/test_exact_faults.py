@@ -71,8 +71,9 @@ def test_a_far_mode_is_found_beside_a_second_species():
 
 def test_a_far_mode_is_found_beside_an_event():
     gene = HillGene(3, 1500, 1, 8).balanced()
-    text = f"""=> X; 3 + 1500*X^8/({gene.K}^8 + X^8); X => ; X; => c; 1; X = 0; c = 0; G = 0
-        at c >= 1: c = 0, G = binomial(2, 0.5)"""
+    text = f"""=> X; 3 + 1500*X^8/({gene.K}^8 + X^8); X => ; X; X = 0
+        => c; 1; G => ; G; c = 0; G = 0
+        at c >= 1: c = 0, G = 2"""
     found = ssa.steady_state(ssa.loads(text), ["X", "G"], seed=1)
     assert_exact(found["X"], gene.solution()[0], slack=1e-10)
 
