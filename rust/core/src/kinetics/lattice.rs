@@ -1,11 +1,12 @@
 //! Rounds real counts to a state that whole firings, forwards or backwards, lead to.
 //!
-//! That keeps every conserved total, and also a parity such as that of `=> 2 X` and `2 X =>`.
+//! That keeps every conserved total, and also a parity such as that of `=> 2 X` and `2 X =>`. A count
+//! also stays short of any limit at which the reactions that lead further stop, such as a capacity.
 
 use std::collections::BTreeMap;
 
 use crate::expr::{Graph, Tape};
-use crate::network::Network;
+use crate::network::{LARGEST_COUNT, Network};
 use crate::sim::Stream;
 
 /// Changes of counts, by the species' ranks.
@@ -18,6 +19,8 @@ pub struct Lattice {
     /// A basis in echelon form, by the first rank in each row.
     rows: BTreeMap<usize, Row>,
     laws: Tape,
+    /// By species, the lowest and the highest count that firings can lead to.
+    limits: Vec<[f64; 2]>,
 }
 
 impl Lattice {
@@ -36,6 +39,7 @@ impl Lattice {
             order,
             rows,
             laws: network.tape(graph, &network.laws()),
+            limits: limits(graph, network, origin),
         })
     }
 
@@ -49,7 +53,8 @@ impl Lattice {
             let mut state = self.origin.clone();
             for (&rank, row) in &self.rows {
                 let (species, unit) = (self.order[rank], row[&rank] as f64);
-                let gap = (target[species] - state[species]) / unit.abs();
+                let [low, high] = self.limits[species];
+                let gap = (target[species].clamp(low, high) - state[species]) / unit.abs();
                 let least = (-state[species] / unit.abs()).ceil();
                 let times = (gap + reach * stream.uniform()).floor().max(least) * unit.signum();
                 row.iter().for_each(|(&rank, &by)| state[self.order[rank]] += times * by as f64);
@@ -70,9 +75,46 @@ impl Lattice {
 
     fn is_valid(&self, state: &[f64]) -> bool {
         let is_rate = |rate: f64| (0.0..f64::INFINITY).contains(&rate);
-        state.iter().all(|count| (0.0..1e15).contains(count))
+        state.iter().zip(&self.limits).all(|(count, &[low, high])| (low..=high).contains(count))
             && self.laws.at(state, &mut self.laws.registers()).all(is_rate)
     }
+}
+
+/// A count cannot pass the point from which on no reaction that moves it further can fire, whatever
+/// the other counts are.
+fn limits(graph: &Graph, network: &Network, origin: &[f64]) -> Vec<[f64; 2]> {
+    const HIGHEST: f64 = LARGEST_COUNT / 8.0;
+    let mut movers = vec![[Vec::new(), Vec::new()]; origin.len()];
+    for reaction in &network.reactions {
+        for &(species, by) in &reaction.changes {
+            movers[species][usize::from(by > 0)].push((reaction.law, by as f64));
+        }
+    }
+    let limit = |species: usize, side: usize| {
+        let (laws, steps): (Vec<_>, Vec<f64>) = movers[species][side].iter().copied().unzip();
+        let (tape, end) = (network.tape(graph, &laws), [0.0, HIGHEST][side]);
+        let mut registers = vec![[0.0, HIGHEST]; tape.registers::<f64>().len()];
+        let mut stops_from = |count: f64| {
+            registers[..origin.len()].fill([0.0, HIGHEST]);
+            registers[species] = [count.min(end), count.max(end)];
+            tape.run_ranges(&mut registers);
+            tape.outputs.iter().all(|&rate| registers[rate][1] <= 0.0)
+        };
+        let (mut fires, mut stops) = (origin[species], end);
+        if stops_from(fires) {
+            return fires;
+        }
+        if !stops_from(stops) {
+            return end;
+        }
+        while (stops - fires).abs() > 1.0 {
+            let middle = ((fires + stops) / 2.0).round();
+            *(if stops_from(middle) { &mut stops } else { &mut fires }) = middle;
+        }
+        let longest = steps.into_iter().max_by(|a, b| a.abs().total_cmp(&b.abs()));
+        (fires + longest.unwrap_or(0.0)).max(0.0)
+    };
+    (0..origin.len()).map(|species| [0, 1].map(|side| limit(species, side))).collect()
 }
 
 /// Euclid's algorithm on the leading entries, until the row has a place of its own or vanishes.
@@ -95,4 +137,18 @@ fn insert(rows: &mut BTreeMap<usize, Row>, mut row: Row) -> Option<()> {
         }
     }
     Some(())
+}
+
+#[test]
+fn no_count_is_rounded_past_a_limit_that_firings_keep() {
+    let model = crate::network::Model::builder().species("G", 0).species("X", 0).species("Y", 3);
+    let model = (model.reaction("-> G", "X*(2 - G)").reaction("G ->", "G"))
+        .reaction("-> X", "1")
+        .reaction("X ->", "X")
+        .reaction("Y -> 2 Y", "Y")
+        .reaction("2 Y -> Y", "Y*(Y - 1)");
+    let (model, target) = (model.build().unwrap(), [3.4, 0.0, -2.0]);
+    let lattice = Lattice::new(&model.graph, &model.network, &model.initial_state, &target).unwrap();
+    let stream = &mut crate::sim::Seed::new(1).stream();
+    assert_eq!(lattice.round(&target, stream).unwrap(), [2.0, 0.0, 1.0]);
 }
