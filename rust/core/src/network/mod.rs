@@ -20,6 +20,7 @@ mod lasting;
 mod memory;
 mod model;
 mod moves;
+mod parts;
 mod reduced;
 mod variants;
 

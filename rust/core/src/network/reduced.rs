@@ -37,10 +37,7 @@ impl<'a> Reduced<'a> {
         let mut reduced = Self { model, species, reactions: Vec::new(), first_tally };
         let places = reduced.places();
         let all = &model.network.reactions;
-        let matters = |index: &usize| {
-            let Reaction { changes, bursts, .. } = &all[*index];
-            changes.iter().map(|c| c.0).chain(bursts.species()).any(|i| places.contains_key(&i))
-        };
+        let matters = |index: &usize| all[*index].species().any(|i| places.contains_key(&i));
         reduced.reactions = (0..all.len()).filter(matters).collect();
         reduced
     }
