@@ -92,22 +92,25 @@ impl Statistic {
 
     /// Allows for a state that is off by `size`, and that `samples` looks did not meet. By the rule
     /// of three, its probability is under 3 / `samples`.
-    pub fn with_unseen(mut self, size: f64, samples: f64) -> Self {
-        let error = size * (RULE_OF_THREE / samples).min(1.0);
+    pub fn with_unseen(self, size: f64, samples: f64) -> Self {
+        self.with_shrinking(size * (RULE_OF_THREE / samples).min(1.0))
+    }
+
+    /// Allows for an error that a longer run makes smaller.
+    pub fn with_shrinking(mut self, error: f64) -> Self {
         self.shrinking += error;
         self.with_floor(error)
     }
 
     /// Allows for `leverage` times what the batches of `mean` may remember of their starts.
-    pub fn magnifying(mut self, mean: &Self, leverage: f64) -> Self {
+    pub fn magnifying(self, mean: &Self, leverage: f64) -> Self {
         // A memory under the standard error can go unseen.
         let error = if leverage > 0.0 {
             leverage * (mean.memory() + mean.ties.twins * mean.variance().sqrt())
         } else {
             0.0
         };
-        self.shrinking += error;
-        self.with_floor(error)
+        self.with_shrinking(error)
     }
 
     /// A function of two statistics, given its value and its two partial derivatives.

@@ -1,7 +1,10 @@
 //! Diagnostics, each a function of draws alone. They run whatever made the draws.
 
+mod tails;
 #[cfg(test)]
 mod tests;
+
+pub use tails::{Draw, Reach, has_usable_mean, pareto_shape};
 
 use super::{Column, Profile, Statistic, Table};
 

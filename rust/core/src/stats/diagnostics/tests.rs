@@ -76,3 +76,27 @@ fn one_excursion_is_too_few() {
         assert!(rests_on_few_batches(&mean));
     }
 }
+
+#[test]
+fn the_shape_of_a_tail_is_found() {
+    for (seed, shape) in [-0.3, 1e-9, 0.4, 1.5f64].into_iter().enumerate() {
+        let mut stream = Seed::new(seed as u64).stream();
+        let draw = |_| ((1.0 - stream.uniform()).powf(-shape) - 1.0) / shape;
+        let mut excesses: Vec<f64> = (0..2000).map(draw).collect();
+        excesses.sort_by(f64::total_cmp);
+        // Four standard errors.
+        let found = pareto_shape(&excesses);
+        assert!((found - shape).abs() < 4.0 * (1.0 + shape) / 2000f64.sqrt(), "{found}");
+        assert_eq!(has_usable_mean(found), shape < 1.0);
+    }
+}
+
+#[test]
+fn a_tail_is_lacking_if_few_paths_reach_it_or_they_leave_it_too_soon() {
+    let draw = |path: usize| Draw { value: path as f64, weight: 1.0, path };
+    let reach = Reach::of((0..100).map(draw).collect());
+    assert_eq!(reach.lacks(90.0, 0.15), 0.0);
+    assert!((reach.lacks(90.0, 0.8) - 0.75).abs() < 1e-12);
+    assert_eq!(reach.lacks(96.0, 0.01), 0.0);
+    assert_eq!(reach.lacks(97.0, 0.01), 1.0);
+}
