@@ -60,10 +60,21 @@ impl Functions {
 
     /// Adds arbitrary expressions, each as one function.
     pub fn add_expressions(&mut self, graph: &mut Graph, sample: &Sample, nodes: &[Node]) {
-        for variable in self.add_variables(graph, sample, nodes) {
-            self.unchecked[variable] = true;
+        for variable in self.add_unchecked(graph, sample, nodes) {
             self.add_term(vec![variable]);
         }
+    }
+
+    /// Adds variables that may be undefined in states which the chain cannot reach.
+    pub fn add_unchecked(
+        &mut self,
+        graph: &mut Graph,
+        sample: &Sample,
+        nodes: &[Node],
+    ) -> Vec<usize> {
+        let variables = self.add_variables(graph, sample, nodes);
+        variables.iter().for_each(|&variable| self.unchecked[variable] = true);
+        variables
     }
 
     /// Adds functions that are defined everywhere and need no scaling.

@@ -72,6 +72,16 @@ impl Bounds {
         self.breach(state).is_none()
     }
 
+    /// Makes room for the tails around counts that were seen. Counts are skewed upwards.
+    pub fn make_room(&mut self) {
+        for species in 0..self.0.len() {
+            // A count that stayed at 0 or 1 is most likely a gene's state.
+            let least = if self.0[species].1 <= 1.0 { 1.0 } else { 8.0 };
+            self.widen(species, true, 0.7, least);
+            self.widen(species, false, 0.3, least);
+        }
+    }
+
     /// Moves one bound out by a share of the width, and by at least `least`.
     pub fn widen(&mut self, species: usize, upwards: bool, share: f64, least: f64) {
         let margin = (share * self.width(species)).max(least).ceil();

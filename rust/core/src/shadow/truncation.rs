@@ -44,10 +44,7 @@ impl Truncated {
             growth.clone().grow(graph, network, &moves, halt)?;
         let (set, mut here, mut after) = (&chain.set, Node::ZERO, Vec::new());
         if !complete {
-            let places = set.places.iter().map(|(&key, &place)| (key, place as f64 + 1.0));
-            let (table, key) =
-                (graph.add_table(Table::Sparse(places.collect())), set.key_node(graph));
-            here = graph.lookup(table, key);
+            here = Self::place(graph, &chain);
             after = moves.iter().map(|step| step.shift(graph, &[here])[0]).collect();
         }
         let anchor = set.states.state(chain.likeliest()).to_vec();
@@ -66,6 +63,33 @@ impl Truncated {
             here,
             after,
         })
+    }
+
+    /// The place of the present state in the set, counted from 1.
+    fn place(graph: &mut Graph, chain: &Chain) -> Node {
+        let places = chain.set.places.iter().map(|(&key, &place)| (key, place as f64 + 1.0));
+        let table = graph.add_table(Table::Sparse(places.collect()));
+        let key = chain.set.key_node(graph);
+        graph.lookup(table, key)
+    }
+
+    /// The solution of Poisson's equation for each target, as a function of the state.
+    pub fn potentials(&self, graph: &mut Graph, targets: &[Node]) -> Vec<Node> {
+        let solved = tasks::each(targets.chunks(AT_ONCE), |targets| {
+            let each = self.chain.solve_with_leaks(graph, targets).into_iter();
+            each.map(|(solved, _)| finite_values(&solved.g)).collect::<Vec<_>>()
+        });
+        let here = Self::place(graph, &self.chain);
+        let lookups = solved.into_iter().flatten().map(|g| {
+            let table = graph.add_table(Table::Dense([vec![0.0], g].concat()));
+            graph.lookup(table, here)
+        });
+        lookups.collect()
+    }
+
+    /// How long the chain remembers a count.
+    pub fn relaxation_time(&self) -> f64 {
+        self.memory.value().min(f64::MAX.sqrt())
     }
 
     /// The error for a set that was asked for and cannot be had.
@@ -132,10 +156,7 @@ impl Truncated {
                     (edge + chain.rounding(&solved) + chain.unlisted(&solved), Vec::new());
                 if !self.complete {
                     error += chain.roughness(&solved);
-                    // Any finite value will do: ĝ need only be a function.
-                    let finite =
-                        |g: &Wide| Some(g.value()).filter(|g| g.is_finite()).unwrap_or(0.0);
-                    g = solved.g.iter().map(finite).collect();
+                    g = finite_values(&solved.g);
                 }
                 let size = chain.mean(|state| solved.values[state].abs());
                 Measured { mean: solved.mean, error, size, g }
@@ -144,6 +165,11 @@ impl Truncated {
         });
         measured.into_iter().flatten().collect()
     }
+}
+
+/// Any finite value will do: ĝ need only be a function.
+fn finite_values(g: &[Wide]) -> Vec<f64> {
+    g.iter().map(|g| Some(g.value()).filter(|g| g.is_finite()).unwrap_or(0.0)).collect()
 }
 
 struct Measured {

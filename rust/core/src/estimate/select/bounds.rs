@@ -8,10 +8,6 @@ use crate::shadow::{Bounds, Growth, Region};
 
 /// A smaller box is widened further, since that is free and may reach another mode.
 const FREE_STATES: f64 = 2000.0;
-/// The room above and below, as shares of the width, and in molecules. Counts are skewed upwards.
-const ABOVE: f64 = 0.7;
-const BELOW: f64 = 0.3;
-const LEAST_ROOM: f64 = 8.0;
 /// Totals can leave few states in a large box, but not one in more than this many.
 const SPARSEST: f64 = 1e6;
 /// The states in which combinations of counts are looked for.
@@ -42,12 +38,7 @@ fn with_room(
     let mut bounds = Bounds(survey.ranges.clone());
     states.iter().for_each(|state| bounds.take_in(state));
     loop {
-        for species in 0..bounds.0.len() {
-            // A count that stayed at 0 or 1 is most likely a gene's state.
-            let least = if bounds.0[species].1 <= 1.0 { 1.0 } else { LEAST_ROOM };
-            bounds.widen(species, true, ABOVE, least);
-            bounds.widen(species, false, BELOW, least);
-        }
+        bounds.make_room();
         if bounds.volume(&problem.conservation) >= FREE_STATES {
             break;
         }
