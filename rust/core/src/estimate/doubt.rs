@@ -17,6 +17,7 @@ pub enum Doubt {
     Unmixed { name: String },
     ShortRun { relaxations: f64 },
     HeavyTail { name: String },
+    PowerLaw { name: String },
     NeverSeen { name: String },
     Undefined { name: String },
     Imprecise { name: String, shortfall: f64 },
@@ -62,7 +63,10 @@ impl Doubt {
             }
             Self::ReplicasDisagree { .. } => "replicas_disagree",
             Self::UnvisitedMode { .. } => "unvisited_mode",
-            Self::Unmixed { .. } | Self::ShortRun { .. } | Self::HeavyTail { .. } => "few_samples",
+            Self::Unmixed { .. }
+            | Self::ShortRun { .. }
+            | Self::HeavyTail { .. }
+            | Self::PowerLaw { .. } => "few_samples",
             Self::NeverSeen { .. } => "never_seen",
             Self::Undefined { .. } => "undefined",
             Self::Imprecise { .. } | Self::BudgetSpent | Self::PilotGaveUp => "budget_spent",
@@ -133,6 +137,10 @@ impl Doubt {
             Self::HeavyTail { name } => {
                 format!("The error of {name} comes from a few rare excursions. {LONGER}")
             }
+            Self::PowerLaw { name } => format!(
+                "{name} has so heavy a tail that its mean may not exist. It can grow faster the \
+                 more there is of it. Check that something in the model limits that growth."
+            ),
             Self::NeverSeen { name } => format!(
                 "{name} never changed, so the event behind it is too rare for this run. Raise \
                  max_events, or try a truncation whose bounds include the event."

@@ -148,7 +148,8 @@ fn no_count_is_rounded_past_a_limit_that_firings_keep() {
         .reaction("Y -> 2 Y", "Y")
         .reaction("2 Y -> Y", "Y*(Y - 1)");
     let (model, target) = (model.build().unwrap(), [3.4, 0.0, -2.0]);
-    let lattice = Lattice::new(&model.graph, &model.network, &model.initial_state, &target).unwrap();
+    let lattice =
+        Lattice::new(&model.graph, &model.network, &model.initial_state, &target).unwrap();
     let stream = &mut crate::sim::Seed::new(1).stream();
     assert_eq!(lattice.round(&target, stream).unwrap(), [2.0, 0.0, 1.0]);
 }

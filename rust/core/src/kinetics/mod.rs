@@ -13,7 +13,7 @@ use self::equations::Equations;
 pub use self::flow::Flow;
 pub use self::lattice::Lattice;
 use crate::expr::Graph;
-use crate::matrix::Decay;
+use crate::matrix::{Decay, Sparse};
 use crate::network::{Conservation, Network, apply};
 use crate::sim::Stream;
 
@@ -65,7 +65,21 @@ impl Kinetics {
         }
     }
 
-    /// The events in that time.
+    /// The slowest relaxation time of the other species while the `still` ones stay at the fixed
+    /// point. None if they would not stay there themselves.
+    pub fn relaxation_time_beside(&self, still: &[usize]) -> Option<f64> {
+        let conservation = &self.equations.conservation;
+        let mut jacobian =
+            conservation.within_totals(&self.equations.jacobian(self.fixed_point()?));
+        let places: Vec<usize> = still.iter().filter_map(|&i| conservation.place(i)).collect();
+        let at_once = -jacobian.norm();
+        jacobian.entries.retain(|entry| !places.contains(&entry.0));
+        let entries = jacobian.entries.into_iter().chain(places.iter().map(|&i| (i, i, at_once)));
+        let rest = Sparse::new(conservation.independent.len(), entries.collect::<Vec<_>>());
+        Some(1.0 / Decay::of(&rest)?.slowest)
+    }
+
+    /// The events in the slowest relaxation time.
     pub fn relaxation_events(&self) -> f64 {
         let total = |point| self.equations.rates(point).iter().sum::<f64>();
         self.fixed_point().map_or(0.0, total) * self.relaxation_time()
@@ -105,13 +119,19 @@ impl Kinetics {
         (decay.sweeps.min(MOST_SWEEPS) * decay.time_scales()) as f64 * step
     }
 
-    /// Sends the rate equations off from a random far state. If they do not come back to the fixed
+    /// Sends the rate equations off from a random far state, but for the `still` species. If they do not come back to the fixed
     /// point, this is where they went.
-    pub fn scout(&self, stream: &mut Stream, halt: &dyn Fn() -> bool) -> Option<Vec<f64>> {
+    pub fn scout(
+        &self,
+        still: &[usize],
+        stream: &mut Stream,
+        halt: &dyn Fn() -> bool,
+    ) -> Option<Vec<f64>> {
         /// A far state may take this many times the work of the initial one.
         const PATIENCE: f64 = 8.0;
         let home = self.fixed_point()?;
-        let far = self.equations.scattered(home, stream);
+        let mut far = self.equations.scattered(home, stream);
+        still.iter().for_each(|&species| far[species] = home[species]);
         let is_home = |state: &[f64]| {
             state.iter().zip(home).all(|(x, home)| (x - home).abs() <= 0.01 * home + 0.1)
         };

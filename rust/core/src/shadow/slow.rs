@@ -2,6 +2,9 @@
 //!
 //! With `A` the slope of the drift and `c` that of an output, the solves `A⁻ᵀc`, `A⁻²ᵀc`, ... bring
 //! out the slow directions that the output feels. They need states, but not paths that have mixed.
+//!
+//! Some functions may be *given*, since their law is known. All moments are then taken with those
+//! held fixed.
 
 use nalgebra::{DMatrix, DVector, Dyn, LU};
 
@@ -18,6 +21,10 @@ const LEAST_NEW_VARIANCE: f64 = 1e-9;
 pub struct SlowCoordinates {
     /// Uncorrelated on the sample, with variance 1, and about the slowest first.
     pub nodes: Vec<Node>,
+    /// The same, less what the given functions explain of them.
+    pub residuals: Vec<Node>,
+    /// How far each is from where the drift would take it, if the drift were linear.
+    pub pulls: Vec<Node>,
     /// The species that vary on the sample, with those that matter most to the outputs first.
     pub species: Vec<usize>,
     /// For each coordinate, the time in which noise alone would carry it across its spread.
@@ -36,7 +43,7 @@ impl SlowCoordinates {
         graph: &mut Graph,
         network: &Network,
         sample: &Sample,
-        (species, outputs): (&[usize], &[Node]),
+        (species, given, outputs): (&[usize], &[Node], &[Node]),
         halt: Halt,
     ) -> Option<Self> {
         let laws: Vec<(usize, Node)> = network.laws().into_iter().enumerate().collect();
@@ -45,7 +52,9 @@ impl SlowCoordinates {
         let drifts: Vec<Node> = species.iter().map(|&index| all_drifts[index]).collect();
         let outputs = &outputs[outputs.len().saturating_sub(MOST_COORDINATES)..];
         let right = [&counts[..], &drifts, outputs].concat();
-        let moments = sample.covariances(graph, &counts, &right, halt);
+        let moments =
+            sample.covariances(graph, &[given, &counts].concat(), &[given, &right].concat(), halt);
+        let (moments, known, slopes) = partial(moments, given.len())?;
         let places = independent_columns(&moments);
         let size = Some(places.len()).filter(|&size| size > 0)?;
         let block = |first: usize| {
@@ -80,8 +89,23 @@ impl SlowCoordinates {
         let nodes = weights.iter().map(|weights| {
             graph.weighted_sum(weights.iter().copied().zip(places.iter().map(|&i| counts[i])))
         });
+        let nodes: Vec<Node> = nodes.collect();
+        let residuals = nodes.iter().zip(&weights).map(|(&node, weights)| {
+            let explained = known.iter().enumerate().map(|(row, &function)| {
+                let each = places.iter().zip(weights).map(|(&i, weight)| weight * slopes[(row, i)]);
+                (-each.sum::<f64>(), given[function])
+            });
+            graph.weighted_sum([(1.0, node)].into_iter().chain(explained))
+        });
+        let residuals = residuals.collect();
+        let pulls = weights.iter().map(|weights| {
+            let times = factors.solve(&(&covariance * weights))?;
+            Some(graph.weighted_sum(times.iter().copied().zip(places.iter().map(|&i| drifts[i]))))
+        });
         let mut found = Self {
-            nodes: nodes.collect(),
+            residuals,
+            pulls: pulls.collect::<Option<_>>()?,
+            nodes,
             species: ranked.into_iter().map(|i| kept[i]).collect(),
             diffusion_times: Vec::new(),
             kept,
@@ -97,7 +121,8 @@ impl SlowCoordinates {
         self.diffusion_times.iter().copied().fold(0.0, f64::max)
     }
 
-    fn measure_diffusion(&self, graph: &Graph, network: &Network, sample: &Sample) -> Vec<f64> {
+    /// The [`diffusion_times`](Self::diffusion_times) that the rates on a sample would give.
+    pub fn measure_diffusion(&self, graph: &Graph, network: &Network, sample: &Sample) -> Vec<f64> {
         let rates = sample.thinned(2048).profiles(graph, &network.laws());
         let rates: Vec<f64> = rates.iter().map(|rate| rate.mean).collect();
         let times = self.nodes.iter().map(|&node| {
@@ -126,15 +151,11 @@ impl SlowCoordinates {
         let shift = &self.covariance * solved;
         let standardised =
             shift.iter().enumerate().map(|(i, x)| x.abs() / self.covariance[(i, i)].sqrt());
+        let along = self.weights.iter().map(|weights| weights.dot(&shift));
         Displacement {
             farthest: standardised
                 .fold(0.0, |most, x| if x > most || x.is_nan() { x } else { most }),
-            slow: self
-                .weights
-                .iter()
-                .map(|weights| weights.dot(&shift).powi(2))
-                .sum::<f64>()
-                .sqrt(),
+            slow: along.map(|part| part * part).sum::<f64>().sqrt(),
             shifts: self.kept.iter().copied().zip(shift.iter().copied()).collect(),
         }
     }
@@ -146,6 +167,24 @@ pub struct Displacement {
     /// In standard deviations: the largest of those, and the distance in the slow coordinates.
     pub farthest: f64,
     pub slow: f64,
+}
+
+/// Covariances with the first `given` functions held fixed. Also gives those of them that are
+/// independent, and the slopes of the other columns by each.
+fn partial(
+    moments: DMatrix<f64>,
+    given: usize,
+) -> Option<(DMatrix<f64>, Vec<usize>, DMatrix<f64>)> {
+    let known = independent_columns(&moments.view((0, 0), (given, given)).into_owned());
+    let (rows, columns) = (moments.nrows() - given, moments.ncols() - given);
+    let rest = moments.view((given, given), (rows, columns));
+    if known.is_empty() {
+        return Some((rest.into_owned(), known, DMatrix::zeros(0, columns)));
+    }
+    let of_known = moments.select_rows(&known);
+    let cross = of_known.columns(given, columns);
+    let slopes = of_known.select_columns(&known).lu().solve(&cross)?;
+    Some((rest - cross.columns(0, rows).transpose() * &slopes, known, slopes))
 }
 
 /// Gram and Schmidt's process on directions of variance 1.

@@ -14,6 +14,7 @@ impl Problem<'_> {
     /// outputs by functions of the species upstream. These have the same means, and the same
     /// derivatives by `parameters`.
     pub fn ask_for_means(&mut self, graph: &mut Graph, parameters: &[usize]) {
+        self.parameters = parameters.to_vec();
         self.question = if parameters.is_empty() { Question::Means } else { Question::Derivatives };
         let (network, start) = (&self.network, &self.initial_state);
         if self.options.shadow != Shadow::Auto {

@@ -47,6 +47,7 @@ pub enum Purpose {
     Differences,
     Sides,
     Past,
+    Probes,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -70,6 +71,8 @@ pub enum Question {
 
 pub struct Problem<'a> {
     pub question: Question,
+    /// Those by which derivatives are wanted.
+    pub parameters: Vec<usize>,
     /// The rough nanoseconds that a first try would have taken, if it was given up.
     pub setback: Option<f64>,
     pub options: &'a Options,
@@ -135,6 +138,7 @@ impl<'a> Problem<'a> {
         let (conservation, initial_state) = (Conservation::of(&network), starts[0].clone());
         let mut problem = Self {
             question: Question::Distribution,
+            parameters: Vec::new(),
             setback: None,
             options,
             watch,

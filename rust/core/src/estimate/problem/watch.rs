@@ -82,6 +82,11 @@ impl<'a> Watch<'a> {
         result.inspect_err(|_| self.failed.store(!self.forgiving.load(Relaxed), Relaxed))
     }
 
+    /// Lets the call go on after an error.
+    pub fn recover(&self) {
+        self.failed.store(false, Relaxed);
+    }
+
     /// From here on, an error ends only the run that met it.
     pub fn forgive_errors(&self) {
         self.forgiving.store(true, Relaxed);

@@ -1,13 +1,13 @@
 //! Time averages with and without a shadow function, which every steady-state estimator takes.
 
 use super::answer::Answer;
-use super::experiment::Experiment;
+use super::experiment::{Experiment, TIME};
 use super::run::{Pace, Run};
 use crate::error::Result;
 use crate::estimate::cost::SECOND;
 use crate::estimate::problem::{Budget, Problem, Purpose};
 use crate::estimate::select::Selection;
-use crate::estimate::survey::Survey;
+use crate::estimate::survey::{Beyond, Survey};
 use crate::expr::{Graph, Node};
 use crate::shadow::{Edge, ORDINARY, Sample, Solution, Solver};
 use crate::sim::Job;
@@ -36,9 +36,17 @@ pub struct Average {
     pub excursion: Option<f64>,
     /// The allowance for far states, in which the shadow function is poor.
     tail: f64,
+    /// The plain function and the shadow, where the paths are not.
+    beyond: [Beyond; 2],
 }
 
 impl Average {
+    /// What the regions that paths lack may add to a derivative by the logarithm of a parameter,
+    /// without the shadow function and with it.
+    pub fn slope_errors(&self, mean: &Answer, time: f64) -> [f64; 2] {
+        self.beyond.each_ref().map(|beyond| beyond.error_of_slope(mean.best.value, time))
+    }
+
     pub fn shadowed_mean(&self, table: &Table, samples: f64) -> Option<Statistic> {
         let (column, solution) = self.shadowed.as_ref()?;
         let mean = self.solved.map_or_else(|| table.mean(*column), Statistic::exact);
@@ -102,11 +110,17 @@ impl Averages {
             .as_ref()
             .filter(|_| !complete)
             .map(|nodes| tails(problem, survey, graph, &sample, (nodes, &profiles)));
+        let [plains_beyond, shadows_beyond] = [targets, shadows.as_deref().unwrap_or(targets)]
+            .map(|nodes| selection.outlook.beyond(graph, nodes));
         let mut each = Vec::new();
         let mut pace = Pace { persistence: None, exact: solutions.is_some(), complete };
         for (index, &target) in targets.iter().enumerate() {
-            let (profile, solution) =
+            let (profile, mut solution) =
                 (profiles[index], solutions.as_ref().map(|all| all[index].clone()));
+            if let Some(solution) = solution.as_mut().filter(|_| selection.starts().is_some()) {
+                let size = plains[index].mean.abs().max(plains[index].variance.sqrt());
+                solution.floor += survey.guide.error * size;
+            }
             let centre = if profile.mean.is_finite() { profile.mean } else { plains[index].mean };
             let place = |graph: &mut Graph, node| {
                 if copy == 0 { node } else { problem.network.on_twin(graph, &[node])[0] }
@@ -139,7 +153,8 @@ impl Averages {
             let plain =
                 experiment.plain(graph, copy * targets.len() + index, node, plains[index].mean);
             let tail = tails.as_ref().filter(|_| !is_flat).map_or(0.0, |tails| tails[index]);
-            each.push(Average { plain, shadowed, solved, varies, excursion: None, tail });
+            let beyond = [plains_beyond[index].clone(), shadows_beyond[index].clone()];
+            each.push(Average { plain, shadowed, solved, varies, excursion: None, tail, beyond });
         }
         if pace.exact {
             pace.persistence = None;
@@ -188,9 +203,11 @@ impl Averages {
             let solved = average.shadowed.as_ref().is_some_and(|(_, s)| s.floor > 0.0);
             let known = self.pace.complete && (solved || average.excursion.is_some());
             let missed = average.excursion.unwrap_or(if still { 1.0 } else { 0.0 });
-            let plain = plain.with_unseen(missed, samples);
+            let time = table.total(TIME);
+            let plain = average.beyond[0].allow_for(plain.with_unseen(missed, samples), time);
             let shadowed = shadowed
                 .filter(|_| known || !still)
+                .map(|shadowed| average.beyond[1].allow_for(shadowed, time))
                 .map(|shadowed| shadowed.with_unseen(if known { 0.0 } else { missed }, samples));
             Answer { unseen: still && !known, ..Answer::verified(plain, shadowed, false) }
         });

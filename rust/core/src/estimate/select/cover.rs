@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::targets::SCALING_STATES;
+use crate::estimate::cost::SECOND;
+use crate::estimate::doubt::roughly;
 use crate::estimate::problem::Problem;
 use crate::estimate::survey::{PARTS, Survey};
 use crate::expr::{Graph, Node};
@@ -12,6 +13,8 @@ use crate::shadow::{Sample, SlowCoordinates, Solver};
 /// deviations from theirs, and its mean square about theirs this many times their variance.
 const FARTHEST_MEAN: f64 = 0.6;
 const WIDEST: f64 = 1.5;
+/// Replicas that are far wider than the law which a shadow claims refute it.
+const NARROWEST: f64 = 0.1;
 /// The standard error that the estimate of that distance may have.
 const LARGEST_DOUBT: f64 = 0.5;
 
@@ -21,9 +24,13 @@ pub struct Starts {
     pub states: Vec<Vec<f64>>,
     /// How many times the spread between starts counts in an interval.
     pub weight: f64,
-    /// The slowest relaxation time, in steps.
+    /// The slowest relaxation time in steps, and that of the species which no guide placed.
     pub relaxation: f64,
+    pub own_relaxation: f64,
     pub slow: SlowCoordinates,
+    /// By coordinate, its stationary variance over that of the replicas. There are none if the
+    /// replicas are stationary themselves.
+    pub widths: Vec<f64>,
 }
 
 impl Starts {
@@ -34,10 +41,10 @@ impl Starts {
         graph: &mut Graph,
         problem: &Problem,
         survey: &Survey,
-        slopes: &[(usize, Node)],
+        (parameter, slopes): (usize, &[(usize, Node)]),
     ) -> f64 {
-        let sample = survey.sample.thinned(SCALING_STATES);
-        self.slow.displacement(&mean_drifts(graph, problem, &sample, slopes)).slow
+        let push = mean_drifts(graph, problem, &survey.glance(), slopes);
+        self.slow.displacement(&push).slow + survey.guide.leverage(parameter)
     }
 }
 
@@ -55,20 +62,20 @@ pub enum Attempt {
     /// With the rough nanoseconds that a run would take.
     Covers(Arc<dyn Solver>, Box<Starts>, f64),
     /// The stationary law lies elsewhere by these shifts, or is wider by this factor.
-    Misses { shifts: Vec<(usize, f64)>, stretch: f64, relaxation: f64 },
+    Misses { shifts: Vec<(usize, f64)>, stretch: f64, distance: f64, relaxation: f64 },
 }
 
 /// The standard error of the slow part of a displacement. A slow drift can be a faint signal in fast
 /// noise, and then a small displacement is no evidence that the replicas are where the mass is.
 fn error_of_displacement(
     graph: &mut Graph,
-    (problem, survey): (&Problem, &Survey),
+    (problem, sample): (&Problem, &Sample),
     slow: &SlowCoordinates,
     laws: &[(usize, Node)],
 ) -> f64 {
     const BATCHES: usize = 16;
     let drifts = problem.network.drifts(graph, laws);
-    let (table, columns) = survey.sample.table(graph, &drifts, PARTS);
+    let (table, columns) = sample.table(graph, &drifts, PARTS);
     let table = table.pooled(BATCHES);
     let means: Vec<_> = columns.into_iter().map(|column| table.mean(column)).collect();
     let squares = (0..table.rows().len()).map(|batch| {
@@ -84,16 +91,22 @@ pub fn check_cover(
     graph: &mut Graph,
     (problem, survey): (&Problem, &Survey),
     solver: Arc<dyn Solver>,
-    starts: Starts,
+    mut starts: Starts,
     cost: f64,
 ) -> Option<Attempt> {
-    let (network, sample) = (&problem.network, &survey.sample);
+    let (network, sample) = (&problem.network, &*survey.fair_sample());
     let laws: Vec<(usize, Node)> = network.laws().into_iter().enumerate().collect();
     let displacement = starts.slow.displacement(&mean_drifts(graph, problem, sample, &laws));
-    let doubt = error_of_displacement(graph, (problem, survey), &starts.slow, &laws);
+    let doubt = error_of_displacement(graph, (problem, sample), &starts.slow, &laws);
+    let near = |shift: f64| shift.abs() <= FARTHEST_MEAN;
+    let is_centred = near(displacement.farthest) && doubt <= LARGEST_DOUBT;
+    if is_centred && survey.follows_guide() {
+        problem.watch.log("The paths have caught up with the parts that steer them.");
+        return Some(Attempt::Covers(solver, Box::new(starts), cost));
+    }
 
-    let spreads = sample.profiles(graph, &starts.slow.nodes);
-    let moments = starts.slow.nodes.iter().zip(&spreads).flat_map(|(&node, spread)| {
+    let spreads = sample.profiles(graph, &starts.slow.residuals);
+    let moments = starts.slow.residuals.iter().zip(&spreads).flat_map(|(&node, spread)| {
         let centred = graph.offset(node, -spread.mean);
         let standard = graph.scale(spread.variance.sqrt().recip(), centred);
         [standard, graph.mul(standard, standard)]
@@ -104,11 +117,16 @@ pub fn check_cover(
     let profiles = sample.profiles(graph, &shadowed);
     let stationary: Vec<f64> = profiles.iter().map(|found| found.mean).collect();
     let pairs = stationary.as_chunks::<2>().0;
-    let near = |shift: f64| shift.abs() <= FARTHEST_MEAN;
-    if near(displacement.farthest)
-        && doubt <= LARGEST_DOUBT
-        && pairs.iter().all(|&[mean, square]| near(mean) && (0.0..=WIDEST).contains(&square))
+    problem.watch.log(format!(
+        "A fit with {} would need about {} s. By its account the stationary mean is {:.2} ± {doubt:.2} standard deviations from that of the paths, and the slow coordinates have the moments {pairs:.2?}.",
+        solver.describe(),
+        roughly(cost / SECOND),
+        displacement.farthest,
+    ));
+    if is_centred
+        && pairs.iter().all(|&[mean, square]| near(mean) && (NARROWEST..=WIDEST).contains(&square))
     {
+        starts.widths = pairs.iter().map(|pair| pair[1]).collect();
         return Some(Attempt::Covers(solver, Box::new(starts), cost));
     }
     // The fit knows the way best if its shadow of the slowest coordinate is flat beside that
@@ -121,12 +139,17 @@ pub fn check_cover(
     };
     // Far from the law, the estimate of its width means little.
     let widest = pairs.iter().map(|[mean, square]| square - mean * mean).fold(1.0, f64::max);
-    let stretch = if distance < 2.0 { widest.sqrt().min(2.0) } else { 1.0 };
+    let stretch = if distance < 2.0 && survey.guide.species.is_empty() {
+        widest.sqrt().min(2.0)
+    } else {
+        1.0
+    };
     let is_worth_moving = !near(distance) || stretch > WIDEST.sqrt();
     let is_known = shifts.iter().all(|shift| shift.1.is_finite());
     (is_worth_moving && is_known).then_some(Attempt::Misses {
         shifts,
         stretch,
-        relaxation: starts.relaxation,
+        distance,
+        relaxation: starts.own_relaxation,
     })
 }

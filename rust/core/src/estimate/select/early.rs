@@ -24,7 +24,7 @@ const FIT_SHARE: f64 = 0.3;
 const FITS: f64 = 4.0;
 const MOST_STATES: f64 = 262_144.0;
 /// The share of the tolerance that memory may take before the run must outlast it.
-const ROOM_FOR_MEMORY: f64 = 0.7;
+pub const ROOM_FOR_MEMORY: f64 = 0.7;
 /// Finding the slow coordinates costs this share of a fit.
 const FINDING: f64 = 0.5;
 /// A parameter can move the law by this many times the standard deviations that the mean has.
@@ -49,7 +49,8 @@ impl EarlyFit<'_> {
         let species = survey.varying_species(problem, MOST_LINEAR).len();
         // Few species have fewer products than a rung has room for.
         let size = |(degree, most): (usize, usize)| {
-            (species + most.min((species + 2) * degree.pow(2))) as f64
+            (species + survey.guide.functions.len() + most.min((species + 2) * degree.pow(2)))
+                as f64
         };
         let point_cost = |rung| cost::fit_point(size(rung), problem.network.reactions.len());
         let allowance = FREE + FIT_SHARE * spent;
@@ -100,7 +101,14 @@ impl EarlyFit<'_> {
             (*graph, *rung) = (own, first + place);
             // Linear terms say little about which fit suits.
             fits.retain(|&other| other == fit || degree == 1);
-            best = Some((cost, fitted, Starts { states, weight, relaxation, slow }));
+            let own_relaxation = if survey.guide.species.is_empty() {
+                relaxation
+            } else {
+                slow.longest_time() / survey.step_time
+            };
+            let starts =
+                Starts { states, weight, relaxation, own_relaxation, slow, widths: Vec::new() };
+            best = Some((cost, fitted, starts));
             if cost < spent {
                 break;
             }
@@ -122,6 +130,7 @@ impl EarlyFit<'_> {
         const LEAST_WEIGHT: f64 = 0.2;
         let time =
             self.problem.kinetics.as_ref().map_or(0.0, |kinetics| kinetics.relaxation_time());
+        let time = time.max(self.survey.guide.relaxation_time);
         let relaxation =
             (time.max(slow.longest_time()) / self.survey.step_time).max(self.survey.relaxation);
         let relaxed = self.survey.steps as f64 / relaxation;

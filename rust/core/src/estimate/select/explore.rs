@@ -1,13 +1,17 @@
 //! Runs the pilot until it settles, or until a shadow function makes that needless.
 
 use super::Selector;
-use super::cover::Attempt;
-use super::early::EarlyFit;
+use super::cover::{Attempt, Starts};
+use super::early::{EarlyFit, ROOM_FOR_MEMORY};
+use super::family::is_held_out;
+use super::rays;
 use crate::Result;
 use crate::estimate::cost::SECOND;
+use crate::estimate::doubt::roughly;
 use crate::estimate::problem::{Budget, Problem};
-use crate::estimate::survey::absorption;
-use crate::expr::Graph;
+use crate::estimate::survey::{Beyond, Outlook, PARTS, absorption};
+use crate::expr::{Graph, Node};
+use crate::shadow::Solver;
 
 /// A truncation is first tried after this much pilot, and again each time that has grown so.
 const FIRST_TRUNCATION: f64 = 0.02 * SECOND;
@@ -41,6 +45,8 @@ const MOST_RELOCATIONS: usize = 6;
 struct Search {
     rung: usize,
     relocations: usize,
+    /// The states before the last relocation, and how far from the mass they seemed.
+    before: Option<(Vec<Vec<f64>>, f64)>,
     /// The pilot's cost past which the next attempt is made.
     next: f64,
 }
@@ -54,29 +60,39 @@ enum Next {
 }
 
 impl Selector {
+    /// The pilot may start again from warm starts for as long as it is `cold`.
     pub(super) fn run_pilot(
         &mut self,
         problem: &Problem,
         graph: &mut Graph,
         budget: &mut Budget,
-        targets: usize,
+        (targets, mut cold): (usize, bool),
     ) -> Result<()> {
-        let (mut cold, mut search, mut next_truncation) = (true, None, FIRST_TRUNCATION);
+        let (mut search, mut next_truncation) = (None, FIRST_TRUNCATION);
         loop {
             let (survey, spent) = (self.pilot.survey(), self.pilot.spent);
             let unsettled = survey.unsettled.is_some();
-            let last = survey.is_settled() || !self.pilot.may_go_on(problem, budget);
-            if cold && unsettled && !last && self.is_slow(problem) {
-                let early = problem.allows_early_fit() && self.solver.is_none();
+            let (settled, has_strays) = (survey.is_settled(), !survey.strays.is_empty());
+            let last = settled || !self.pilot.may_go_on(problem, budget);
+            let early = problem.allows_early_fit() && self.solver.is_none();
+            // Closed parts put replicas in every mode, so they are worth a start even if paths mix.
+            if cold
+                && (unsettled && !last && self.is_slow(problem)
+                    || early
+                        && (has_strays && spent > FIRST_TRUNCATION || !last && spent > CHEAP)
+                        && self.pilot.look_around(problem, graph, budget, SECOND))
+            {
                 let warm = self.pilot.warm_up(problem, graph, budget, early)?;
                 cold = false;
                 search = (warm && early && !self.pilot.knows_other_modes()).then_some(Search {
                     rung: 0,
                     relocations: 0,
+                    before: None,
                     next: FIRST_TRUNCATION,
                 });
                 continue;
             }
+            let survey = self.pilot.survey();
             if last || spent > next_truncation {
                 next_truncation = TRUNCATION_SPACING * spent;
                 let absorbed = absorption::seen(problem, graph, &survey.states);
@@ -126,6 +142,11 @@ impl Selector {
         let (survey, spent) = (self.pilot.survey(), self.pilot.spent);
         let worth = if last { f64::MAX } else { RUN_OVER_PILOT * spent.max(BRIEF / 2.0) };
         let left = budget.time(survey.event_cost);
+        if !survey.runaways(problem, graph).is_empty() {
+            problem.watch.log("A count can grow without bound, so short paths cannot cover it.");
+            search.next = f64::INFINITY;
+            return Ok(Next::Double);
+        }
         let (mut own, steps) = (graph.clone(), survey.steps as f64);
         let (attempt, states) =
             EarlyFit { problem, survey }.attempt(&mut own, budget, spent, &mut search.rung);
@@ -141,20 +162,38 @@ impl Selector {
                 {
                     return Ok(Next::Double);
                 }
-                if !self.pilot.finds_hidden_switch(problem, &mut own, budget) {
+                if self.pilot.finds_hidden_switch(problem, &mut own, budget) {
+                    problem.watch.log("Scouts found a slow switch that no path has thrown.");
+                } else if let Some(outlook) =
+                    self.look_beyond(problem, &mut own, budget, (&*solver, &starts), last)
+                {
                     (*graph, self.solver, self.starts) = (own, Some(solver), Some(*starts));
+                    self.outlook = outlook;
                     if can_settle {
                         self.limit = to_settle + OVERRUN * (spent + cost);
                     }
                     return Ok(Next::Stop);
                 }
             }
-            Some(Attempt::Misses { shifts, stretch, relaxation })
+            Some(Attempt::Misses { distance, .. })
+                if !last
+                    && search.before.as_ref().is_some_and(|before| distance > 2.0 * before.1) =>
+            {
+                problem
+                    .watch
+                    .log("The paths are further from the mass than before, so they go back.");
+                search.relocations = MOST_RELOCATIONS;
+                let states = search.before.take().map(|before| before.0);
+                self.pilot.restart(problem, graph, budget, states)?;
+            }
+            Some(Attempt::Misses { shifts, stretch, distance, relaxation })
                 if !last
                     && search.relocations < MOST_RELOCATIONS
                     && TOO_SHORT * steps < relaxation =>
             {
+                problem.watch.log(format!("The paths are moved by {distance:.1} standard deviations and spread {stretch:.1} times as wide, to where the fit puts the mass."));
                 search.relocations += 1;
+                search.before = Some((self.survey().states.clone(), distance.max(1.0)));
                 if self.pilot.relocate(problem, graph, budget, (&shifts, stretch))? {
                     return Ok(Next::Look);
                 }
@@ -165,5 +204,43 @@ impl Selector {
             _ => {}
         }
         Ok(Next::Double)
+    }
+
+    /// The outlook from where a run would start. None if there is no bound on what short paths
+    /// miss, or if that leaves no room in the tolerance and this is not the `last` chance.
+    fn look_beyond(
+        &self,
+        problem: &Problem,
+        graph: &mut Graph,
+        budget: &mut Budget,
+        (solver, starts): (&dyn Solver, &Starts),
+        last: bool,
+    ) -> Option<Outlook> {
+        let (survey, all) = (self.survey(), &self.survey().sample);
+        let is_start = |row: usize| is_held_out(row / PARTS) && row % PARTS == PARTS - 1;
+        let sample = all.select((0..all.len()).filter(|&i| is_start(all.rows[i])));
+        let mut outlook = self.pilot.outlook(problem, graph, budget, (&sample, survey.length));
+        let Some(regions) = rays::regions(problem, graph, (&self.pilot, starts, &sample), budget)
+        else {
+            problem.watch.log("Nothing bounds the mass beyond the paths, so the fit is not taken.");
+            return None;
+        };
+        outlook.regions.extend(regions);
+
+        let solutions = solver.solve(graph, &problem.outputs, &|| problem.watch.halted()).ok()?;
+        let shadows: Vec<Node> = solutions.iter().map(|solution| solution.shadowed).collect();
+        let allowed = problem.allowed_errors(&sample.profiles(graph, &problem.outputs));
+        let each =
+            outlook.beyond(graph, &shadows).into_iter().zip(sample.profiles(graph, &shadows));
+        let shares = each.zip(allowed).map(|((beyond, inside), allowed)| {
+            let error =
+                if problem.parameters.is_empty() { Beyond::error } else { Beyond::error_of_slope };
+            error(&beyond, inside.mean, survey.time()) / allowed
+        });
+        let share = shares.fold(0.0, f64::max);
+        problem
+            .watch
+            .log(format!("What lies beyond the paths takes {} of the tolerance.", roughly(share)));
+        (last || share < ROOM_FOR_MEMORY).then_some(outlook)
     }
 }

@@ -71,12 +71,14 @@ impl<'a> Trials<'a> {
     /// Finds the coordinates that [`Family::Slow`] needs.
     pub fn find_slow(&mut self, graph: &mut Graph, outputs: &[Node]) {
         let (problem, halt) = (self.problem, || self.problem.watch.halted());
-        let species = self.survey.varying_species(problem, MOST_LINEAR);
+        let (guide, mut species) =
+            (&self.survey.guide, self.survey.varying_species(problem, MOST_LINEAR));
+        species.retain(|index| !guide.species.contains(index));
         self.slow = SlowCoordinates::find(
             graph,
             &problem.network,
             &self.training,
-            (&species, outputs),
+            (&species, &guide.powers, outputs),
             &halt,
         );
     }
@@ -170,6 +172,7 @@ impl<'a> Trials<'a> {
         for (place, &one) in fast.iter().enumerate().filter(|_| degree > 1) {
             fast[place..].iter().for_each(|&other| functions.add_term(vec![one, other]));
         }
+        self.add_guide(graph, &mut functions, &coordinates, degree);
         let species = self.linear_terms(graph, &mut functions, &slow.species);
         let room = if degree > 1 { most / 3 } else { 0 };
         for [a, b] in self.reacting_pairs(graph, &slow.species).into_iter().take(room) {
@@ -178,9 +181,32 @@ impl<'a> Trials<'a> {
         let products = powers
             .iter()
             .flat_map(|power| species.iter().map(move |&one| [&power[..], &[one]].concat()));
-        let room = (species.len() + most).saturating_sub(functions.len());
+        let room = (species.len() + most + self.survey.guide.functions.len())
+            .saturating_sub(functions.len());
         products.take(room).for_each(|term| functions.add_term(term));
         Some(functions)
+    }
+
+    /// The functions of the guiding parts, and their signals times the slow coordinates.
+    fn add_guide(
+        &self,
+        graph: &mut Graph,
+        functions: &mut Functions,
+        coordinates: &[usize],
+        degree: usize,
+    ) {
+        let (guide, sample) = (&self.survey.guide, self.training.thinned(SCALING_STATES));
+        functions.add_expressions(graph, &sample, &guide.functions);
+        let signals = functions.add_unchecked(graph, &sample, &guide.signals);
+        for (place, &signal) in signals.iter().enumerate() {
+            functions.add_term(vec![signal]);
+            let factors = coordinates.iter().chain(&signals[..=place]);
+            factors.for_each(|&other| functions.add_term(vec![signal, other]));
+            if degree > 1 {
+                functions.add_term(vec![signal, signal, coordinates[0]]);
+                functions.add_term(vec![signal, coordinates[0], coordinates[0]]);
+            }
+        }
     }
 
     /// The places among `ranked` of species that one law multiplies, the most relevant first. A slow

@@ -101,7 +101,7 @@ impl<'a> Ladder<'a> {
             let (rung, survey) = (Rung { degree, most }, pilot.survey());
             let remaining = self.run_cost(survey, best.cost).min(budget.time(event_cost));
             let next_size = self.targets.monomials(graph, problem, survey, false, rung).len();
-            if next_size == size {
+            if next_size == size || !survey.allows_degree(degree) {
                 continue;
             }
             size = next_size;

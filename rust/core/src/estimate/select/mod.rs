@@ -7,6 +7,7 @@ mod explore;
 mod family;
 mod given;
 mod ladder;
+mod rays;
 mod targets;
 #[cfg(test)]
 mod tests;
@@ -22,7 +23,7 @@ use self::ladder::Ladder;
 use super::cost::{self, SECOND};
 use super::doubt::Doubt;
 use super::problem::{Budget, GivenShadow, Problem, Shadow};
-use super::survey::{Pilot, Survey, absorption};
+use super::survey::{Outlook, PARTS, Pilot, Survey, absorption};
 use crate::error::Result;
 use crate::expr::Graph;
 use crate::shadow::{Sample, Solver};
@@ -50,6 +51,7 @@ pub struct Selection {
     pub survey: Survey,
     pub solver: Option<Arc<dyn Solver>>,
     pub route: Route,
+    pub outlook: Outlook,
     /// The states of a truncation that holds all the mass, weighted by their probabilities.
     pub distribution: Option<Sample>,
     /// The rough nanoseconds past which a run should give way to a second try with a longer pilot.
@@ -91,6 +93,7 @@ pub struct Selector {
     given: GivenShadow,
     solver: Option<Arc<dyn Solver>>,
     starts: Option<Starts>,
+    outlook: Outlook,
     limit: f64,
     /// The last truncation that was tried, as a distribution, if it holds all the mass.
     distribution: Option<Sample>,
@@ -113,20 +116,33 @@ impl Selector {
         budget: &mut Budget,
         targets: usize,
     ) -> Result<Self> {
+        let mut selector = Self::new(problem, graph, budget)?;
+        match selector.run_pilot(problem, graph, budget, (targets, true)) {
+            Err(_) if selector.pilot.is_warm() => {
+                problem.watch.log("A rate was invalid after a warm start, which may have been out of reach. So the pilot starts again from the initial state.");
+                problem.watch.recover();
+                selector = Self::new(problem, graph, budget)?;
+                selector.run_pilot(problem, graph, budget, (targets, false))?;
+            }
+            ended => ended?,
+        }
+        Ok(selector)
+    }
+
+    fn new(problem: &Problem, graph: &mut Graph, budget: &mut Budget) -> Result<Self> {
         let given = GivenShadow::new(problem, graph)?;
         let pilot = Pilot::start(problem, graph, budget)?;
-        let mut selector = Self {
+        Ok(Self {
             pilot,
             solver: problem.closed.clone(),
             starts: None,
+            outlook: Outlook::default(),
             limit: f64::INFINITY,
             distribution: None,
             absorbed: None,
             hidden_mode: None,
             given,
-        };
-        selector.run_pilot(problem, graph, budget, targets)?;
-        Ok(selector)
+        })
     }
 
     /// Whether the solver holds wherever there is mass, so that paths need not mix.
@@ -147,6 +163,9 @@ impl Selector {
         match &problem.options.shadow {
             _ if self.solver.is_some() || self.absorbed.is_some() || halt() => {}
             Shadow::None => {}
+            Shadow::Basis(basis) if !self.survey().allows_degree(basis.degree) => {
+                problem.watch.log("The basis may have no mean, since a count has a heavy tail.");
+            }
             Shadow::Basis(basis) => {
                 let pilot = (&mut self.pilot, &mut *budget);
                 self.solver = Some(given::fit(&self.given, problem, graph, pilot, basis)?);
@@ -187,6 +206,11 @@ impl Selector {
         let absorption = (self.absorbed.clone())
             .or_else(|| absorption::possible(problem, graph, &states[0], strays));
         let route = self.route(problem, absorption.is_some());
+        if matches!(route, Route::Long) && !self.is_complete() {
+            // A part of a settled round is a few relaxation times.
+            let look = (&self.survey().sample, self.survey().length / PARTS as u64);
+            self.outlook = self.pilot.outlook(problem, graph, budget, look);
+        }
         let name = self.solver.as_ref().map_or("none".into(), |solver| solver.describe());
         problem.watch.log(format!("The shadow function is: {name}."));
         problem.watch.enter("run");
@@ -194,6 +218,7 @@ impl Selector {
             survey: self.pilot.into_survey(),
             solver: self.solver,
             route,
+            outlook: self.outlook,
             distribution: self.distribution,
             limit: self.limit,
             absorption,

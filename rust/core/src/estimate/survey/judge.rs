@@ -1,6 +1,7 @@
 //! Whether a round looks stationary, and how well it has mixed.
 
 use super::{PARTS, Survey};
+use crate::error::quoted;
 use crate::estimate::doubt::Doubt;
 use crate::estimate::problem::Problem;
 use crate::expr::{Graph, Node};
@@ -34,6 +35,13 @@ impl Survey {
         self.relaxation = self.relaxation.max(self.linearisation.diffusion_time / self.step_time);
         if self.unsettled.is_none() && FEWEST_RELAXATIONS * self.relaxation > self.length as f64 {
             self.unsettled = Some(Doubt::Unmixed { name: name() });
+        }
+        if self.unsettled.is_none()
+            && let Some((species, shape)) = self.heaviest_tail(problem, graph)
+        {
+            self.tail_shape = shape.max(0.0);
+            let name = quoted(&problem.network.species[species]);
+            self.unsettled = (!self.allows_degree(1)).then_some(Doubt::PowerLaw { name });
         }
     }
 

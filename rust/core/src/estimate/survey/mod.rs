@@ -3,21 +3,30 @@
 pub mod absorption;
 mod group;
 mod judge;
+mod outlook;
+mod parts;
 mod pilot;
 mod round;
 mod scouts;
-mod starts;
+pub mod starts;
+mod tails;
 #[cfg(test)]
 mod tests;
 
 pub use group::Group;
+pub use outlook::{Beyond, FarRegion, Outlook, PROBES, probe};
+pub use parts::Guide;
 pub use pilot::Pilot;
 
+use std::borrow::Cow;
+
+use self::parts::Part;
 use super::cost;
 use super::doubt::{Doubt, roughly};
 use super::problem::{Problem, Shadow};
 use crate::shadow::{Linearisation, Sample};
 use crate::stats::Profile;
+use crate::stats::diagnostics::has_usable_mean;
 
 /// A round is judged by this many parts of each replica.
 pub const PARTS: usize = 4;
@@ -25,6 +34,9 @@ pub const PARTS: usize = 4;
 const UNMIXED: f64 = 0.9;
 /// A correlation time far below the spacing of samples is not resolved, and is put at this share.
 const UNRESOLVED: f64 = 0.2;
+
+/// Enough states for a rough mean or spread.
+const GLANCE: usize = 2048;
 
 /// What the pilot's last round showed.
 pub struct Survey {
@@ -49,6 +61,11 @@ pub struct Survey {
     unmixed: f64,
     /// States in which scouts linger, away from everything that the pilot saw.
     pub strays: Vec<Vec<f64>>,
+    /// The Pareto shape of the heaviest tail of a count, or 0 if none can be a power law.
+    pub tail_shape: f64,
+    /// The closed parts, and what they give if the replicas started from their laws.
+    parts: Vec<Part>,
+    pub guide: Guide,
 }
 
 impl Survey {
@@ -66,11 +83,57 @@ impl Survey {
             unsettled: None,
             unmixed: 1.0,
             strays: Vec::new(),
+            tail_shape: 0.0,
+            parts: Vec::new(),
+            guide: Guide::default(),
         }
     }
 
     pub fn replicas(&self) -> usize {
         self.states.len()
+    }
+
+    /// A small part of the sample.
+    pub fn glance(&self) -> Sample {
+        self.sample.thinned(GLANCE)
+    }
+
+    /// The sample, without the replicas that a guide started too wide on purpose.
+    pub fn fair_sample(&self) -> Cow<'_, Sample> {
+        let sample = &self.sample;
+        if self.guide.species.is_empty() {
+            return Cow::Borrowed(sample);
+        }
+        Cow::Owned(
+            sample.select((0..sample.len()).filter(|&i| !Guide::is_wide(sample.rows[i] / PARTS))),
+        )
+    }
+
+    /// Whether every replica has had time to follow its guiding parts. It is then stationary, since
+    /// those were from the start.
+    pub fn follows_guide(&self) -> bool {
+        let mut times = vec![0.0; self.replicas()];
+        self.sample
+            .rows
+            .iter()
+            .zip(&self.sample.weights)
+            .for_each(|(row, time)| times[row / PARTS] += time);
+        let shortest = times.into_iter().fold(f64::INFINITY, f64::min);
+        self.guide.time_to_follow.is_some_and(|time| shortest > PARTS as f64 * time)
+    }
+
+    /// The model time of the last round, over all replicas.
+    pub fn time(&self) -> f64 {
+        self.length as f64 * self.replicas() as f64 * self.step_time
+    }
+
+    fn parts_species(&self) -> Vec<usize> {
+        self.parts.iter().flat_map(|part| &part.species).copied().collect()
+    }
+
+    /// Whether the tails let a polynomial of this degree in the counts have a mean.
+    pub fn allows_degree(&self, degree: usize) -> bool {
+        has_usable_mean(degree as f64 * self.tail_shape)
     }
 
     /// Rough nanoseconds for each replica to take this many steps.

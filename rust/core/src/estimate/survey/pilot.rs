@@ -3,6 +3,8 @@
 //! Its earlier rounds are the burn-in. Its last gives the relaxation time, the states to fit a
 //! shadow function on, and the states that the run starts from.
 
+use super::outlook::Outlook;
+use super::parts::{Closure, Guide, Part};
 use super::round::{Record, Round};
 use super::scouts::{Scouts, hidden_switch};
 use super::{PARTS, Survey, starts};
@@ -10,6 +12,7 @@ use crate::error::{Error, Result};
 use crate::estimate::cost::SECOND;
 use crate::estimate::problem::{Budget, Problem, Purpose};
 use crate::expr::{Graph, LANES};
+use crate::shadow::Sample;
 use crate::sim::{Engine, Job, Seed};
 
 /// The first round has this many steps, or as many for each reaction.
@@ -55,8 +58,9 @@ pub struct Pilot {
     engine: Engine,
     seed: Seed,
     scouts: Option<Scouts>,
-    /// Other attractors of the rate equations, which are looked for on a warm start.
-    other_modes: Vec<Vec<f64>>,
+    /// Other attractors of the rate equations, once those and the closed parts were looked for.
+    other_modes: Option<Vec<Vec<f64>>>,
+    is_warm: bool,
     quota: usize,
     survey: Survey,
     /// Rough nanoseconds, over all rounds.
@@ -75,7 +79,8 @@ impl Pilot {
             engine,
             seed: problem.seed(Purpose::Pilot),
             scouts: None,
-            other_modes: Vec::new(),
+            other_modes: None,
+            is_warm: false,
             quota: QUOTA,
             spent: 0.0,
         };
@@ -98,6 +103,11 @@ impl Pilot {
         self.survey
     }
 
+    /// Whether the replicas started from states that no path led to.
+    pub fn is_warm(&self) -> bool {
+        self.is_warm
+    }
+
     pub fn quota(&self) -> usize {
         self.quota
     }
@@ -116,7 +126,7 @@ impl Pilot {
         wide: bool,
     ) -> Result<bool> {
         let draw = problem.kinetics.as_ref().map_or(0.0, |kinetics| kinetics.draw_cost());
-        self.other_modes = starts::other_modes(problem, budget);
+        self.look_around(problem, graph, budget, SECOND);
         let mut count = if wide && !self.knows_other_modes() { WIDE } else { self.replicas() };
         while count > NARROW
             && count as f64 * (draw + self.survey.length as f64 * self.survey.event_cost)
@@ -125,13 +135,68 @@ impl Pilot {
             count /= 2;
         }
         budget.spend_time(count as f64 * draw);
-        let starts = starts::warm(problem, graph, count, self.seed.child(usize::MAX - 1));
+        let seed = self.seed.child(usize::MAX - 1);
+        let mut starts = starts::warm(problem, graph, count, seed);
+        if let Some(starts) = &mut starts {
+            problem.watch.log("The paths are slow to settle, so they start again around the attractor of the rate equations.");
+            if wide {
+                let stream = &mut seed.child(2).stream();
+                self.survey.guide =
+                    Guide::new(problem, graph, &self.survey.parts, (starts, stream));
+            }
+        }
         self.restart(problem, graph, budget, starts)
     }
 
     /// If so, only a pilot that settles can say whether they matter.
     pub fn knows_other_modes(&self) -> bool {
-        !self.other_modes.is_empty()
+        self.other_modes.as_ref().is_some_and(|modes| !modes.is_empty())
+    }
+
+    /// Solves the closed parts within an `allowance`, and looks for other attractors of the rest.
+    /// It does so only once. Says whether there is a closed part.
+    pub fn look_around(
+        &mut self,
+        problem: &Problem,
+        graph: &mut Graph,
+        budget: &mut Budget,
+        allowance: f64,
+    ) -> bool {
+        if self.other_modes.is_none() && problem.closed.is_none() {
+            let parts =
+                Part::find(problem, graph, &self.survey, (Closure::Closed, allowance), budget);
+            for part in &parts {
+                problem.watch.log(format!(
+                    "No other species steers {}, so a truncation gives that part's distribution.",
+                    part.name()
+                ));
+            }
+            self.survey.parts = parts;
+            self.other_modes =
+                Some(starts::other_modes(problem, &self.survey.parts_species(), budget));
+        }
+        !self.survey.parts.is_empty()
+    }
+
+    /// What a `sample` of the last round lacks of each part's law, seen by probes of so many steps.
+    pub fn outlook(
+        &self,
+        problem: &Problem,
+        graph: &mut Graph,
+        budget: &mut Budget,
+        look: (&Sample, u64),
+    ) -> Outlook {
+        let (survey, mut outlook) = (&self.survey, Outlook::default());
+        let allowance = (Closure::Open, self.spent.max(WIDE_ROUND) / PARTS as f64);
+        let open = Part::find(problem, graph, survey, allowance, budget);
+        for part in survey.parts.iter().chain(&open) {
+            outlook.add_part(problem, graph, (part, survey), look, budget);
+        }
+        outlook
+    }
+
+    pub fn engine(&self) -> &Engine {
+        &self.engine
     }
 
     /// Starts again with the replicas shifted, and their spread stretched.
@@ -147,7 +212,8 @@ impl Pilot {
         self.restart(problem, graph, budget, starts)
     }
 
-    fn restart(
+    /// Starts again from the given states, if there are any. Says whether there are.
+    pub fn restart(
         &mut self,
         problem: &Problem,
         graph: &mut Graph,
@@ -155,6 +221,7 @@ impl Pilot {
         starts: Option<Vec<Vec<f64>>>,
     ) -> Result<bool> {
         let Some(starts) = starts else { return Ok(false) };
+        self.is_warm = true;
         (self.scouts, self.survey.steps, self.survey.states) = (None, 0, starts);
         let size = (self.replicas(), self.affordable(budget, self.survey.length));
         self.round(problem, graph, budget, size)?;
@@ -276,6 +343,7 @@ impl Pilot {
             gap: events / self.quota.min(MOST_NUMBERS / species).max(LEAST_QUOTA) as f64,
             step_time: if self.survey.steps == 0 { 0.0 } else { self.survey.step_time },
             first: self.survey.length == 0,
+            may_fail: false,
             seed: self.seed,
         };
         let Some(Record { by_time, by_event, time, ends }) =
@@ -298,16 +366,27 @@ impl Pilot {
         }
         survey.judge(problem, graph, &by_event);
         if survey.unsettled.is_none() {
-            let scouts = self.scouts.get_or_insert_with(|| {
-                Scouts::send(problem, graph, &self.engine, (survey, &self.other_modes), budget)
-            });
-            survey.strays = scouts.strays(watch, &survey.ranges, length, budget);
+            self.find_strays(problem, graph, budget);
         }
         watch.log(format!(
             "The pilot ran {replicas} paths for {length} firings each. {}",
-            survey.summary(problem)
+            self.survey.summary(problem)
         ));
         self.break_step(problem, budget)
+    }
+
+    /// Looks for modes that a settled round has missed.
+    fn find_strays(&mut self, problem: &Problem, graph: &mut Graph, budget: &mut Budget) {
+        self.look_around(problem, graph, budget, BRIEF_ROUND);
+        let survey = &mut self.survey;
+        let scouts = self.scouts.get_or_insert_with(|| {
+            let attractors = self.other_modes.iter().flatten().map(Vec::as_slice);
+            let leads: Vec<&[f64]> = problem.fixed_point().into_iter().chain(attractors).collect();
+            Scouts::send(problem, graph, &self.engine, (survey, &leads), budget)
+        });
+        let hidden = survey.parts.iter().filter_map(|part| part.hidden_mode(graph, survey));
+        let hidden: Vec<Vec<f64>> = hidden.collect();
+        survey.strays = [hidden, scouts.strays(&problem.watch, survey, budget)].concat();
     }
 
     /// On a cycle with no choice of reaction, replicas stay in step. All would then have the same

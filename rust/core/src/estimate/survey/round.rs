@@ -23,6 +23,8 @@ pub struct Round {
     pub step_time: f64,
     /// A halt ends any other round, with nothing.
     pub first: bool,
+    /// An error ends this round alone, and not the call.
+    pub may_fail: bool,
     pub seed: Seed,
 }
 
@@ -59,7 +61,8 @@ impl Round {
         let species = starts[0].len();
         let groups = tasks::each(Group::cuts(engine, 0..self.replicas, self.replicas), |members| {
             let group = Group::new(engine, starts, members, self.seed);
-            watch.heed(group.and_then(|group| self.record(watch, group, species)))
+            let records = group.and_then(|group| self.record(watch, group, species));
+            if self.may_fail { records } else { watch.heed(records) }
         });
         let groups = groups.into_iter().collect::<Result<Vec<_>>>()?;
         let groups: Option<Vec<Vec<Record>>> = groups.into_iter().collect();

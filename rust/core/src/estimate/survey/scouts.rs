@@ -2,11 +2,13 @@
 //!
 //! A scout first fires whichever reactions can fire, at rates of its own, which takes it far away
 //! through states that the network can really reach. Then it follows the true laws. One that
-//! neither comes back nor is on its way has found another mode, a slow switch or an explosion.
+//! neither comes back nor is on its way has found another mode, a slow switch or an explosion. So
+//! has one that comes back in a few steps, but only after a long time. Closed parts have their laws,
+//! so scouts leave those as they are.
 
-use super::Survey;
 use super::group::Group;
 use super::starts::rounded;
+use super::{Guide, Survey};
 use crate::Result;
 use crate::estimate::problem::{Budget, Problem, Purpose, Watch};
 use crate::expr::{Binary, Graph, Node};
@@ -38,14 +40,19 @@ impl Scouts {
         problem: &Problem,
         graph: &mut Graph,
         engine: &Engine,
-        (survey, leads): (&Survey, &[Vec<f64>]),
+        (survey, leads): (&Survey, &[&[f64]]),
         budget: &mut Budget,
     ) -> Self {
         let seed = problem.seed(Purpose::Scouts).child(3);
-        let leads = leads.chunks(1).filter_map(|lead| rounded(problem, graph, lead, seed)?.pop());
+        let leads =
+            leads.iter().filter_map(|lead| rounded(problem, graph, &[lead.to_vec()], seed)?.pop());
         let leads: Vec<Vec<f64>> = leads.take(survey.replicas() / 4).collect();
         let spawn = |mut starts: Vec<Vec<f64>>| {
             starts.splice(..leads.len(), leads);
+            let still = survey.parts_species();
+            for (start, home) in starts.iter_mut().zip(&survey.states) {
+                Guide::restore(&still, start, home);
+            }
             Group::spawn(
                 engine,
                 &starts,
@@ -57,55 +64,82 @@ impl Scouts {
         Self { groups, event_cost: engine.event_cost() }
     }
 
-    /// Runs on, and gives the states of the scouts that linger outside the given ranges of counts.
-    pub fn strays(
-        &mut self,
-        watch: &Watch,
-        ranges: &[(f64, f64)],
-        steps: u64,
-        budget: &mut Budget,
-    ) -> Vec<Vec<f64>> {
-        let distance = |state: &Vec<f64>| {
-            let outside = state.iter().zip(ranges).map(|(count, (low, high))| {
-                ((low - count).max(count - high) / (high - low).max(0.5) - MARGIN).max(0.0)
-            });
-            outside.sum::<f64>()
-        };
-        let (mut states, mut halfway) = (Vec::new(), Vec::new());
+    /// Runs on for a round, and gives the states in which scouts linger outside the survey's ranges.
+    pub fn strays(&mut self, watch: &Watch, survey: &Survey, budget: &mut Budget) -> Vec<Vec<f64>> {
+        let scouts: usize = self.groups.iter().map(|group| group.size).sum();
+        let (steps, species) = (survey.length / LOOKS, survey.ranges.len());
+        let mut absences = vec![Absence::default(); scouts];
+        let (mut states, mut halfway) = (Vec::<Vec<f64>>::new(), vec![0.0; scouts]);
         for look in 1..=LOOKS {
-            let Some(reached) = self.advance(watch, (steps / LOOKS, ranges.len()), budget) else {
+            watch.expect(steps as f64 * scouts as f64);
+            budget.spend(steps as f64 * scouts as f64, self.event_cost);
+            let mut rest = &mut absences[..];
+            let groups = self.groups.iter_mut();
+            let groups =
+                groups.filter_map(|group| Some((rest.split_off_mut(..group.size)?, group)));
+            let valid = tasks::each(groups, |(own, group)| {
+                follow(watch, survey, (group, own), steps).is_ok()
+            });
+            if valid.contains(&false) || watch.halted() {
                 self.groups.clear();
                 return Vec::new();
-            };
-            states = reached;
-            if states.iter().all(|state| distance(state) == 0.0) {
-                return Vec::new();
+            }
+            states = self.groups.iter().flat_map(|group| group.states(species)).collect();
+            if states.iter().all(|state| distance(survey, state) == 0.0) {
+                break;
             }
             if look == LOOKS / 2 {
-                halfway = states.iter().map(distance).collect();
+                halfway = states.iter().map(|state| distance(survey, state)).collect();
             }
         }
-        let lingers = |(state, before): &(Vec<f64>, f64)| {
-            *before > 0.0 && distance(state) > LINGERING * before
-        };
-        states.into_iter().zip(halfway).filter(lingers).map(|pair| pair.0).collect()
+        let round = survey.length as f64 * survey.step_time;
+        let each = states.into_iter().zip(halfway).zip(absences);
+        let strays = each.filter_map(|((state, before), absence)| {
+            let lingers = before > 0.0 && distance(survey, &state) > LINGERING * before;
+            if lingers { Some(state) } else { (absence.longest > round).then_some(absence.state) }
+        });
+        strays.collect()
     }
+}
 
-    /// The counts after so many steps, unless a scout met an invalid law or the call was halted.
-    fn advance(
-        &mut self,
-        watch: &Watch,
-        (steps, species): (u64, usize),
-        budget: &mut Budget,
-    ) -> Option<Vec<Vec<f64>>> {
-        let events =
-            steps as f64 * self.groups.iter().map(|group| group.size).sum::<usize>() as f64;
-        watch.expect(events);
-        budget.spend(events, self.event_cost);
-        let valid = tasks::each(&mut self.groups, |group| group.skip(watch, steps).is_ok());
-        let states = self.groups.iter().flat_map(|group| group.states(species));
-        (!valid.contains(&false) && !watch.halted()).then(|| states.collect())
+/// The far state in which a scout held for longest, and the time for which it did.
+#[derive(Clone, Default)]
+struct Absence {
+    longest: f64,
+    state: Vec<f64>,
+}
+
+fn follow(
+    watch: &Watch,
+    survey: &Survey,
+    (group, absences): (&mut Group, &mut [Absence]),
+    mut steps: u64,
+) -> Result<()> {
+    let spacing = survey.length as f64 * survey.step_time / LOOKS as f64;
+    while steps > 0 && !watch.halted() {
+        let piece = steps.min(group.stride);
+        group.sample(
+            watch,
+            piece,
+            |_| spacing,
+            |scout, time, state| {
+                let state = state.to_vec();
+                if time > absences[scout].longest && distance(survey, &state) > 0.0 {
+                    absences[scout] = Absence { longest: time, state };
+                }
+            },
+        )?;
+        steps -= piece;
     }
+    Ok(())
+}
+
+/// How far a state is outside the survey's ranges and their margins, in their widths.
+fn distance(survey: &Survey, state: &[f64]) -> f64 {
+    let outside = state.iter().zip(&survey.ranges).map(|(count, (low, high))| {
+        ((low - count).max(count - high) / (high - low).max(0.5) - MARGIN).max(0.0)
+    });
+    outside.sum()
 }
 
 /// Whether scouts linger at a count that the survey never saw change, of a species that can steer
@@ -131,13 +165,14 @@ pub fn hidden_switch(
             total.iter().map(|&(i, weight)| weight.abs() * problem.initial_state[i]).sum();
         total.iter().for_each(|&(i, _)| steers[i] |= value <= FEW);
     }
+    survey.parts_species().into_iter().for_each(|species| steers[species] = false);
     let unseen: Vec<usize> =
         (0..ranges.len()).filter(|&i| steers[i] && ranges[i].0 == ranges[i].1).collect();
     if unseen.is_empty() {
         return false;
     }
     let mut scouts = Scouts::send(problem, graph, engine, (survey, &[]), budget);
-    let strays = scouts.strays(&problem.watch, ranges, survey.length, budget);
+    let strays = scouts.strays(&problem.watch, survey, budget);
     strays.iter().any(|stray| unseen.iter().any(|&i| stray[i] != ranges[i].0))
 }
 

@@ -1,6 +1,6 @@
 //! Whole states for replicas to start from, near where the mass is thought to be.
 
-use super::{Group, Survey};
+use super::{Group, Guide, Survey};
 use crate::Result;
 use crate::estimate::cost::SECOND;
 use crate::estimate::problem::{Budget, Problem, Purpose};
@@ -19,7 +19,12 @@ const SCOUTS: (f64, f64) = (2.0, 32.0);
 const RETREAT: [f64; 4] = [1.0, 0.7, 0.4, 0.0];
 
 /// Around the rate equations' attractor.
-pub fn warm(problem: &Problem, graph: &Graph, count: usize, seed: Seed) -> Option<Vec<Vec<f64>>> {
+pub(super) fn warm(
+    problem: &Problem,
+    graph: &Graph,
+    count: usize,
+    seed: Seed,
+) -> Option<Vec<Vec<f64>>> {
     let kinetics = problem.kinetics.as_ref()?;
     let draws = tasks::each(0..count, |replica| {
         kinetics
@@ -30,8 +35,13 @@ pub fn warm(problem: &Problem, graph: &Graph, count: usize, seed: Seed) -> Optio
 }
 
 /// Where the rate equations go from far states, if not back to their fixed point. They can cross to
-/// another mode at any counts, which scouts that fire one reaction at a time cannot.
-pub fn other_modes(problem: &Problem, budget: &mut Budget) -> Vec<Vec<f64>> {
+/// another mode at any counts, which scouts that fire one reaction at a time cannot. The `still`
+/// species start at the fixed point.
+pub(super) fn other_modes(
+    problem: &Problem,
+    still: &[usize],
+    budget: &mut Budget,
+) -> Vec<Vec<f64>> {
     let Some(kinetics) = problem.kinetics.as_ref().filter(|found| found.fixed_point().is_some())
     else {
         return Vec::new();
@@ -40,13 +50,13 @@ pub fn other_modes(problem: &Problem, budget: &mut Budget) -> Vec<Vec<f64>> {
     budget.spend_time(scouts as f64 * kinetics.cost);
     let found = tasks::each(0..scouts, |scout| {
         let mut stream = problem.seed(Purpose::Scouts).child(2).child(scout).stream();
-        kinetics.scout(&mut stream, &|| problem.watch.halted())
+        kinetics.scout(still, &mut stream, &|| problem.watch.halted())
     });
     found.into_iter().flatten().collect()
 }
 
 /// The survey's states, with some independent species shifted and their spread stretched.
-pub fn moved(
+pub(super) fn moved(
     problem: &Problem,
     graph: &Graph,
     survey: &Survey,
@@ -61,11 +71,26 @@ pub fn moved(
         problem.conservation.complete(state, &mut target);
         target
     });
-    rounded(problem, graph, &targets.collect::<Vec<_>>(), seed)
+    rounded_beside(problem, graph, (survey, &survey.states), &targets.collect::<Vec<_>>(), seed)
+}
+
+/// Rounds each target, and gives its guiding parts the counts that they have in its origin.
+pub fn rounded_beside(
+    problem: &Problem,
+    graph: &Graph,
+    (survey, origins): (&Survey, &[Vec<f64>]),
+    targets: &[Vec<f64>],
+    seed: Seed,
+) -> Option<Vec<Vec<f64>>> {
+    let mut states = rounded(problem, graph, targets, seed)?;
+    for (state, origin) in states.iter_mut().zip(origins) {
+        Guide::restore(&survey.guide.species, state, origin);
+    }
+    Some(states)
 }
 
 /// The survey's states, each a random number of steps further on.
-pub fn staggered(
+pub(super) fn staggered(
     problem: &Problem,
     engine: &Engine,
     survey: &Survey,
@@ -86,7 +111,7 @@ fn mean(states: &[Vec<f64>]) -> Vec<f64> {
 }
 
 /// A target with no valid state near it is drawn in towards the others, until it has one.
-pub fn rounded(
+pub(super) fn rounded(
     problem: &Problem,
     graph: &Graph,
     targets: &[Vec<f64>],

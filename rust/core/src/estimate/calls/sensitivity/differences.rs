@@ -256,6 +256,9 @@ impl Differences {
             let informed = shadowed
                 .as_ref()
                 .is_some_and(|shadowed| self.complete || shadowed.differs_from_zero(FALSE_EFFECT));
+            let beyond = self.terms[0].2.each[output].slope_errors(&means[output], run.time());
+            let plain = plain.with_shrinking(beyond[0] / self.scale);
+            let shadowed = shadowed.map(|sum| sum.with_shrinking(beyond[1] / self.scale));
             let answer = Answer::verified(plain, shadowed, never_parted && informed);
             let bias = self.step_bias(run, output, &answer.best);
             Answer {

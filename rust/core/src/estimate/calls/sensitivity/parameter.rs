@@ -214,7 +214,8 @@ impl Parameter {
     /// the stationary law, and as much again as a change of its shape. Otherwise 0.
     pub fn leverage(&self, graph: &mut Graph, problem: &Problem, selection: &Selection) -> f64 {
         selection.starts().map_or(0.0, |starts| {
-            starts.leverage(graph, problem, &selection.survey, &self.slopes.laws) + 1.0 / self.scale
+            starts.leverage(graph, problem, &selection.survey, (self.index, &self.slopes.laws))
+                + 1.0 / self.scale
         })
     }
 

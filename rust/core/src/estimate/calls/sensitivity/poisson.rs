@@ -7,8 +7,9 @@
 use super::parameter::Parameter;
 use crate::Result;
 use crate::estimate::problem::{Budget, Problem, Purpose};
-use crate::estimate::sample::{Answer, Averages, Experiment, Run, watch_probes};
+use crate::estimate::sample::{Answer, Averages, Experiment, Run, TIME, watch_probes};
 use crate::estimate::select::Selection;
+use crate::estimate::survey::Beyond;
 use crate::expr::{Graph, Node};
 use crate::network::Network;
 use crate::shadow::Change;
@@ -17,8 +18,6 @@ use crate::stats::{Column, Statistic, Table};
 
 /// An error in ĝ enters a derivative times an elasticity of the distribution, allowed to be this.
 const FLOOR_GAIN: f64 = 1000.0;
-/// A first term is taken for constant if it is flat on so many states.
-const FLATNESS_STATES: usize = 1024;
 /// The chance that some window is taken for too short when none is.
 const FALSE_ALARM: f64 = 2e-3;
 
@@ -32,6 +31,10 @@ struct Pair {
     shadowed: Option<(Column, f64, f64)>,
     /// The first term, if the solver gives it with no help from the paths. There is then no second.
     solved: Option<f64>,
+    /// The first term's shadow where the paths are not, and its mean where they are.
+    beyond: (Beyond, f64),
+    /// The size of the parameter.
+    scale: f64,
     /// What the older half of the window adds.
     tail: Column,
 }
@@ -102,13 +105,14 @@ impl Poisson {
         budget.spend_time(selection.fit_cost(problem));
 
         let mut pace = poisson.averages.pace;
-        if let Some(firsts) = firsts.as_ref().filter(|_| pace.exact && !pace.complete) {
+        let mut beyond = vec![(Beyond::default(), 0.0); wanted.len()];
+        if let Some(firsts) = firsts.as_ref().filter(|_| !pace.complete) {
             let nodes: Vec<Node> = firsts.iter().map(|first| first.shadowed).collect();
-            let profiles = selection.survey.sample.thinned(FLATNESS_STATES).profiles(graph, &nodes);
-            pace.exact = profiles
-                .iter()
-                .zip(firsts)
-                .all(|(profile, first)| first.is_flat(profile.variance.sqrt()));
+            let profiles = selection.survey.glance().profiles(graph, &nodes);
+            let mut each = profiles.iter().zip(firsts);
+            pace.exact &= each.all(|(profile, first)| first.is_flat(profile.variance.sqrt()));
+            let means = profiles.iter().map(|profile| profile.mean);
+            beyond = selection.outlook.beyond(graph, &nodes).into_iter().zip(means).collect();
         }
         if !pace.exact && !wanted.is_empty() {
             pace.persistence = pace.persistence.or(Some(selection.survey.relaxation));
@@ -142,6 +146,8 @@ impl Poisson {
                     .as_ref()
                     .filter(|_| pace.complete)
                     .and_then(|firsts| graph.value(firsts[index].shadowed)),
+                beyond: std::mem::take(&mut beyond[index]),
+                scale: parameters[score].scale,
                 tail: experiment.sample(graph, tail, 0.0),
             });
         }
@@ -209,8 +215,13 @@ impl Poisson {
                 },
             );
             let (mean, leverage) = (&means[pair.output], self.leverages[pair.score]);
-            let plain = plain.magnifying(&mean.plain, leverage);
-            let shadowed = shadowed.map(|shadowed| shadowed.magnifying(&mean.best, leverage));
+            let time = table.total(TIME);
+            let [of_plain, of_shadow] = average.slope_errors(mean, time).map(|e| e / pair.scale);
+            let of_first = pair.beyond.0.error(pair.beyond.1, time);
+            let plain = plain.magnifying(&mean.plain, leverage).with_shrinking(of_plain);
+            let shadowed = shadowed.map(|shadowed| {
+                shadowed.magnifying(&mean.best, leverage).with_shrinking(of_shadow + of_first)
+            });
             let answer = Answer {
                 unseen: means[pair.output].unseen,
                 ..Answer::verified(plain, shadowed, false)
