@@ -4,6 +4,10 @@
 use crate::expr::Tape;
 
 pub const SECOND: f64 = 1e9;
+/// Work that nobody notices, work that is a moment's wait, and a wait that is worth shortening.
+pub const INSTANT: f64 = 0.05 * SECOND;
+pub const MOMENT: f64 = 0.25 * SECOND;
+pub const WAIT: f64 = 2.0 * SECOND;
 
 /// Rough nanoseconds to take one sample, evaluate a tape on it and add up the results.
 pub fn sample_cost(tape: &Tape, inputs: usize) -> f64 {

@@ -13,7 +13,7 @@ use crate::stats::Table;
 
 const AT_THE_FLOOR: &str = "An interval is wider than the tolerance, since rounding or the edge of \
     the truncation allows no less.";
-const DEFAULT_RTOL: f64 = 1e-3;
+pub(super) const DEFAULT_RTOL: f64 = 1e-3;
 /// The history goes back by quarters, down to so many batches.
 const FEWEST_BATCHES: usize = 4;
 

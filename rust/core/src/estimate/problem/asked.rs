@@ -7,9 +7,8 @@ use crate::error::{Error, Result, quoted, require};
 use crate::expr::{Binary, Graph, Node, Op, Unary};
 use crate::network::Model;
 use crate::stats::Statistic;
+use crate::stats::diagnostics::FALSE_ALARM;
 
-/// The chance that a divisor which is truly 0 passes for another number.
-const DIVISOR_RISK: f64 = 1e-4;
 /// Compiling a statistic takes time in the square of this.
 const MOST_LEAVES: usize = 1000;
 
@@ -157,7 +156,7 @@ impl Asked {
         let mut divisors = summary.divisors.iter().map(|divisor| divisor.of(&arguments));
         // Without an interval for the divisor, nothing speaks against its value.
         divisors.find(|divisor| {
-            !divisor.differs_from_zero(DIVISOR_RISK) && divisor.spread(0.5).is_finite()
+            !divisor.differs_from_zero(FALSE_ALARM) && divisor.spread(0.5).is_finite()
         })
     }
 

@@ -2,6 +2,7 @@
 
 use super::run::{Recording, Run};
 use crate::estimate::doubt::Doubt;
+use crate::estimate::select::FARTHEST_MEAN;
 use crate::stats::diagnostics::{self, FALSE_ALARM};
 use crate::stats::{Column, Table};
 
@@ -27,8 +28,6 @@ impl Run<'_> {
     /// Short replicas are not expected to mix. But their shadows must stay put, to within the
     /// intervals, and their counts must stay among the starts.
     fn steadiness(&self) -> Mixing {
-        /// In standard deviations.
-        const FARTHEST_DRIFT: f64 = 0.5;
         let mut mixing = Mixing::default();
         for ((index, Recording { experiment, .. }), batches) in
             self.recordings.iter().enumerate().zip(self.batches())
@@ -39,7 +38,7 @@ impl Run<'_> {
                 .iter()
                 .map(|(name, column)| (name, *column, batches.mean(*column).spread(0.95)));
             let counts = experiment.probes.iter().map(|(name, column)| {
-                (name, *column, FARTHEST_DRIFT * batches.profile(*column).variance.sqrt())
+                (name, *column, FARTHEST_MEAN * batches.profile(*column).variance.sqrt())
             });
             let risk = FALSE_ALARM / experiment.probes.len().max(1) as f64;
             for (name, column, limit) in shadows.chain(counts) {

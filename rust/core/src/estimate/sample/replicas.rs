@@ -3,7 +3,7 @@
 use super::recorder::{Recorder, WINDOW_CHUNKS};
 use super::run::{FEWEST_BATCHES, MOST_SUMS, Recording, Run};
 use crate::Result;
-use crate::estimate::cost::SECOND;
+use crate::estimate::cost::INSTANT;
 use crate::estimate::problem::Budget;
 use crate::estimate::survey::Group;
 
@@ -22,8 +22,6 @@ const MOST_GROUPS: usize = 128;
 const ROOM_PARTS: usize = 16;
 /// A burn-in that has not reached its time goes on by one part in so many.
 const BURN_IN_PARTS: u64 = 8;
-/// Behind a truncation the scores serve the plain estimate alone, whose window is worth only this.
-const TOKEN_WINDOW: f64 = 0.05 * SECOND;
 
 impl Run<'_> {
     /// Whether it simulates the pilot's own network, once.
@@ -166,8 +164,9 @@ impl Run<'_> {
             let affordable =
                 (budget.events(self.cost) / replicas / (2 * WINDOW_CHUNKS) as f64) as u64;
             self.out_of_budget |= affordable < self.layout.chunk && !self.pace.complete;
+            // Behind an exact answer the scores serve the plain estimate alone.
             let most = if self.pace.complete {
-                (TOKEN_WINDOW / self.cost / replicas) as u64 / WINDOW_CHUNKS
+                (INSTANT / self.cost / replicas) as u64 / WINDOW_CHUNKS
             } else {
                 affordable
             };

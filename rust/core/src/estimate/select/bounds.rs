@@ -3,15 +3,13 @@
 use rustc_hash::FxHashSet;
 
 use crate::estimate::problem::{GivenShadow, Problem};
-use crate::estimate::survey::Survey;
+use crate::estimate::survey::{GLANCE, Survey};
 use crate::shadow::{Bounds, Growth, Region};
 
 /// A smaller box is widened further, since that is free and may reach another mode.
 const FREE_STATES: f64 = 2000.0;
 /// Totals can leave few states in a large box, but not one in more than this many.
 const SPARSEST: f64 = 1e6;
-/// The states in which combinations of counts are looked for.
-const COMBINED_STATES: usize = 4096;
 
 /// Whether the box may hold few enough states for the allowance. Species in no total take every
 /// count in it. The others take at least the combinations that were seen.
@@ -24,7 +22,7 @@ pub fn may_be_affordable(problem: &Problem, survey: &Survey, growth: &Growth) ->
     problem.conservation.totals().iter().flatten().for_each(|&(species, _)| tied[species] = true);
     let (tied, free): (Vec<usize>, Vec<usize>) = (0..tied.len()).partition(|&i| tied[i]);
     let volume: f64 = free.into_iter().map(|species| growth.region.0[0].width(species)).product();
-    let sample = survey.sample.thinned(if tied.is_empty() { 1 } else { COMBINED_STATES });
+    let sample = survey.sample.thinned(if tied.is_empty() { 1 } else { GLANCE });
     let combination = |state: &[f64]| tied.iter().map(|&i| state[i] as i64).collect::<Vec<_>>();
     volume * sample.states().map(combination).collect::<FxHashSet<_>>().len() as f64 <= most
 }

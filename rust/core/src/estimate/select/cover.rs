@@ -11,12 +11,10 @@ use crate::shadow::{Sample, SlowCoordinates, Solver};
 
 /// The stationary mean of any count or slow coordinate may be this many of the replicas' standard
 /// deviations from theirs, and its mean square about theirs this many times their variance.
-const FARTHEST_MEAN: f64 = 0.6;
+pub const FARTHEST_MEAN: f64 = 0.5;
 const WIDEST: f64 = 1.5;
 /// Replicas that are far wider than the law which a shadow claims refute it.
 const NARROWEST: f64 = 0.1;
-/// The standard error that the estimate of that distance may have.
-const LARGEST_DOUBT: f64 = 0.5;
 
 /// Where a run of short replicas starts.
 pub struct Starts {
@@ -99,7 +97,7 @@ pub fn check_cover(
     let displacement = starts.slow.displacement(&mean_drifts(graph, problem, sample, &laws));
     let doubt = error_of_displacement(graph, (problem, sample), &starts.slow, &laws);
     let near = |shift: f64| shift.abs() <= FARTHEST_MEAN;
-    let is_centred = near(displacement.farthest) && doubt <= LARGEST_DOUBT;
+    let is_centred = near(displacement.farthest) && near(doubt);
     if is_centred && survey.follows_guide() {
         problem.watch.log("The paths have caught up with the parts that steer them.");
         return Some(Attempt::Covers(solver, Box::new(starts), cost));

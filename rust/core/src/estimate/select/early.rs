@@ -8,21 +8,19 @@
 use super::cover::{Attempt, Starts, check_cover};
 use super::family::{Family, Fitted, Trials, is_held_out};
 use super::ladder::POINTS_PER_FUNCTION;
-use super::targets::{MOST_LINEAR, Rung, SCALING_STATES, Targets};
-use crate::estimate::cost::{self, SECOND};
+use super::targets::{MOST_LINEAR, Rung, Targets};
+use crate::estimate::cost::{self, INSTANT};
 use crate::estimate::problem::{Budget, Problem, Question};
-use crate::estimate::survey::{PARTS, Survey};
+use crate::estimate::survey::{LARGEST_QUOTA, PARTS, Survey};
 use crate::expr::{Graph, Node};
 use crate::shadow::{Fit, SlowCoordinates};
 use crate::tasks;
 
 const RUNGS: [(usize, usize); 4] = [(1, 16), (2, 96), (3, 256), (5, 600)];
-/// The fits on a round may cost this much, and this share of what the pilot has spent.
-const FREE: f64 = 0.05 * SECOND;
+/// The fits on a round may cost an instant, and this share of what the pilot has spent.
 const FIT_SHARE: f64 = 0.3;
 /// That is shared by about this many fits.
 const FITS: f64 = 4.0;
-const MOST_STATES: f64 = 262_144.0;
 /// The share of the tolerance that memory may take before the run must outlast it.
 pub const ROOM_FOR_MEMORY: f64 = 0.7;
 /// Finding the slow coordinates costs this share of a fit.
@@ -53,7 +51,7 @@ impl EarlyFit<'_> {
                 as f64
         };
         let point_cost = |rung| cost::fit_point(size(rung), problem.network.reactions.len());
-        let allowance = FREE + FIT_SHARE * spent;
+        let allowance = INSTANT + FIT_SHARE * spent;
         // The noise of a fit is a slow error that no short path averages away, so more states help.
         let ample = allowance / (FITS * point_cost(RUNGS[*rung]));
         let available = survey.sample.len() as f64 / 2.0;
@@ -66,7 +64,7 @@ impl EarlyFit<'_> {
         // The next round is twice as dear, and half of its states are held out.
         let wanted = (2.0 * 2.0 * ample)
             .max(2.0 * POINTS_PER_FUNCTION * size(RUNGS[(*rung + 1).min(RUNGS.len() - 1)]));
-        let wanted = wanted.min(MOST_STATES) as usize;
+        let wanted = wanted.min(LARGEST_QUOTA) as usize;
 
         let targets = Targets::new(graph, &problem.outputs);
         let compared = targets.compared(&targets.nodes);
@@ -147,7 +145,7 @@ impl EarlyFit<'_> {
         (relaxation, weight): (f64, f64),
     ) -> f64 {
         let (survey, replicas) = (self.survey, self.survey.replicas() as f64);
-        let plains = survey.sample.thinned(SCALING_STATES).profiles(graph, &targets.nodes);
+        let plains = survey.glance().profiles(graph, &targets.nodes);
         let allowed = targets.compared(&self.problem.allowed_errors(&plains));
         let (table, columns) = trials.held_out.table(graph, shadowed, PARTS);
         let profiles: Vec<_> = columns.iter().map(|&column| table.profile(column)).collect();

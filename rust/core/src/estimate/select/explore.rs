@@ -1,27 +1,25 @@
 //! Runs the pilot until it settles, or until a shadow function makes that needless.
 
-use super::Selector;
 use super::cover::{Attempt, Starts};
 use super::early::{EarlyFit, ROOM_FOR_MEMORY};
 use super::family::is_held_out;
 use super::rays;
+use super::{BROKEN_PROMISE, Selector};
 use crate::Result;
-use crate::estimate::cost::SECOND;
+use crate::estimate::cost::{MOMENT, SECOND};
 use crate::estimate::doubt::roughly;
 use crate::estimate::problem::{Budget, Problem};
 use crate::estimate::survey::{Beyond, Outlook, PARTS, absorption};
 use crate::expr::{Graph, Node};
 use crate::shadow::Solver;
 
-/// A truncation is first tried after this much pilot, and again each time that has grown so.
+/// A truncation is first tried after this much pilot, and again each time that has grown so. It
+/// may cost a moment, and as much as the pilot has. Absorption is believed after a moment too.
 const FIRST_TRUNCATION: f64 = 0.02 * SECOND;
 const TRUNCATION_SPACING: f64 = 4.0;
-/// It may cost this, and as much as the pilot has. Absorption is believed after as long.
-const BRIEF: f64 = 0.2 * SECOND;
 /// A pilot from the initial state settles after about this many relaxation times. If that should
-/// be cheap, it is left to do so.
+/// take only a moment, it is left to do so.
 const RELAXATIONS_TO_SETTLE: f64 = 40.0;
-const CHEAP: f64 = 0.3 * SECOND;
 /// An early fit is taken if its run should cost at most this many times the pilot so far, since
 /// waiting for a better one costs at least as much again.
 const RUN_OVER_PILOT: f64 = 3.0;
@@ -30,8 +28,6 @@ const RUN_OVER_PILOT: f64 = 3.0;
 const SETTLING_SHARE: f64 = 0.5;
 const NEARLY_SETTLED: f64 = 5.0;
 const TRIFLE: f64 = 0.25;
-/// An early run gives way to such a pilot once it looks this many times dearer than was thought.
-const OVERRUN: f64 = 4.0;
 /// After a fit whose run would cost this many times too much, the next round is passed over.
 const FAR_OFF: f64 = 30.0;
 /// One round doubles what the pilot has spent, so it takes two to pass this multiple.
@@ -79,7 +75,7 @@ impl Selector {
             if cold
                 && (unsettled && !last && self.is_slow(problem)
                     || early
-                        && (has_strays && spent > FIRST_TRUNCATION || !last && spent > CHEAP)
+                        && (has_strays && spent > FIRST_TRUNCATION || !last && spent > MOMENT)
                         && self.pilot.look_around(problem, graph, budget, SECOND))
             {
                 let warm = self.pilot.warm_up(problem, graph, budget, early)?;
@@ -96,13 +92,13 @@ impl Selector {
             if last || spent > next_truncation {
                 next_truncation = TRUNCATION_SPACING * spent;
                 let absorbed = absorption::seen(problem, graph, &survey.states);
-                if absorbed.is_some() && (last || spent > BRIEF) {
+                if absorbed.is_some() && (last || spent > MOMENT) {
                     self.absorbed = absorbed;
                     return Ok(());
                 }
                 let trapped = !survey.strays.is_empty()
                     && absorption::seen(problem, graph, &survey.strays).is_some();
-                self.truncate(problem, graph, budget, (BRIEF + spent, targets));
+                self.truncate(problem, graph, budget, (MOMENT + spent, targets));
                 if trapped || self.is_complete() {
                     return Ok(());
                 }
@@ -127,7 +123,7 @@ impl Selector {
         let expected = problem.kinetics.as_ref().map_or(0.0, |kinetics| {
             self.pilot.cost_to_run(RELAXATIONS_TO_SETTLE * kinetics.relaxation_events())
         });
-        expected > CHEAP || self.pilot.spent > CHEAP && !self.survey().is_mixing()
+        expected > MOMENT || self.pilot.spent > MOMENT && !self.survey().is_mixing()
     }
 
     /// Sets the solver and the starts, if a fit on the last round will do.
@@ -140,7 +136,7 @@ impl Selector {
         last: bool,
     ) -> Result<Next> {
         let (survey, spent) = (self.pilot.survey(), self.pilot.spent);
-        let worth = if last { f64::MAX } else { RUN_OVER_PILOT * spent.max(BRIEF / 2.0) };
+        let worth = if last { f64::MAX } else { RUN_OVER_PILOT * spent.max(MOMENT / 2.0) };
         let left = budget.time(survey.event_cost);
         if !survey.runaways(problem, graph).is_empty() {
             problem.watch.log("A count can grow without bound, so short paths cannot cover it.");
@@ -170,7 +166,7 @@ impl Selector {
                     (*graph, self.solver, self.starts) = (own, Some(solver), Some(*starts));
                     self.outlook = outlook;
                     if can_settle {
-                        self.limit = to_settle + OVERRUN * (spent + cost);
+                        self.limit = to_settle + BROKEN_PROMISE * (spent + cost);
                     }
                     return Ok(Next::Stop);
                 }

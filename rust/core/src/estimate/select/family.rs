@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::targets::{MOST_LINEAR, Rung, SCALING_STATES, Targets};
+use super::targets::{MOST_LINEAR, Rung, Targets};
 use crate::estimate::problem::Problem;
-use crate::estimate::survey::{PARTS, Survey};
+use crate::estimate::survey::{GLANCE, PARTS, Survey};
 use crate::expr::{Graph, Node};
 use crate::shadow::{
     Edge, Fit, Functions, Regression, Sample, SlowCoordinates, Solver, local_functions,
@@ -142,8 +142,7 @@ impl<'a> Trials<'a> {
         species: &[usize],
     ) -> Vec<usize> {
         let counts: Vec<Node> = species.iter().map(|&index| graph.input(index)).collect();
-        let variables =
-            functions.add_variables(graph, &self.training.thinned(SCALING_STATES), &counts);
+        let variables = functions.add_variables(graph, &self.training.thinned(GLANCE), &counts);
         variables.iter().for_each(|&variable| functions.add_term(vec![variable]));
         variables
     }
@@ -160,7 +159,7 @@ impl<'a> Trials<'a> {
         const FAST: f64 = 30.0;
         let (slow, mut functions) = (self.slow.as_ref()?, Functions::default());
         let coordinates =
-            functions.add_variables(graph, &self.training.thinned(SCALING_STATES), &slow.nodes);
+            functions.add_variables(graph, &self.training.thinned(GLANCE), &slow.nodes);
         let (truly_slow, fast): (Vec<usize>, Vec<usize>) = coordinates
             .iter()
             .partition(|&&rank| slow.diffusion_times[rank] * FAST >= slow.longest_time());
@@ -195,7 +194,7 @@ impl<'a> Trials<'a> {
         coordinates: &[usize],
         degree: usize,
     ) {
-        let (guide, sample) = (&self.survey.guide, self.training.thinned(SCALING_STATES));
+        let (guide, sample) = (&self.survey.guide, self.training.thinned(GLANCE));
         functions.add_expressions(graph, &sample, &guide.functions);
         let signals = functions.add_unchecked(graph, &sample, &guide.signals);
         for (place, &signal) in signals.iter().enumerate() {

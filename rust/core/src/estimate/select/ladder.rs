@@ -4,9 +4,9 @@
 use std::sync::Arc;
 
 use super::family::{Family, LOCAL_POINTS, Trials};
-use super::targets::{Rung, SCALING_STATES, Targets};
+use super::targets::{Rung, Targets};
 use crate::Result;
-use crate::estimate::cost::{self, SECOND};
+use crate::estimate::cost::{self, INSTANT, SECOND, WAIT};
 use crate::estimate::doubt::roughly;
 use crate::estimate::problem::{Budget, Problem};
 use crate::estimate::survey::{Pilot, Survey};
@@ -15,9 +15,8 @@ use crate::shadow::{Fit, Solver};
 use crate::tasks;
 
 const RUNGS: [(usize, usize); 6] = [(1, 32), (2, 36), (3, 96), (4, 224), (6, 500), (8, 1000)];
-/// Up to this degree, a rung of at most this price is always tried.
+/// Up to this degree, a rung that takes an instant is always tried.
 const LOW_DEGREE: usize = 2;
-const FREE: f64 = 0.04 * SECOND;
 /// A rung may cost this share of the run that remains, and all rungs this share of a plain run.
 const RUNG_SHARE: f64 = 0.5;
 const LADDER_SHARE: f64 = 0.25;
@@ -29,9 +28,8 @@ const MARGIN: f64 = 0.8;
 const FAR_BEHIND: f64 = 3.0;
 /// Past the low degrees, fits are dear, and only so many variants go on.
 const FINALISTS: usize = 2;
-/// The other families join in at this degree, if the run would take this long without them.
+/// The other families join in at this degree, if the run would be a wait without them.
 const JOINING_DEGREE: usize = 3;
-const WORTH_MORE_FAMILIES: f64 = 2.0 * SECOND;
 /// With fewer species, monomials hold the slow coordinates too. With more, centres are too sparse.
 const FEWEST_FOR_SLOW: usize = 4;
 const MOST_FOR_LOCAL: usize = 24;
@@ -105,11 +103,11 @@ impl<'a> Ladder<'a> {
                 continue;
             }
             size = next_size;
-            if degree == JOINING_DEGREE && remaining > WORTH_MORE_FAMILIES {
+            if degree == JOINING_DEGREE && remaining > WAIT {
                 self.add_families();
             }
             let effort = self.effort(pilot, (degree, size), remaining);
-            let free = if degree <= LOW_DEGREE { FREE } else { 0.0 };
+            let free = if degree <= LOW_DEGREE { INSTANT } else { 0.0 };
             let worthwhile = effort.price < RUNG_SHARE * remaining + free
                 && spent + effort.price < LADDER_SHARE * self.run_cost(survey, plain) + free;
             let at_the_floor =
@@ -239,7 +237,7 @@ impl<'a> Ladder<'a> {
     fn cost(&self, graph: &Graph, survey: &Survey, trials: Option<&Trials>, nodes: &[Node]) -> f64 {
         let (event_cost, sample_cost) =
             (survey.event_cost, self.targets.sample_cost(graph, self.problem, nodes));
-        let plains = survey.sample.thinned(SCALING_STATES).profiles(graph, &self.targets.nodes);
+        let plains = survey.glance().profiles(graph, &self.targets.nodes);
         let allowed = self.targets.compared(&self.problem.allowed_errors(&plains));
         let plain = trials.is_none();
         let profiles =

@@ -16,11 +16,11 @@ mod truncate;
 use std::f64::consts::SQRT_2;
 use std::sync::Arc;
 
-pub use cover::Starts;
+pub use cover::{FARTHEST_MEAN, Starts};
 pub use targets::Targets;
 
 use self::ladder::Ladder;
-use super::cost::{self, SECOND};
+use super::cost::{self, WAIT};
 use super::doubt::Doubt;
 use super::problem::{Budget, GivenShadow, Problem, Shadow};
 use super::survey::{Outlook, PARTS, Pilot, Survey, absorption};
@@ -28,8 +28,7 @@ use crate::error::Result;
 use crate::expr::Graph;
 use crate::shadow::{Sample, Solver};
 
-/// Before a run this long, a truncation is tried once more, at this share of its cost.
-const LONG_RUN: f64 = 2.0 * SECOND;
+/// Before a run that is a wait, a truncation is tried once more, at this share of its cost.
 const TRUNCATION_SHARE: f64 = 0.2;
 /// A run that looks this many times dearer than was thought has met excursions that the pilot did
 /// not. The second try's pilot takes this share of that run, so that the fits see them.
@@ -183,12 +182,12 @@ impl Selector {
                 }
                 let (solver, remaining) =
                     Ladder::new(problem, targets).climb(graph, &mut self.pilot, budget)?;
-                let limit = (BROKEN_PROMISE * (remaining + self.pilot.spent)).max(2.0 * LONG_RUN);
+                let limit = (BROKEN_PROMISE * (remaining + self.pilot.spent)).max(2.0 * WAIT);
                 if solver.is_some() && problem.setback.is_none() && limit < left {
                     self.limit = limit;
                 }
                 self.solver = solver;
-                if remaining > LONG_RUN {
+                if remaining > WAIT {
                     self.truncate(
                         problem,
                         graph,

@@ -8,8 +8,6 @@ use crate::shadow::Functions;
 
 /// Every species has its linear term, up to this many.
 pub const MOST_LINEAR: usize = 600;
-/// Enough states to centre and scale a variable.
-pub const SCALING_STATES: usize = 2048;
 const MOST_COMPARED: usize = 24;
 /// What a factor of e less relevance adds to the price of a species in a product.
 const SURCHARGE: f64 = 0.15;
@@ -85,7 +83,7 @@ impl Targets {
         roots: bool,
         Rung { degree, most }: Rung,
     ) -> Functions {
-        let (sample, ranges) = (&survey.sample.thinned(SCALING_STATES), &survey.ranges);
+        let (sample, ranges) = (&survey.glance(), &survey.ranges);
         let species = survey.varying_species(problem, MOST_LINEAR);
         let counts = species.iter().map(|&index| {
             let count = graph.input(index);
@@ -120,7 +118,7 @@ impl Targets {
         partners: &[usize],
         degree: usize,
     ) {
-        let sample = &survey.sample.thinned(SCALING_STATES);
+        let sample = &survey.glance();
         let edges = &self.edges[..self.edges.len().min(FEW)];
         let slow =
             survey.linearisation.slow_variables.iter().take(edges.len()).map(|&node| (node, false));

@@ -10,10 +10,8 @@ use crate::estimate::doubt::Doubt;
 use crate::estimate::problem::{Budget, Problem, Shadow};
 use crate::estimate::survey::{Survey, absorption};
 use crate::expr::Graph;
-use crate::shadow::{Bounds, Growth, Sample, Solver, Truncated};
+use crate::shadow::{Growth, Sample, Solver, Truncated};
 
-/// States are far if they are outside the ranges that were seen by this share of those.
-const NEAR: f64 = 0.5;
 /// Far states with this probability are a mode, and not a tail.
 const HIDDEN_MASS: f64 = 0.01;
 /// What a truncation that the user asked for may cost.
@@ -132,11 +130,8 @@ impl Selector {
 
     /// The likeliest state far from the paths, if such states have much of the mass.
     fn far_mode(&self, distribution: &Sample) -> Option<Vec<f64>> {
-        let mut near = Bounds(self.survey().ranges.clone());
-        (0..near.0.len()).for_each(|species| {
-            [false, true].into_iter().for_each(|up| near.widen(species, up, NEAR, 1.0))
-        });
-        let far = (0..distribution.len()).filter(|&state| !near.holds(distribution.state(state)));
+        let is_far = |state: &usize| self.survey().distance(distribution.state(*state)) > 0.0;
+        let far = (0..distribution.len()).filter(is_far);
         let weight = |state: &usize| distribution.weights[*state];
         let heaviest = far.clone().max_by(|a, b| weight(a).total_cmp(&weight(b)))?;
         let far_mass: f64 = far.map(|state| weight(&state)).sum();

@@ -6,12 +6,10 @@ use crate::estimate::doubt::Doubt;
 use crate::estimate::problem::Problem;
 use crate::expr::{Graph, Node};
 use crate::shadow::{Linearisation, Sample};
-use crate::stats::diagnostics::{drifts, mixing};
+use crate::stats::diagnostics::{NEEDLESS_RETRY, drifts, mixing};
 
 /// A round must also span this many of the times that diffusion shows, which averages can hide.
 const FEWEST_RELAXATIONS: f64 = 5.0;
-/// The chance that a stationary round is said to drift, which costs only one more round.
-const FALSE_DRIFT: f64 = 1e-3;
 
 impl Survey {
     pub(super) fn judge(&mut self, problem: &Problem, graph: &mut Graph, snapshots: &Sample) {
@@ -56,7 +54,7 @@ impl Survey {
                 let (profile, name) = (table.profile(column), || name.clone());
                 self.relaxation =
                     self.relaxation.max(self.length as f64 / PARTS as f64 / profile.relaxations());
-                if drifts(&table, column, FALSE_DRIFT / probes.len() as f64) {
+                if drifts(&table, column, NEEDLESS_RETRY / probes.len() as f64) {
                     drifting = drifting.or(Some(Doubt::Drifting { name: name() }));
                 }
                 if profile.unmixed > self.unmixed {

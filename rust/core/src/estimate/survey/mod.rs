@@ -16,7 +16,7 @@ mod tests;
 pub use group::Group;
 pub use outlook::{Beyond, FarRegion, Outlook, PROBES, probe};
 pub use parts::Guide;
-pub use pilot::Pilot;
+pub use pilot::{LARGEST_QUOTA, Pilot};
 
 use std::borrow::Cow;
 
@@ -36,7 +36,7 @@ const UNMIXED: f64 = 0.9;
 const UNRESOLVED: f64 = 0.2;
 
 /// Enough states for a rough mean or spread.
-const GLANCE: usize = 2048;
+pub const GLANCE: usize = 2048;
 
 /// What the pilot's last round showed.
 pub struct Survey {
@@ -91,6 +91,14 @@ impl Survey {
 
     pub fn replicas(&self) -> usize {
         self.states.len()
+    }
+
+    /// How far a state is outside the ranges, in their widths. Half a width still counts as inside.
+    pub fn distance(&self, state: &[f64]) -> f64 {
+        let outside = state.iter().zip(&self.ranges).map(|(count, (low, high))| {
+            ((low - count).max(count - high) / (high - low).max(0.5) - 0.5).max(0.0)
+        });
+        outside.sum()
     }
 
     /// A small part of the sample.

@@ -9,7 +9,7 @@ use super::round::{Record, Round};
 use super::scouts::{Scouts, hidden_switch};
 use super::{PARTS, Survey, starts};
 use crate::error::{Error, Result};
-use crate::estimate::cost::SECOND;
+use crate::estimate::cost::{MOMENT, SECOND, WAIT};
 use crate::estimate::problem::{Budget, Problem, Purpose};
 use crate::expr::{Graph, LANES};
 use crate::shadow::Sample;
@@ -25,7 +25,7 @@ const MOST_NUMBERS: usize = 1 << 23;
 const LEAST_QUOTA: usize = 1024;
 /// A dear round samples more, in case a fit wants them: a state for this much work.
 const WORK_PER_STATE: f64 = 2e4;
-const LARGEST_QUOTA: f64 = 262_144.0;
+pub const LARGEST_QUOTA: f64 = 262_144.0;
 /// In relaxation times: so long that a copy of a replica is independent for nearly all of it.
 const LONG_ROUND: f64 = 30.0;
 const MOST_GROUPS: usize = 64;
@@ -46,11 +46,8 @@ const HOPELESS_SHARE: f64 = 0.03;
 const STAGGER: u64 = 2048;
 /// The share of a timeout after which the pilot leaves the rest to the run.
 const LATE: f64 = 0.3;
-/// A round this brief is worth its price in any case, and so is one up to the second figure before
-/// a shorter run of fixed length.
-const BRIEF_ROUND: f64 = 0.5 * SECOND;
-const BEFORE_FIXED_RUN: f64 = 2.0 * SECOND;
-/// The most of what is left that such a round may take, or a first one.
+/// The most of what is left that a first round may take, or one that is brief enough to be worth its
+/// price in any case.
 const SMALL_SHARE: f64 = 0.25;
 
 /// Draws samples, and keeps the [`Survey`] of the last that it drew.
@@ -187,7 +184,7 @@ impl Pilot {
         look: (&Sample, u64),
     ) -> Outlook {
         let (survey, mut outlook) = (&self.survey, Outlook::default());
-        let allowance = (Closure::Open, self.spent.max(WIDE_ROUND) / PARTS as f64);
+        let allowance = (Closure::Open, self.spent.max(MOMENT) / PARTS as f64);
         let open = Part::find(problem, graph, survey, allowance, budget);
         for part in survey.parts.iter().chain(&open) {
             outlook.add_part(problem, graph, (part, survey), look, budget);
@@ -256,9 +253,8 @@ impl Pilot {
             _ => HOPELESS_SHARE,
         };
         let fixed_run = survey.fixed_run_cost(problem).unwrap_or(f64::INFINITY);
-        let allowance = (share * left)
-            .max((SMALL_SHARE * left).min(BRIEF_ROUND))
-            .min(fixed_run.max(BEFORE_FIXED_RUN));
+        let allowance =
+            (share * left).max((SMALL_SHARE * left).min(2.0 * MOMENT)).min(fixed_run.max(WAIT));
         let late = !survey.is_settled() && problem.watch.is_past(LATE);
         cost <= allowance && !late && !problem.watch.halted()
     }
@@ -377,7 +373,7 @@ impl Pilot {
 
     /// Looks for modes that a settled round has missed.
     fn find_strays(&mut self, problem: &Problem, graph: &mut Graph, budget: &mut Budget) {
-        self.look_around(problem, graph, budget, BRIEF_ROUND);
+        self.look_around(problem, graph, budget, MOMENT);
         let survey = &mut self.survey;
         let scouts = self.scouts.get_or_insert_with(|| {
             let attractors = self.other_modes.iter().flatten().map(Vec::as_slice);

@@ -16,8 +16,6 @@ use crate::network::Network;
 use crate::sim::{Engine, Job};
 use crate::tasks;
 
-/// A scout is back if its counts are no further outside the pilot's ranges than this share of them.
-const MARGIN: f64 = 0.5;
 /// Scouts are looked at so often in a round, and stop if all are back.
 const LOOKS: u64 = 4;
 /// A scout lingers if it keeps this share of its distance over half a round.
@@ -85,17 +83,17 @@ impl Scouts {
                 return Vec::new();
             }
             states = self.groups.iter().flat_map(|group| group.states(species)).collect();
-            if states.iter().all(|state| distance(survey, state) == 0.0) {
+            if states.iter().all(|state| survey.distance(state) == 0.0) {
                 break;
             }
             if look == LOOKS / 2 {
-                halfway = states.iter().map(|state| distance(survey, state)).collect();
+                halfway = states.iter().map(|state| survey.distance(state)).collect();
             }
         }
         let round = survey.length as f64 * survey.step_time;
         let each = states.into_iter().zip(halfway).zip(absences);
         let strays = each.filter_map(|((state, before), absence)| {
-            let lingers = before > 0.0 && distance(survey, &state) > LINGERING * before;
+            let lingers = before > 0.0 && survey.distance(&state) > LINGERING * before;
             if lingers { Some(state) } else { (absence.longest > round).then_some(absence.state) }
         });
         strays.collect()
@@ -124,7 +122,7 @@ fn follow(
             |_| spacing,
             |scout, time, state| {
                 let state = state.to_vec();
-                if time > absences[scout].longest && distance(survey, &state) > 0.0 {
+                if time > absences[scout].longest && survey.distance(&state) > 0.0 {
                     absences[scout] = Absence { longest: time, state };
                 }
             },
@@ -132,14 +130,6 @@ fn follow(
         steps -= piece;
     }
     Ok(())
-}
-
-/// How far a state is outside the survey's ranges and their margins, in their widths.
-fn distance(survey: &Survey, state: &[f64]) -> f64 {
-    let outside = state.iter().zip(&survey.ranges).map(|(count, (low, high))| {
-        ((low - count).max(count - high) / (high - low).max(0.5) - MARGIN).max(0.0)
-    });
-    outside.sum()
 }
 
 /// Whether scouts linger at a count that the survey never saw change, of a species that can steer

@@ -2,7 +2,7 @@
 
 use super::{Group, Guide, Survey};
 use crate::Result;
-use crate::estimate::cost::SECOND;
+use crate::estimate::cost::MOMENT;
 use crate::estimate::problem::{Budget, Problem, Purpose};
 use crate::expr::Graph;
 use crate::kinetics::Lattice;
@@ -12,8 +12,7 @@ use crate::tasks;
 /// Starts are wider than the linear noise approximation, so that they cover a law that is a little
 /// wider or elsewhere.
 const WIDENING: f64 = 1.4;
-/// The rate equations are sent off as often as this pays for, within a range.
-const FOR_OTHER_MODES: f64 = 0.25 * SECOND;
+/// The rate equations are sent off as often as a moment pays for, within this range.
 const SCOUTS: (f64, f64) = (2.0, 32.0);
 /// The shares of its distance from the centre at which a start is tried, in turn.
 const RETREAT: [f64; 4] = [1.0, 0.7, 0.4, 0.0];
@@ -46,7 +45,7 @@ pub(super) fn other_modes(
     else {
         return Vec::new();
     };
-    let scouts = (FOR_OTHER_MODES / kinetics.cost).clamp(SCOUTS.0, SCOUTS.1) as usize;
+    let scouts = (MOMENT / kinetics.cost).clamp(SCOUTS.0, SCOUTS.1) as usize;
     budget.spend_time(scouts as f64 * kinetics.cost);
     let found = tasks::each(0..scouts, |scout| {
         let mut stream = problem.seed(Purpose::Scouts).child(2).child(scout).stream();

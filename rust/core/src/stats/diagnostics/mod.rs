@@ -10,6 +10,8 @@ use super::{Column, Profile, Statistic, Table};
 
 /// The chance that a sound run fails a test.
 pub const FALSE_ALARM: f64 = 1e-4;
+/// The same, where a failure costs only a longer run.
+pub const NEEDLESS_RETRY: f64 = 1e-3;
 
 /// Geweke's test (1992): whether the late halves of the paths differ from the early ones. It is
 /// wrong about stationary paths with probability `risk`.

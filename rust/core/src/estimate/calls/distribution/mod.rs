@@ -5,6 +5,7 @@ mod bins;
 mod exact;
 
 use self::bins::{Bins, MOST_OUTPUTS};
+use super::means::DEFAULT_RTOL;
 use crate::error::{Result, require};
 use crate::estimate::diagnose::{Finding, Verdict};
 use crate::estimate::problem::{Budget, Options, Problem, Tolerance};
@@ -14,9 +15,6 @@ use crate::estimate::select::{Selection, Selector, Targets};
 use crate::expr::{Graph, Node};
 use crate::network::Model;
 use crate::shadow::Sample;
-
-/// It is the default of `atol` too, since most probabilities are near 0.
-const DEFAULT_RTOL: f64 = 1e-3;
 
 /// The distribution of one output, before its numbers are judged.
 struct Histogram {
@@ -37,6 +35,7 @@ pub fn distribution(model: &Model, outputs: &[&str], options: &Options) -> Resul
             "a distribution takes at most {MOST_OUTPUTS} outputs"
         );
         let relative = options.rtol.unwrap_or(DEFAULT_RTOL);
+        // Most probabilities are near 0, so they need an absolute tolerance too.
         let tolerance = Tolerance { relative, absolute: options.atol.unwrap_or(relative) };
         let (problem, mut graph) = Problem::new(model, outputs, options, tolerance)?;
         for (place, output) in problem.asked.outputs.iter().enumerate() {

@@ -9,9 +9,6 @@ use crate::estimate::survey::Survey;
 use crate::expr::{Binary, Graph, Node, Unary};
 use crate::sim::State;
 
-/// The states on which slopes are measured, and the fewer that give a rough rate of turnover.
-const SLOPE_STATES: usize = 2048;
-const TURNOVER_STATES: usize = 512;
 /// The emptiest state is looked at, but weighs too little to move a mean.
 const EMPTIEST_WEIGHT: f64 = 1e-9;
 
@@ -240,7 +237,7 @@ impl Parameter {
             opening = graph.add_product(opening, blocked, magnitude);
         }
         // Beside the visited states, the emptiest one shows a leak that matters only there.
-        let mut sample = survey.sample.thinned(SLOPE_STATES);
+        let mut sample = survey.glance();
         if self.value == 0.0 {
             let emptiest = network.run_down(graph, sample.state(0));
             sample.push(State::Row(&emptiest), EMPTIEST_WEIGHT * sample.weights[0], 0);
@@ -272,9 +269,8 @@ impl Parameter {
     fn competing_rate(&self, problem: &Problem, survey: &Survey, graph: &Graph) -> f64 {
         let reactions = &problem.network.reactions;
         let mut turnover = vec![0.0; problem.network.species.len()];
-        for (reaction, rate) in reactions
-            .iter()
-            .zip(survey.sample.thinned(TURNOVER_STATES).profiles(graph, &problem.network.laws()))
+        for (reaction, rate) in
+            reactions.iter().zip(survey.glance().profiles(graph, &problem.network.laws()))
         {
             reaction.changes.iter().for_each(|change| turnover[change.0] += rate.mean / 2.0);
         }

@@ -14,12 +14,11 @@ use crate::expr::{Graph, Node};
 use crate::network::Network;
 use crate::shadow::Change;
 use crate::sim::{Job, Slope};
+use crate::stats::diagnostics::NEEDLESS_RETRY;
 use crate::stats::{Column, Statistic, Table};
 
 /// An error in ĝ enters a derivative times an elasticity of the distribution, allowed to be this.
 const FLOOR_GAIN: f64 = 1000.0;
-/// The chance that some window is taken for too short when none is.
-const FALSE_ALARM: f64 = 2e-3;
 
 /// The columns for one output and one parameter.
 struct Pair {
@@ -243,7 +242,7 @@ impl Poisson {
             let found = (pair.output, pair.score, tail.value.abs());
             tail.with_floor(pair.shadowed.map_or(0.0, |shadowed| shadowed.1))
                 .magnifying(&table.mean(of), self.leverages[pair.score])
-                .differs_from_zero(FALSE_ALARM / self.pairs.len() as f64)
+                .differs_from_zero(NEEDLESS_RETRY / self.pairs.len() as f64)
                 .then_some(found)
         });
         found.collect()

@@ -24,8 +24,6 @@ const WITH_OUTER: Stencil = &[(-1.0, -0.5), (1.0, 0.5), (0.0, 0.0), (-2.0, 0.0),
 const FORWARD: Stencil = &[(1.0, 1.0), (0.0, -1.0)];
 const TWICE_FORWARD: Stencil = &[(1.0, 2.0), (2.0, -0.5), (0.0, -1.5)];
 
-/// The share of the tolerance that goes to the runs' error.
-const FOR_NOISE: f64 = 0.5;
 /// The bias goes as the square of the relative step. So many roots of `rtol` leave it a third of
 /// the tolerance, for as long as the step is small.
 const STEP_IN_ROOTS: f64 = 0.4;
@@ -124,7 +122,7 @@ impl Separate<'_> {
     fn in_whole_steps(&self, step: f64, biased: bool, budget: &mut Budget) -> Result<Sides> {
         let share = |stencil: Stencil| {
             let gain = stencil.iter().map(|point| point.1 * point.1).sum::<f64>().sqrt();
-            (FOR_NOISE * step / self.parameter.scale / gain).min(1.0)
+            ((1.0 - FOR_BIAS) * step / self.parameter.scale / gain).min(1.0)
         };
         if self.problem.options.difference == Difference::Central {
             let lower = self.side(-step, share(CENTRAL), (budget, 2));
