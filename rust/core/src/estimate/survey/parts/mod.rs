@@ -93,6 +93,7 @@ impl Part {
             conservation,
             allowance,
             targets: 1,
+            depth: 0,
         };
         let grown = Truncated::grow(graph, &network, &growth, &|| problem.watch.halted());
         let Some(truncated) = grown.filter(Truncated::is_complete) else {
