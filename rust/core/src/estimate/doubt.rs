@@ -199,6 +199,8 @@ impl Doubt {
 /// A positive number to about two digits.
 pub fn roughly(number: f64) -> String {
     match number {
+        0.0 => "0".into(),
+        0.01..1.0 => format!("{number:.2}"),
         1.0..10.0 => format!("{number:.1}"),
         10.0..1e4 => format!("{number:.0}"),
         _ => format!("{number:.1e}"),

@@ -40,7 +40,7 @@ pub fn of_paths(problem: &Problem, run: &mut Run, found: Vec<Doubt>) -> Vec<Doub
     problem.watch.log(match (run.evidence, doubts.first()) {
         (Some(Evidence::ShortPaths), _) => "The run's intervals rest on short paths.".into(),
         (Some(_), _) => "The run's intervals rest on long paths.".into(),
-        (None, Some(doubt)) => format!("The paths give no interval: {}.", doubt.observation()),
+        (None, Some(doubt)) => format!("The paths give no interval. {}.", doubt.observation()),
         (None, None) => "The paths give no interval, since they have died out.".into(),
     });
     doubts

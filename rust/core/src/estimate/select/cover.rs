@@ -116,10 +116,11 @@ pub fn check_cover(
     let stationary: Vec<f64> = profiles.iter().map(|found| found.mean).collect();
     let pairs = stationary.as_chunks::<2>().0;
     problem.watch.log(format!(
-        "A fit with {} would need about {} s. By its account the stationary mean is {:.2} ± {doubt:.2} standard deviations from that of the paths, and the slow coordinates have the moments {pairs:.2?}.",
+        "A fit with {} would need about {} s. By its account the stationary mean is {:.2} ± {doubt:.2} standard deviations from that of the paths, and the stationary variance is up to {:.2} times theirs.",
         solver.describe(),
         roughly(cost / SECOND),
         displacement.farthest,
+        pairs.iter().map(|pair| pair[1]).fold(0.0, f64::max),
     ));
     if is_centred
         && pairs.iter().all(|&[mean, square]| near(mean) && (NARROWEST..=WIDEST).contains(&square))

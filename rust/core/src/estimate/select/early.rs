@@ -99,11 +99,8 @@ impl EarlyFit<'_> {
             (*graph, *rung) = (own, first + place);
             // Linear terms say little about which fit suits.
             fits.retain(|&other| other == fit || degree == 1);
-            let own_relaxation = if survey.guide.species.is_empty() {
-                relaxation
-            } else {
-                slow.longest_time() / survey.step_time
-            };
+            let follow = survey.guide.time_to_follow;
+            let own_relaxation = follow.map_or(relaxation, |time| time / survey.step_time);
             let starts =
                 Starts { states, weight, relaxation, own_relaxation, slow, widths: Vec::new() };
             best = Some((cost, fitted, starts));

@@ -33,7 +33,7 @@ const FAR_OFF: f64 = 30.0;
 /// One round doubles what the pilot has spent, so it takes two to pass this multiple.
 const PASSING_OVER: f64 = 3.0;
 /// Replicas are moved to where a fit puts the mass if their paths are this many times too short to
-/// get there, and at most so often.
+/// get there, unless they will in a moment, and at most so often.
 const TOO_SHORT: f64 = 4.0;
 const MOST_RELOCATIONS: usize = 6;
 
@@ -185,7 +185,8 @@ impl Selector {
             Some(Attempt::Misses { shifts, stretch, distance, relaxation })
                 if !last
                     && search.relocations < MOST_RELOCATIONS
-                    && TOO_SHORT * steps < relaxation =>
+                    && TOO_SHORT * steps < relaxation
+                    && self.pilot.cost_to_run(TOO_SHORT * relaxation) > MOMENT =>
             {
                 problem.watch.log(format!("The paths are moved by {distance:.1} standard deviations and spread {stretch:.1} times as wide, to where the fit puts the mass."));
                 search.relocations += 1;

@@ -9,7 +9,7 @@
 use super::cover::Starts;
 use crate::estimate::problem::{Budget, Problem, Purpose};
 use crate::estimate::survey::starts::rounded_beside;
-use crate::estimate::survey::{FarRegion, PROBES, Pilot, probe};
+use crate::estimate::survey::{FarRegion, PARTS, PROBES, Pilot, probe};
 use crate::expr::Graph;
 use crate::shadow::{Sample, SlowCoordinates};
 
@@ -30,7 +30,9 @@ struct Ray {
 #[derive(Clone, Copy)]
 struct Station {
     distance: f64,
-    /// The pull over the diffusion, as a multiple of what it is among the replicas at one unit.
+    /// The rate of diffusion, over that among the replicas.
+    diffusion: f64,
+    /// The pull back, over that. It equals the distance if the drift is linear and the diffusion even.
     slope: f64,
 }
 
@@ -42,11 +44,11 @@ pub fn regions(
     budget: &mut Budget,
 ) -> Option<Vec<FarRegion>> {
     let (survey, slow) = (pilot.survey(), &starts.slow);
-    let mut rays = Vec::new();
+    let (mut rays, round) = (Vec::new(), survey.length as f64 * survey.step_time);
     let profiles = sample.profiles(graph, &slow.residuals);
     for (coordinate, (profile, width)) in profiles.into_iter().zip(&starts.widths).enumerate() {
-        // Paths cross a faster coordinate by themselves.
-        if slow.diffusion_times[coordinate] > survey.length as f64 * survey.step_time {
+        // Paths cross a fast coordinate by themselves, but the slowest may end in a trap.
+        if coordinate == 0 || slow.diffusion_times[coordinate] > round {
             let ends = sample.quantiles(graph, slow.residuals[coordinate], &[0.0, 1.0]);
             let (centre, variance) = (profile.mean, profile.variance * width);
             for (sign, end) in [-1.0, 1.0].into_iter().zip(ends) {
@@ -68,11 +70,13 @@ pub fn regions(
     }
     let seed = problem.seed(Purpose::Probes).child(usize::MAX);
     let far = rounded_beside(problem, graph, (survey, &origins), &targets, seed)?;
-    let mut visited = probe(problem, pilot.engine(), (&far, survey.length), budget)?.into_iter();
+    // Probes must not have time to come back.
+    let steps = round.min(slow.longest_time() / PARTS as f64) / survey.step_time;
+    let mut visited = probe(problem, pilot.engine(), (&far, steps as u64), budget)?.into_iter();
 
     let mut regions = Vec::new();
     for ray in &rays {
-        let mut stations = vec![Station { distance: ray.edge, slope: ray.edge }];
+        let mut stations = vec![Station { distance: ray.edge, diffusion: 1.0, slope: ray.edge }];
         let mut reached = Vec::new();
         for states in visited.by_ref().take(DISTANCES.len()).filter(|states| states.len() > 0) {
             let station = ray.station(problem, graph, slow, &states);
@@ -144,7 +148,7 @@ impl Ray {
         let times = slow.measure_diffusion(graph, &problem.network, states);
         let diffusion = slow.diffusion_times[self.coordinate] / times[self.coordinate];
         // A slow drift is faint beside fast noise, so it counts as linear unless it is seen not to be.
-        Station { distance, slope: (pull + 2.0 * error).min(distance) / diffusion }
+        Station { distance, diffusion, slope: (pull + 2.0 * error).min(distance) / diffusion }
     }
 }
 
@@ -155,9 +159,11 @@ fn masses(stations: &[Station], variance: f64) -> Option<Vec<f64>> {
         let slope = (pair[0].slope + pair[1].slope) / 2.0 / variance;
         // For a normal distribution this is its tail, to within a fifth.
         let steepness = pair[0].slope.min(pair[1].slope).max(0.0) / variance.sqrt();
-        let mass = (-potential).exp() / (2.0 + 2.0 * steepness);
+        let tail = |potential: f64| (-potential).exp() / (2.0 + 2.0 * steepness);
+        let inner = tail(potential);
         potential += slope * (pair[1].distance - pair[0].distance);
-        mass.min(1.0)
+        // Paths stay for long where little fires, as at a count of 0.
+        inner.max(tail(potential) / pair[1].diffusion).min(1.0)
     });
     let masses = masses.collect();
     (stations.len() == 1 || stations[stations.len() - 1].slope > 0.0).then_some(masses)
@@ -166,12 +172,19 @@ fn masses(stations: &[Station], variance: f64) -> Option<Vec<f64>> {
 #[test]
 fn a_linear_pull_gives_normal_tails_and_a_push_gives_no_bound() {
     let stations = |slope: fn(f64) -> f64| {
-        [2.0, 3.0, 5.0, 8.0].map(|distance| Station { distance, slope: slope(distance) })
+        [2.0, 3.0, 5.0, 8.0].map(|distance| Station {
+            distance,
+            diffusion: 1.0,
+            slope: slope(distance),
+        })
     };
     let found = masses(&stations(|distance| distance), 1.0).unwrap();
     for (found, truth) in found.into_iter().zip([2.275e-2, 1.350e-3, 2.867e-7]) {
         assert!((0.8..1.2).contains(&(found / truth)), "{found}");
     }
     assert!(masses(&stations(|_| 1.0), 1.0).unwrap()[2] > 1e-3);
+    let mut trapped = stations(|distance| distance);
+    trapped[2].diffusion = 1e-5;
+    assert!(masses(&trapped, 1.0).unwrap()[1] > 1e-2);
     assert_eq!(masses(&stations(|distance| 6.0 - distance), 1.0), None);
 }

@@ -194,7 +194,7 @@ impl Survey {
     /// What the round showed, for the log.
     fn summary(&self, problem: &Problem) -> String {
         match (&self.unsettled, self.strays.first()) {
-            (Some(doubt), _) => format!("They have not settled: {}.", doubt.observation()),
+            (Some(doubt), _) => format!("They have not settled. {}.", doubt.observation()),
             (None, Some(stray)) => {
                 format!("They have settled, but miss {}.", problem.network.describe(stray, &[]))
             }

@@ -228,6 +228,8 @@ impl Pilot {
     /// The replicas in a round twice as long as the last.
     fn next_replicas(&self, problem: &Problem) -> usize {
         let relaxation = problem.kinetics.as_ref().map_or(0.0, |found| found.relaxation_events());
+        let follow = self.survey.guide.time_to_follow;
+        let relaxation = follow.map_or(relaxation, |time| time / self.survey.step_time);
         let to_relax = NARROW as f64 * relaxation * self.survey.event_cost;
         let dear =
             self.survey.cost_of(2 * self.survey.length) > WIDE_ROUND.max(WIDE_SHARE * to_relax);

@@ -1,0 +1,101 @@
+"""Models whose mass lies where paths seldom go. A number is right, or it has no interval."""
+
+import logging
+import math
+
+import pytest
+from folders import FAULTS
+from scipy import stats
+from verdicts import assert_holds, doubted
+
+import shadowssa as ssa
+from shadowssa.cli import main
+
+pytestmark = pytest.mark.filterwarnings("error::shadowssa.ReliabilityWarning")
+
+LOOSE = {"rtol": 1e-2, "max_events": 1e8}
+REPORTER = """M => ; M; 2 M => D; 1e-4*M*(M - 1); D => 2 M; 2*D
+    M + D => T; 1e-3*M*D; T => M + D; 3*T; M + T => U; 1e-3*M*T; U => M + T; 3*U
+    M = 0; D = 0; T = 0; U = 0
+"""
+
+
+@pytest.mark.parametrize(
+    ("name", "output", "true", "evidence", "keywords"),
+    [
+        ("closed_falls_back", "X", 5, "exact", {"seed": 2}),
+        ("quiet_mode", "D", 12.5559, "exact", {}),
+        ("rare_invasion", "M", 1999.497, "short paths", {}),
+        ("heavy_slow_store", "M", 1358.683, "short paths", {**LOOSE, "max_events": 3e8}),
+        ("far_starts", "M", 2182.951, "short paths", {**LOOSE, "seed": 0}),
+        ("start_past_capacity", "M", 265.6985, "short paths", LOOSE),
+    ],
+)
+def test_mass_that_no_path_would_find_is_counted(name, output, true, evidence, keywords):
+    model = ssa.load(FAULTS / f"{name}.ant")
+    found = ssa.steady_state(model, output, **{"seed": 1, **keywords})[output]
+    assert_holds(found, true, slack=5e-7 * true + 5e-5)
+    assert found.evidence == evidence
+
+
+@pytest.mark.parametrize("shadow", ["auto", None, ssa.Basis(degree=1)], ids=str)
+def test_a_mean_that_does_not_exist_has_no_interval(shadow):
+    model = ssa.load(FAULTS / "infinite_mean.ant")
+    result, _ = doubted(ssa.steady_state, model, "X", shadow=shadow, max_events=1e8)
+    assert result["X"].value > 0
+    assert (result["X"].half_width, result["X"].evidence) == (math.inf, None)
+
+
+@pytest.mark.parametrize("name", ["quiet_mode", "rare_invasion", "closed_falls_back"])
+def test_a_plain_average_does_not_vouch_for_one_mode(name):
+    model = ssa.load(FAULTS / f"{name}.ant")
+    result, _ = doubted(ssa.steady_state, model, model.species[-1], shadow=None, max_events=1e8)
+    assert result[model.species[-1]].evidence is None
+
+
+def test_a_state_that_holds_for_long_is_a_mode_though_it_is_left_in_one_step():
+    # G and P steer each other, so no part of the network can be solved alone.
+    model = ssa.loads("""=> G; 1e-7*(1 - G); G => ; 1e-9*G*P; G + P => G; 1e-3*G*P
+        => P; 100*G; P => ; P; P => P + Z; 1e-3*G*P; Z + P => P; Z*P; Z => ; Z
+        G = 1; P = 100; Z = 0""")
+    _, messages = doubted(ssa.steady_state, model, ["P", "Z"], shadow=None, max_events=1e8)
+    assert "unvisited_mode" in messages
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_excursions_too_rare_for_the_run_are_in_its_interval(seed):
+    model = ssa.loads(f"=> G; 2e-5*(1 - G); G => ; G; G = 0; => M; 200 + 2e4*G\n{REPORTER}")
+    found = ssa.steady_state(model, "M", shadow=None, rtol=2e-2, seed=seed)["M"]
+    assert found.evidence == "long paths"
+    assert found.half_width > 0.3
+    assert_holds(found, 200 + 2e4 * 2e-5 / (1 + 2e-5))
+
+
+def test_a_slow_part_is_solved_though_the_rest_feeds_back_faintly():
+    text = "=> S; 1e-4*k*(1 + 1e-14*M); S => ; 1e-4*S; S = 0; k = 2; => M; 200 + 900*(S > 6)\n"
+    found = ssa.sensitivity(ssa.loads(text + REPORTER), "M", "k", seed=1)
+    assert_holds(found.mean("M"), 200 + 900 * stats.poisson.sf(6, 2))
+    assert_holds(found["M", "k"], 900 * stats.poisson.pmf(6, 2))
+
+
+def test_each_estimate_says_what_it_rests_on(tmp_path):
+    exact = ssa.steady_state(ssa.examples.schlogl(), "X", seed=1)
+    assert (exact["X"].evidence, exact["X"].plain.evidence) == ("exact", None)
+    exact.save(tmp_path / "result.json")
+    assert ssa.load_result(tmp_path / "result.json")["X"] == exact["X"]
+    sampled = ssa.sensitivity(ssa.examples.two_gene(), "pAB", "k_r", seed=1)
+    assert sampled.mean("pAB").evidence == sampled.elasticity("pAB", "k_r").evidence == "long paths"
+
+
+def test_decisions_are_logged(caplog):
+    with caplog.at_level(logging.INFO, logger="shadowssa"):
+        result = ssa.steady_state(ssa.examples.two_gene(), "pAB", seed=1)
+    assert any("They have settled" in line for line in caplog.messages)
+    assert f"The shadow function is: {result.shadow}." in caplog.messages
+    assert caplog.messages[-1] == "The run's intervals rest on long paths."
+
+
+@pytest.mark.parametrize("flags", [[], ["--verbose"]])
+def test_the_command_tells_its_decisions_only_if_asked(capsys, flags):
+    assert main(["mean", "two_gene", "-o", "pAB", "--seed", "1", *flags]) == 0
+    assert ("step: The pilot ran" in capsys.readouterr().err) == bool(flags)
