@@ -46,6 +46,12 @@ def test_a_mean_that_does_not_exist_has_no_interval(shadow):
     assert (result["X"].half_width, result["X"].evidence) == (math.inf, None)
 
 
+def test_a_high_moment_of_a_power_law_has_no_interval():
+    text = (FAULTS / "infinite_mean.ant").read_text().replace("0.2*G", "4*G")
+    result, _ = doubted(ssa.steady_state, ssa.loads(text), "X^9", max_events=3e7)
+    assert result["X^9"].evidence is None
+
+
 @pytest.mark.parametrize("name", ["quiet_mode", "rare_invasion", "closed_falls_back"])
 def test_a_plain_average_does_not_vouch_for_one_mode(name):
     model = ssa.load(FAULTS / f"{name}.ant")

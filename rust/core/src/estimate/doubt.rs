@@ -138,7 +138,7 @@ impl Doubt {
                 format!("The error of {name} comes from a few rare excursions. {LONGER}")
             }
             Self::PowerLaw { name } => format!(
-                "{name} has so heavy a tail that its mean may not exist. It can grow faster the \
+                "{name} has so heavy a tail that the means may not exist. It can grow faster the \
                  more there is of it. Check that something in the model limits that growth."
             ),
             Self::NeverSeen { name } => format!(

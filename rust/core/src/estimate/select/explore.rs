@@ -9,7 +9,7 @@ use crate::Result;
 use crate::estimate::cost::{MOMENT, SECOND};
 use crate::estimate::doubt::roughly;
 use crate::estimate::problem::{Budget, Problem};
-use crate::estimate::survey::{Beyond, Outlook, PARTS, absorption};
+use crate::estimate::survey::{Beyond, Coverage, Outlook, PARTS, absorption};
 use crate::expr::{Graph, Node};
 use crate::shadow::Solver;
 
@@ -216,7 +216,8 @@ impl Selector {
         let (survey, all) = (self.survey(), &self.survey().sample);
         let is_start = |row: usize| is_held_out(row / PARTS) && row % PARTS == PARTS - 1;
         let sample = all.select((0..all.len()).filter(|&i| is_start(all.rows[i])));
-        let mut outlook = self.pilot.outlook(problem, graph, budget, (&sample, survey.length));
+        let mut outlook =
+            self.pilot.outlook(problem, graph, budget, &Coverage::of_short_paths(survey, &sample));
         let Some(regions) = rays::regions(problem, graph, (&self.pilot, starts, &sample), budget)
         else {
             problem.watch.log("Nothing bounds the mass beyond the paths, so the fit is not taken.");

@@ -23,7 +23,7 @@ use self::ladder::Ladder;
 use super::cost::{self, WAIT};
 use super::doubt::Doubt;
 use super::problem::{Budget, GivenShadow, Problem, Shadow};
-use super::survey::{Outlook, PARTS, Pilot, Survey, absorption};
+use super::survey::{Coverage, Outlook, Pilot, Survey, absorption};
 use crate::error::Result;
 use crate::expr::Graph;
 use crate::shadow::{Sample, Solver};
@@ -206,9 +206,8 @@ impl Selector {
             .or_else(|| absorption::possible(problem, graph, &states[0], strays));
         let route = self.route(problem, absorption.is_some());
         if matches!(route, Route::Long) && !self.is_complete() {
-            // A part of a settled round is a few relaxation times.
-            let look = (&self.survey().sample, self.survey().length / PARTS as u64);
-            self.outlook = self.pilot.outlook(problem, graph, budget, look);
+            let coverage = Coverage::of_long_paths(self.survey());
+            self.outlook = self.pilot.outlook(problem, graph, budget, &coverage);
         }
         let name = self.solver.as_ref().map_or("none".into(), |solver| solver.describe());
         problem.watch.log(format!("The shadow function is: {name}."));

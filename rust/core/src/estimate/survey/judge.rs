@@ -37,9 +37,10 @@ impl Survey {
         if self.unsettled.is_none()
             && let Some((species, shape)) = self.heaviest_tail(problem, graph)
         {
-            self.tail_shape = shape.max(0.0);
+            self.tail_shape = shape;
+            let degree = self.growth_of_outputs(problem, graph, species);
             let name = quoted(&problem.network.species[species]);
-            self.unsettled = (!self.allows_degree(1)).then_some(Doubt::PowerLaw { name });
+            self.unsettled = (!self.allows_degree(degree)).then_some(Doubt::PowerLaw { name });
         }
     }
 

@@ -14,7 +14,7 @@ mod tails;
 mod tests;
 
 pub use group::Group;
-pub use outlook::{Beyond, FarRegion, Outlook, PROBES, probe};
+pub use outlook::{Beyond, Coverage, FarRegion, Outlook, PROBES, probe};
 pub use parts::Guide;
 pub use pilot::{LARGEST_QUOTA, Pilot};
 

@@ -28,6 +28,28 @@ pub struct FarRegion {
     pub states: Sample,
 }
 
+/// Where a run can be expected to go: wherever the `fewest` paths of the sample have been.
+pub struct Coverage<'a> {
+    pub sample: &'a Sample,
+    pub fewest: usize,
+    /// The length of a probe.
+    pub steps: u64,
+}
+
+impl<'a> Coverage<'a> {
+    /// Long paths go on to other excursions, so only what is common will be met again. A part of a
+    /// settled round is a few relaxation times.
+    pub fn of_long_paths(survey: &'a Survey) -> Self {
+        let steps = survey.length / PARTS as u64;
+        Self { sample: &survey.sample, fewest: survey.replicas() / 2, steps }
+    }
+
+    /// Short paths stay near their starts, which the `sample` shows.
+    pub fn of_short_paths(survey: &Survey, sample: &'a Sample) -> Self {
+        Self { sample, fewest: PROBES, steps: survey.length }
+    }
+}
+
 #[derive(Default)]
 pub struct Outlook {
     pub regions: Vec<FarRegion>,
@@ -38,17 +60,17 @@ pub struct Outlook {
 pub struct Beyond(Vec<[f64; 3]>);
 
 impl Outlook {
-    /// Adds what the `sample` lacks of a part's law. Its probes take so many steps, with the part
-    /// held still, so that the rest of the network shows what a stay there leads to.
+    /// Adds what a run will lack of a part's law. Its probes hold the part still, so that the rest
+    /// of the network shows what a stay there leads to.
     pub fn add_part(
         &mut self,
         problem: &Problem,
         graph: &mut Graph,
         (part, survey): (&Part, &Survey),
-        (sample, steps): (&Sample, u64),
+        &Coverage { sample, fewest, steps }: &Coverage,
         budget: &mut Budget,
     ) {
-        let missed = part.missed(graph, sample);
+        let missed = part.missed(graph, (sample, fewest));
         let mut inner: f64 = missed.iter().map(|state| state.mass).sum();
         let rest = problem.network.holding_still(&part.species);
         if missed.is_empty() || rest.reactions.is_empty() {

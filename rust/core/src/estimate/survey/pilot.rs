@@ -3,7 +3,7 @@
 //! Its earlier rounds are the burn-in. Its last gives the relaxation time, the states to fit a
 //! shadow function on, and the states that the run starts from.
 
-use super::outlook::Outlook;
+use super::outlook::{Coverage, Outlook};
 use super::parts::{Closure, Guide, Part};
 use super::round::{Record, Round};
 use super::scouts::{Scouts, hidden_switch};
@@ -12,7 +12,6 @@ use crate::error::{Error, Result};
 use crate::estimate::cost::{MOMENT, SECOND, WAIT};
 use crate::estimate::problem::{Budget, Problem, Purpose};
 use crate::expr::{Graph, LANES};
-use crate::shadow::Sample;
 use crate::sim::{Engine, Job, Seed};
 
 /// The first round has this many steps, or as many for each reaction.
@@ -175,19 +174,19 @@ impl Pilot {
         !self.survey.parts.is_empty()
     }
 
-    /// What a `sample` of the last round lacks of each part's law, seen by probes of so many steps.
+    /// What a run will lack of each part's law.
     pub fn outlook(
         &self,
         problem: &Problem,
         graph: &mut Graph,
         budget: &mut Budget,
-        look: (&Sample, u64),
+        coverage: &Coverage,
     ) -> Outlook {
         let (survey, mut outlook) = (&self.survey, Outlook::default());
         let allowance = (Closure::Open, self.spent.max(MOMENT) / PARTS as f64);
         let open = Part::find(problem, graph, survey, allowance, budget);
         for part in survey.parts.iter().chain(&open) {
-            outlook.add_part(problem, graph, (part, survey), look, budget);
+            outlook.add_part(problem, graph, (part, survey), coverage, budget);
         }
         outlook
     }

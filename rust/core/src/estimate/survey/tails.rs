@@ -37,7 +37,8 @@ impl Survey {
         free.into_iter().zip(grows).filter(|pair| pair.1).map(|pair| pair.0).collect()
     }
 
-    /// The runaway species with the heaviest tail, and the Pareto shape of that.
+    /// The runaway species with the heaviest tail, and the Pareto shape of that. About a standard
+    /// error is added, since the pilot has seen little of the tail.
     pub(super) fn heaviest_tail(
         &self,
         problem: &Problem,
@@ -53,8 +54,25 @@ impl Survey {
             let spread = counts.chunk_by(|a, b| a == b).flat_map(|ties| {
                 (0..ties.len()).map(|i| ties[0] - counts[0] + i as f64 / ties.len() as f64)
             });
-            (species, pareto_shape(&spread.skip(1).collect::<Vec<_>>()))
+            let shape = pareto_shape(&spread.skip(1).collect::<Vec<_>>());
+            (species, shape.max(0.0) + (QUANTILES as f64).sqrt().recip())
         });
         shapes.max_by(|a, b| a.1.total_cmp(&b.1))
+    }
+
+    /// The highest power of a count with which an output grows, and at least 1.
+    pub(super) fn growth_of_outputs(
+        &self,
+        problem: &Problem,
+        graph: &mut Graph,
+        species: usize,
+    ) -> usize {
+        let [near, far] = [10.0, 100.0].map(|times| {
+            let mut state = self.states[0].clone();
+            state[species] = times * (self.ranges[species].1 + 1.0);
+            graph.evaluate(&problem.outputs, &state, &[])
+        });
+        let powers = near.iter().zip(far).map(|(near, far)| (far / near).abs().log10().round());
+        powers.fold(1.0, f64::max) as usize
     }
 }

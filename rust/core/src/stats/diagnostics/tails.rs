@@ -1,5 +1,7 @@
 //! Diagnostics of the tails: how heavy they are, and how much of them the draws miss.
 
+use rustc_hash::FxHashSet;
+
 /// The shape of a generalised Pareto distribution, fitted to excesses over a threshold as Zhang and
 /// Stephens (2009) do. It is 0 for an exponential tail. Moments exist only to the order 1 / shape.
 /// The excesses must be positive, and in increasing order.
@@ -42,17 +44,15 @@ pub struct Reach {
 }
 
 impl Reach {
-    /// What fewer than four paths have reached is theirs by luck, and counts as not reached.
-    pub fn of(mut draws: Vec<Draw>) -> Self {
+    /// What fewer paths than the `fewest` have reached is theirs by luck, and counts as not reached.
+    pub fn of(mut draws: Vec<Draw>, fewest: usize) -> Self {
         draws.sort_by(|a, b| b.value.total_cmp(&a.value));
         let total: f64 = draws.iter().map(|draw| draw.weight).sum();
-        let (mut tails, mut paths, mut share) = (Vec::new(), Vec::new(), 0.0);
+        let (mut tails, mut paths, mut share) = (Vec::new(), FxHashSet::default(), 0.0);
         for draw in draws {
             share += draw.weight / total;
-            if paths.len() < 4 && !paths.contains(&draw.path) {
-                paths.push(draw.path);
-            }
-            tails.extend((paths.len() == 4).then_some((draw.value, share)));
+            paths.insert(draw.path);
+            tails.extend((paths.len() >= fewest).then_some((draw.value, share)));
         }
         tails.reverse();
         Self { tails }

@@ -94,7 +94,7 @@ fn the_shape_of_a_tail_is_found() {
 #[test]
 fn a_tail_is_lacking_if_few_paths_reach_it_or_they_leave_it_too_soon() {
     let draw = |path: usize| Draw { value: path as f64, weight: 1.0, path };
-    let reach = Reach::of((0..100).map(draw).collect());
+    let reach = Reach::of((0..100).map(draw).collect(), 4);
     assert_eq!(reach.lacks(90.0, 0.15), 0.0);
     assert!((reach.lacks(90.0, 0.8) - 0.75).abs() < 1e-12);
     assert_eq!(reach.lacks(96.0, 0.01), 0.0);

@@ -22,8 +22,9 @@ pub struct Missed {
 }
 
 impl Part {
-    /// What the sample lacks, with the states that are hardest to reach first.
-    pub fn missed(&self, graph: &mut Graph, sample: &Sample) -> Vec<Missed> {
+    /// What the sample lacks, with the states that are hardest to reach first. A count is reached
+    /// only if the `fewest` paths have been there.
+    pub fn missed(&self, graph: &mut Graph, (sample, fewest): (&Sample, usize)) -> Vec<Missed> {
         let law = &self.law;
         let all = (0..law.len()).map(|index| Missed { index, mass: 0.0, flow: f64::INFINITY });
         let mut missed: Vec<Missed> = all.collect();
@@ -42,7 +43,7 @@ impl Part {
                     weight: sample.weights[i],
                     path: sample.rows[i] / PARTS,
                 });
-                let reach = Reach::of(draws.collect());
+                let reach = Reach::of(draws.collect(), fewest);
                 let value = |index: usize| sign as f64 * law.state(index)[place];
                 mark_tail(&mut missed, (value, &law.weights, &returns), &reach);
             }
@@ -54,7 +55,7 @@ impl Part {
 
     /// A state of a mode that the survey's last round had next to no chance to see.
     pub fn hidden_mode(&self, graph: &mut Graph, survey: &Survey) -> Option<Vec<f64>> {
-        let mut missed = self.missed(graph, &survey.sample);
+        let mut missed = self.missed(graph, (&survey.sample, 1));
         missed.retain(|state| state.flow * survey.time() < FEWEST_VISITS);
         let heaviest = missed.iter().max_by(|a, b| a.mass.total_cmp(&b.mass))?;
         (missed.iter().map(|state| state.mass).sum::<f64>() > MODE_MASS)

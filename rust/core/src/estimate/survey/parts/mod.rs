@@ -37,11 +37,6 @@ impl Part {
         budget: &mut Budget,
     ) -> Vec<Self> {
         let mut parts: Vec<Self> = Vec::new();
-        if let Ok(v) = std::env::var("NOPARTS")
-            && (v == "2" || closure == Closure::Closed)
-        {
-            return parts;
-        } // TEMP
         for species in grouping::candidates(graph, &problem.network, survey, closure) {
             let is_in = |parts: &[Self], i| parts.iter().any(|part| part.species.contains(i));
             if species.iter().any(|i| is_in(&parts, i))
