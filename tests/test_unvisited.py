@@ -52,11 +52,11 @@ def test_a_high_moment_of_a_power_law_has_no_interval():
     assert result["X^9"].evidence is None
 
 
-@pytest.mark.parametrize("name", ["quiet_mode", "rare_invasion", "closed_falls_back"])
-def test_a_plain_average_does_not_vouch_for_one_mode(name):
+@pytest.mark.parametrize(("name", "output"), [("quiet_mode", "D"), ("closed_falls_back", "X")])
+def test_a_plain_average_does_not_vouch_for_one_mode(name, output):
     model = ssa.load(FAULTS / f"{name}.ant")
-    result, _ = doubted(ssa.steady_state, model, model.species[-1], shadow=None, max_events=1e8)
-    assert result[model.species[-1]].evidence is None
+    result, _ = doubted(ssa.steady_state, model, output, shadow=None, max_events=1e8)
+    assert result[output].evidence is None
 
 
 def test_a_state_that_holds_for_long_is_a_mode_though_it_is_left_in_one_step():

@@ -73,14 +73,17 @@ impl Truncated {
         graph.lookup(table, key)
     }
 
-    /// The solution of Poisson's equation for each target, as a function of the state.
+    /// The solution of Poisson's equation for each function, all by their values on the states.
+    pub fn solve_values(&self, functions: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
+        let solved = tasks::each(functions.chunks(AT_ONCE), |some| self.chain.solve(some.to_vec()));
+        solved.iter().flatten().map(|solved| finite_values(&solved.g)).collect()
+    }
+
+    /// The same for targets and solutions that are expressions.
     pub fn potentials(&self, graph: &mut Graph, targets: &[Node]) -> Vec<Node> {
-        let solved = tasks::each(targets.chunks(AT_ONCE), |targets| {
-            let each = self.chain.solve_with_leaks(graph, targets).into_iter();
-            each.map(|(solved, _)| finite_values(&solved.g)).collect::<Vec<_>>()
-        });
+        let solved = self.solve_values(self.chain.set.states.values(graph, targets));
         let here = Self::place(graph, &self.chain);
-        let lookups = solved.into_iter().flatten().map(|g| {
+        let lookups = solved.into_iter().map(|g| {
             let table = graph.add_table(Table::Dense([vec![0.0], g].concat()));
             graph.lookup(table, here)
         });

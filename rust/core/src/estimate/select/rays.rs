@@ -156,9 +156,10 @@ impl Ray {
 fn masses(stations: &[Station], variance: f64) -> Option<Vec<f64>> {
     let mut potential = stations[0].distance.powi(2) / variance / 2.0;
     let masses = stations.windows(2).map(|pair| {
-        let slope = (pair[0].slope + pair[1].slope) / 2.0 / variance;
-        // For a normal distribution this is its tail, to within a fifth.
-        let steepness = pair[0].slope.min(pair[1].slope).max(0.0) / variance.sqrt();
+        // Between stations only the weaker pull can be counted on.
+        let slope = pair[0].slope.min(pair[1].slope) / variance;
+        // This makes the first mass that of a normal tail, to within a fifth.
+        let steepness = slope.max(0.0) * variance.sqrt();
         let tail = |potential: f64| (-potential).exp() / (2.0 + 2.0 * steepness);
         let inner = tail(potential);
         potential += slope * (pair[1].distance - pair[0].distance);
@@ -170,7 +171,7 @@ fn masses(stations: &[Station], variance: f64) -> Option<Vec<f64>> {
 }
 
 #[test]
-fn a_linear_pull_gives_normal_tails_and_a_push_gives_no_bound() {
+fn a_linear_pull_bounds_normal_tails_and_a_push_gives_no_bound() {
     let stations = |slope: fn(f64) -> f64| {
         [2.0, 3.0, 5.0, 8.0].map(|distance| Station {
             distance,
@@ -180,7 +181,7 @@ fn a_linear_pull_gives_normal_tails_and_a_push_gives_no_bound() {
     };
     let found = masses(&stations(|distance| distance), 1.0).unwrap();
     for (found, truth) in found.into_iter().zip([2.275e-2, 1.350e-3, 2.867e-7]) {
-        assert!((0.8..1.2).contains(&(found / truth)), "{found}");
+        assert!((0.8..20.0).contains(&(found / truth)), "{found}");
     }
     assert!(masses(&stations(|_| 1.0), 1.0).unwrap()[2] > 1e-3);
     let mut trapped = stations(|distance| distance);

@@ -4,7 +4,7 @@
 //! each with a bound on its mass. Where a function differs there from its average, the interval
 //! gains that difference times the mass, for as long as a run cannot be expected to come there.
 
-use super::parts::Part;
+use super::parts::{Layer, Part};
 use super::round::Round;
 use super::{PARTS, Survey};
 use crate::estimate::problem::{Budget, Problem, Purpose};
@@ -15,10 +15,6 @@ use crate::stats::{RULE_OF_THREE, Statistic};
 
 /// The probes of one region.
 pub const PROBES: usize = 4;
-/// What a part's law has beyond the paths is cut into so many regions. Each leaves this share of the
-/// mass to those further out.
-const REGIONS: usize = 8;
-const FURTHER_OUT: f64 = 0.15;
 
 pub struct FarRegion {
     pub mass: f64,
@@ -70,35 +66,23 @@ impl Outlook {
         &Coverage { sample, fewest, steps }: &Coverage,
         budget: &mut Budget,
     ) {
-        let missed = part.missed(graph, (sample, fewest));
-        let mut inner: f64 = missed.iter().map(|state| state.mass).sum();
-        let rest = problem.network.holding_still(&part.species);
-        if missed.is_empty() || rest.reactions.is_empty() {
+        let (layers, rest) =
+            (part.missed(sample, fewest), problem.network.holding_still(&part.species));
+        if layers.is_empty() || rest.reactions.is_empty() {
             return;
         }
-        let (mut bounds, mut starts) = (Vec::new(), Vec::new());
-        for _ in 0..REGIONS {
-            let (mass, mut flow) = ((1.0 - FURTHER_OUT) * inner, f64::INFINITY);
-            for probe in 0..PROBES {
-                let mut further = inner - mass * (probe as f64 + 0.5) / PROBES as f64;
-                let state = missed.iter().find(|state| {
-                    further -= state.mass;
-                    further <= 0.0
-                });
-                let state = state.unwrap_or(&missed[0]);
-                starts.push(
-                    part.placed(state.index, &survey.states[starts.len() % survey.replicas()]),
-                );
-                flow = flow.min(state.flow);
-            }
-            bounds.push((mass, flow));
-            inner -= mass;
-        }
+        let states = layers.iter().flat_map(|layer| layer.states).zip(survey.states.iter().cycle());
+        let starts: Vec<Vec<f64>> =
+            states.map(|(state, around)| part.placed(state, around)).collect();
         let engine = Engine::new(graph, Job::new(&rest, problem.holding), LANES);
         // The model need not be valid where no run goes.
         let Some(visited) = probe(problem, &engine, (&starts, steps), budget) else { return };
-        let regions = bounds.into_iter().zip(visited);
-        self.regions.extend(regions.map(|((mass, flow), states)| FarRegion { mass, flow, states }));
+        let each = layers.into_iter().zip(visited);
+        self.regions.extend(each.map(|(Layer { mass, flow, .. }, states)| FarRegion {
+            mass,
+            flow,
+            states,
+        }));
     }
 
     pub fn beyond(&self, graph: &Graph, nodes: &[Node]) -> Vec<Beyond> {

@@ -381,7 +381,7 @@ impl Pilot {
             let leads: Vec<&[f64]> = problem.fixed_point().into_iter().chain(attractors).collect();
             Scouts::send(problem, graph, &self.engine, (survey, &leads), budget)
         });
-        let hidden = survey.parts.iter().filter_map(|part| part.hidden_mode(graph, survey));
+        let hidden = survey.parts.iter().filter_map(|part| part.hidden_mode(survey));
         let hidden: Vec<Vec<f64>> = hidden.collect();
         survey.strays = [hidden, scouts.strays(&problem.watch, survey, budget)].concat();
     }

@@ -1,93 +1,117 @@
-//! The mass of a part's law that the paths lack.
+//! The mass of a part's law that the paths lack, and how often they would come there.
 
 use super::Part;
-use crate::estimate::survey::{PARTS, Survey};
-use crate::expr::{Graph, Node};
-use crate::shadow::Sample;
+use crate::estimate::survey::{PARTS, PROBES, Survey};
+use crate::shadow::{Sample, Solver};
 use crate::stats::diagnostics::{Draw, Reach};
 
-/// States are a mode, and not a tail, if they hold this much though a round is not expected to come
+/// What the paths lack is cut into so many layers. Each leaves this share of it to those further out.
+const LAYERS: usize = 8;
+const FURTHER_OUT: f64 = 0.15;
+/// Layers are a mode, and not a tail, if they hold this much though a round is not expected to come
 /// there more often than this.
 const MODE_MASS: f64 = 1e-3;
-const FEWEST_VISITS: f64 = 0.1;
+const FEWEST_VISITS: f64 = 0.3;
 
-/// A state of the part.
-#[derive(Clone, Copy)]
-pub struct Missed {
-    pub index: usize,
-    /// The probability that the sample lacks.
+pub struct Layer {
     pub mass: f64,
-    /// How often a path comes this far from the middle of the sample, in a unit of time.
+    /// How often a path enters it anew in a unit of time.
     pub flow: f64,
+    /// States of the part, each of which stands for an equal share of the mass.
+    pub states: [usize; PROBES],
 }
 
 impl Part {
-    /// What the sample lacks, with the states that are hardest to reach first. A count is reached
+    /// What the sample lacks, with the layers that are remembered longest last. A count is reached
     /// only if the `fewest` paths have been there.
-    pub fn missed(&self, graph: &mut Graph, (sample, fewest): (&Sample, usize)) -> Vec<Missed> {
-        let law = &self.law;
-        let all = (0..law.len()).map(|index| Missed { index, mass: 0.0, flow: f64::INFINITY });
-        let mut missed: Vec<Missed> = all.collect();
-        let averaged = self.network.averaged(graph).into_owned();
+    pub fn missed(&self, sample: &Sample, fewest: usize) -> Vec<Layer> {
+        let (lacking, remoteness) = (self.lacking(sample, fewest), self.remoteness());
+        let probabilities = &self.law.weights;
+        let mut order: Vec<usize> =
+            (0..lacking.len()).filter(|&i| lacking[i] * probabilities[i] > 0.0).collect();
+        order.sort_by(|&a, &b| remoteness[b].total_cmp(&remoteness[a]));
+        // The mass from the most remote state up to each.
+        let ends = order.iter().scan(0.0, |sum, &i| {
+            *sum += lacking[i] * probabilities[i];
+            Some(*sum)
+        });
+        let ends: Vec<f64> = ends.collect();
+        let Some(&total) = ends.last() else { return Vec::new() };
+        let place = |mass: f64| ends.partition_point(|&end| end < mass).min(ends.len() - 1);
+
+        let (mut layers, mut indicators) = (Vec::new(), Vec::new());
+        for inner in (0..LAYERS).map(|layer| total * FURTHER_OUT.powi(layer as i32)) {
+            let mass = (1.0 - FURTHER_OUT) * inner;
+            let at = |probe: usize| inner - mass * (probe as f64 + 0.5) / PROBES as f64;
+            let states = std::array::from_fn(|probe| order[place(at(probe))]);
+            layers.push(Layer { mass, flow: 0.0, states });
+            let mut indicator = vec![0.0; lacking.len()];
+            order[place(inner - mass)..=place(inner)].iter().for_each(|&i| indicator[i] = 1.0);
+            indicators.push(indicator);
+        }
+        // No path goes from one fate to another.
+        if !self.truncated.has_fates() {
+            let stays = self.truncated.solve_values(indicators.clone());
+            for ((layer, indicator), stays) in layers.iter_mut().zip(indicators).zip(stays) {
+                // Poisson's solution for an indicator is the time still to be spent there.
+                let inside = || (0..stays.len()).filter(|&i| indicator[i] > 0.0);
+                let mass: f64 = inside().map(|i| probabilities[i]).sum();
+                let stay = inside().map(|i| probabilities[i] / mass * stays[i]).sum::<f64>();
+                layer.flow = mass * (1.0 - mass).max(0.0) / stay.max(f64::MIN_POSITIVE);
+            }
+        }
+        layers
+    }
+
+    /// A state of a mode that the survey's last round had little chance to see.
+    pub fn hidden_mode(&self, survey: &Survey) -> Option<Vec<f64>> {
+        let mut layers = self.missed(&survey.sample, 1);
+        layers.retain(|layer| layer.flow * survey.time() < FEWEST_VISITS);
+        let heaviest = layers.first().filter(|layer| layer.mass > MODE_MASS)?;
+        Some(self.placed(heaviest.states[PROBES / 2], &survey.states[0]))
+    }
+
+    /// By state, the share of its probability that the sample lacks, by the tail of any count.
+    fn lacking(&self, sample: &Sample, fewest: usize) -> Vec<f64> {
+        let (law, mut lacking) = (&self.law, vec![0.0f64; self.law.len()]);
         for (place, &species) in self.species.iter().enumerate() {
-            for sign in [-1, 1] {
-                let back = averaged.reactions.iter().filter(|reaction| {
-                    reaction.changes.iter().any(|&(i, by)| i == place && by.signum() == -sign)
-                });
-                let back: Node = graph.weighted_sum(back.map(|reaction| (1.0, reaction.law)));
-                let mut returns = Vec::new();
-                let tape = averaged.tape(graph, &[back]);
-                tape.for_each(law.states(), |_, rate| returns.push(rate[0].max(0.0)));
+            for sign in [-1.0, 1.0] {
                 let draws = (0..sample.len()).map(|i| Draw {
-                    value: sign as f64 * sample.state(i)[species],
+                    value: sign * sample.state(i)[species],
                     weight: sample.weights[i],
                     path: sample.rows[i] / PARTS,
                 });
                 let reach = Reach::of(draws.collect(), fewest);
-                let value = |index: usize| sign as f64 * law.state(index)[place];
-                mark_tail(&mut missed, (value, &law.weights, &returns), &reach);
+                let value = |index: &usize| sign * law.state(*index)[place];
+                let (mut order, mut tail) = ((0..law.len()).collect::<Vec<usize>>(), 0.0);
+                order.sort_by(|a, b| value(b).total_cmp(&value(a)));
+                for level in order.chunk_by(|a, b| value(a) == value(b)) {
+                    tail += level.iter().map(|&index| law.weights[index]).sum::<f64>();
+                    let share = reach.lacks(value(&level[0]), tail);
+                    level.iter().for_each(|&index| lacking[index] = lacking[index].max(share));
+                }
             }
         }
-        missed.retain(|state| state.mass > 0.0);
-        missed.sort_by(|a, b| a.flow.total_cmp(&b.flow).then(a.mass.total_cmp(&b.mass)));
-        missed
+        lacking
     }
 
-    /// A state of a mode that the survey's last round had next to no chance to see.
-    pub fn hidden_mode(&self, graph: &mut Graph, survey: &Survey) -> Option<Vec<f64>> {
-        let mut missed = self.missed(graph, (&survey.sample, 1));
-        missed.retain(|state| state.flow * survey.time() < FEWEST_VISITS);
-        let heaviest = missed.iter().max_by(|a, b| a.mass.total_cmp(&b.mass))?;
-        (missed.iter().map(|state| state.mass).sum::<f64>() > MODE_MASS)
-            .then(|| self.placed(heaviest.index, &survey.states[0]))
-    }
-}
-
-/// Goes out along one count. The flow past each value equals the flow back from it, and the times
-/// to pass one value after another add up.
-fn mark_tail(
-    missed: &mut [Missed],
-    (value, probabilities, returns): (impl Fn(usize) -> f64, &[f64], &[f64]),
-    reach: &Reach,
-) {
-    let mut order: Vec<usize> = (0..missed.len()).filter(|&i| probabilities[i] > 0.0).collect();
-    order.sort_by(|&a, &b| value(a).total_cmp(&value(b)));
-    let levels: Vec<&[usize]> = order.chunk_by(|&a, &b| value(a) == value(b)).collect();
-    let mut tails = vec![0.0; levels.len() + 1];
-    for (level, states) in levels.iter().enumerate().rev() {
-        tails[level] = tails[level + 1] + states.iter().map(|&i| probabilities[i]).sum::<f64>();
-    }
-    let mut wait = 0.0;
-    for (states, tail) in levels.into_iter().zip(tails) {
-        // Most of the sample is this far out already.
-        if reach.lacks(value(states[0]), 1.0) == 0.0 {
-            continue;
+    /// By state, the most that a start there adds to the integral of a count over time, for the
+    /// spread of that count.
+    fn remoteness(&self) -> Vec<f64> {
+        let mut remoteness = vec![0.0f64; self.law.len()];
+        for place in 0..self.species.len() {
+            let counts: Vec<f64> = self.law.states().map(|state| state[place]).collect();
+            let mean_of = |of: &dyn Fn(f64) -> f64| {
+                counts.iter().zip(&self.law.weights).map(|(&x, p)| p * of(x)).sum::<f64>()
+            };
+            let mean = mean_of(&|count| count);
+            let spread = mean_of(&|count| (count - mean).powi(2)).sqrt();
+            let added = self.truncated.solve_values(vec![counts]).concat();
+            remoteness
+                .iter_mut()
+                .zip(added)
+                .for_each(|(most, g)| *most = most.max(g.abs() / spread));
         }
-        wait += states.iter().map(|&i| probabilities[i] * returns[i]).sum::<f64>().recip();
-        let lacking = reach.lacks(value(states[0]), tail);
-        for &index in states {
-            let Missed { mass, flow, .. } = &mut missed[index];
-            (*mass, *flow) = (mass.max(lacking * probabilities[index]), flow.min(1.0 / wait));
-        }
+        remoteness
     }
 }

@@ -7,6 +7,7 @@ mod missed;
 
 pub use grouping::Closure;
 pub use guide::Guide;
+pub use missed::Layer;
 
 use super::{Survey, absorption};
 use crate::error::quoted;
