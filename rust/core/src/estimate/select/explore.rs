@@ -160,9 +160,13 @@ impl Selector {
                 }
                 if self.pilot.finds_hidden_switch(problem, &mut own, budget) {
                     problem.watch.log("Scouts found a slow switch that no path has thrown.");
-                } else if let Some(outlook) =
-                    self.look_beyond(problem, &mut own, budget, (&*solver, &starts), last)
-                {
+                } else if let Some(outlook) = self.look_beyond(
+                    problem,
+                    &mut own,
+                    budget,
+                    (&*solver, &starts),
+                    (cost / left).sqrt().max(1.0),
+                ) {
                     (*graph, self.solver, self.starts) = (own, Some(solver), Some(*starts));
                     self.outlook = outlook;
                     if can_settle {
@@ -204,14 +208,15 @@ impl Selector {
     }
 
     /// The outlook from where a run would start. None if there is no bound on what short paths
-    /// miss, or if that leaves no room in the tolerance and this is not the `last` chance.
+    /// miss, or if that leaves no room in the tolerance that the budget can reach, which is
+    /// `slack` times the one that was asked for.
     fn look_beyond(
         &self,
         problem: &Problem,
         graph: &mut Graph,
         budget: &mut Budget,
         (solver, starts): (&dyn Solver, &Starts),
-        last: bool,
+        slack: f64,
     ) -> Option<Outlook> {
         let (survey, all) = (self.survey(), &self.survey().sample);
         let is_start = |row: usize| is_held_out(row / PARTS) && row % PARTS == PARTS - 1;
@@ -239,6 +244,6 @@ impl Selector {
         problem
             .watch
             .log(format!("What lies beyond the paths takes {} of the tolerance.", roughly(share)));
-        (last || share < ROOM_FOR_MEMORY).then_some(outlook)
+        (share < ROOM_FOR_MEMORY * slack).then_some(outlook)
     }
 }
