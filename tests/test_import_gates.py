@@ -148,3 +148,12 @@ def test_the_sign_that_an_event_will_assign_can_be_set():
     model = ssa.loads("-> X; 10 + m*X; X => ; X; m = 0; late = 0; at time > 1: m = late")
     with pytest.warns(ModelWarning, match="split"):
         assert_holds(steady(model.with_values({"late": -1}), "var(X)"), 5, slack=1e-9)
+
+
+@pytest.mark.parametrize("value", ["binomial(2, p)", "n; n := 2*bernoulli(p)", "G + poisson(p)"])
+def test_an_event_may_draw_beside_a_law_whose_signs_were_looked_at(value):
+    model = ssa.loads(
+        "=> X; 3 + 1500*X^8/(300.5^8 + X^8); X => ; X; => c; 1; X = 0; c = 0; G = 0; p = 0.5\n"
+        f"at c >= 1: c = 0, G = {value}"
+    )
+    assert model.with_values({"p": 0.25}).reactions == model.reactions

@@ -26,6 +26,20 @@ def computed_targets(source: Source, symbols: Symbols) -> set[str]:
     return {name for name, value in pairs if TIME in value.names or symbols.varies(value)}
 
 
+def undrawn(source: Source, symbols: Symbols) -> Iterator[Formula]:
+    """What events assign, in counts. A value that draws gives way to its parts that do not."""
+    pending = [symbols.in_counts(v) for event in source.events for v in event.assignments.values()]
+    seen = set()
+    while pending:
+        if (part := pending.pop()).text in seen:
+            continue
+        seen.add(part.text)
+        if symbols.random.isdisjoint(part.names):
+            yield part
+        else:
+            pending += part.args or [symbols.definitions[part.text]]
+
+
 def draws_in_other_units(source: Source, symbols: Symbols, laws: Laws) -> Iterator[str]:
     """A warning for each species whose draws do not count its molecules."""
     seen = set()

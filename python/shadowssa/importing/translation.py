@@ -92,9 +92,10 @@ class Translator:
             raise ModelError("no reaction changes a count: each species is fixed, or a catalyst")
         findings = None if self._moments and cutter.findings.values else cutter.findings
         cutter.start.findings = cutter.findings
-        for event in self._source.events if cutter.findings.negative else ():
-            for value in event.assignments.values():  # its sign may decide a later cut
-                cutter.start.may_be_negative(self._symbols.in_counts(value))
+        for value in (
+            events.undrawn(self._source, self._symbols) if cutter.findings.negative else ()
+        ):
+            cutter.start.may_be_negative(value)  # its sign may decide a later cut
         for warning in events.draws_in_other_units(self._source, self._symbols, cutter.start):
             remarks.warn(warning)
         content = replace(self._symbols.content(), reactions=tuple(reactions))
