@@ -5,9 +5,10 @@ from dataclasses import replace
 import drawn_study
 import numpy as np
 import pytest
-from drawn import calls, problems, rows, summary
+from drawn import calls, later_motifs, problems, reporters, rows, summary
 from drawn.chain import TooLarge
 from drawn.elimination import stationary
+from drawn.motif import Circuit, Dice
 from drawn.notation import parse
 from drawn.rows import Row
 from drawn.solver import solve
@@ -116,12 +117,58 @@ def test_the_solver_agrees_with_the_shared_circuits(entry):
         assert law.elasticities(problem.output) == pytest.approx(problem.elasticities, abs=1e-6)
 
 
+@pytest.mark.parametrize("seed", "abc")
+def test_heteroplasmy_has_the_beta_binomial_law_tilted_by_selection(seed):
+    problem = problems.drawn(later_motifs.heteroplasmy, seed)
+    law = problem.law()
+    total, counts = sum(law.network.start.values()), law.counts["X"]
+    u, w, s, turnover = map(law.network.parameters.get, ["u", "w", "s", "turnover"])
+    fitness = 1 + (s if "+ s/" in problem.circuit else -s) / total
+    weights = stats.betabinom.pmf(counts, total, u / (fitness * turnover), w / turnover)
+    weights *= fitness**counts
+    assert len(counts) == total + 1
+    np.testing.assert_allclose(law.probabilities, weights / weights.sum(), rtol=1e-8)
+
+
+@pytest.mark.parametrize("seed", "ab")
+def test_a_synapse_clears_what_its_pool_releases(seed):
+    law = problems.drawn(later_motifs.depressing_synapse, seed).law()
+    refill, spike, p = map(law.network.parameters.get, ["refill", "spike", "p"])
+    docked = law.counts["Docked"].max() * refill / (refill + spike * p)
+    assert law.statistic("mean", "Docked") == pytest.approx(docked, rel=1e-10)
+    assert law.statistic("mean", "X + v*X/(K + X)") == pytest.approx(spike * p * docked, rel=1e-10)
+
+
+def test_a_pacemaker_leaves_the_law_of_a_circuit_with_an_event_alone(monkeypatch):
+    # A pacemaker of a few molecules is small enough to solve along with the circuit.
+    monkeypatch.setattr(reporters, "pacemaker", lambda dice: ("(W/2)", "=> W; 2\nW => ; W\nW = 0"))
+    monkeypatch.setattr(reporters, "reporter", lambda *arguments: "M = 0\n")
+    text = "=> X; 9/(1 + X)\nX => ; X\nat X >= 6: X = binomial(X - 1, 0.5)"
+    problem = problems.drawn(lambda dice: Circuit(text, {"X": 0}, {"X": 6}), "a", coupled=True)
+    assert problem.with_reporter.count("*(W/2)") == 2
+    law = solve(parse(problem.with_reporter), {})
+    assert law.statistic("mean", problem.output) == pytest.approx(problem.mean, rel=1e-10)
+
+
+def test_a_pacemaker_shares_no_species_with_the_reporter():
+    for seed in "abcdef":
+        network = parse(reporters.pacemaker(Dice(seed))[1])
+        assert {name[0] for name in network.start} == {"W"}
+
+
+def test_a_third_of_the_later_problems_are_coupled_and_no_others():
+    coupled = [e for name in problems.SETS for e in problems.entries(name) if e.coupled]
+    assert {entry.set for entry in coupled} == {"later"}
+    assert set(np.bincount([entry.motif for entry in coupled], minlength=8)) == {8, 9}
+    assert {entry.motif for entry in coupled if entry.in_quarter} == set(range(8))
+
+
 def test_a_problem_depends_on_its_seed_alone():
     motif = problems.motifs("first")[0]
     assert problems.drawn(motif, "a") == problems.drawn(motif, "a") != problems.drawn(motif, "b")
 
 
-@pytest.mark.parametrize(("name", "size"), [("shared", 120), ("first", 200)])
+@pytest.mark.parametrize(("name", "size"), [("shared", 120), ("first", 200), ("later", 200)])
 def test_the_quarter_takes_from_every_motif(name, size):
     entries = problems.entries(name)
     quarter = [entry.motif for entry in entries if entry.in_quarter]
@@ -137,6 +184,12 @@ def test_an_interval_is_promised_if_reliable_or_only_short_of_budget():
     assert GOOD.promised and spent.promised
     assert not replace(spent, half_width=np.inf).promised
     assert not replace(spent, warnings=["budget_spent", "replicas_disagree"]).promised
+
+
+def test_the_summary_shows_coupled_problems_apart():
+    report = summary.report([GOOD, GOOD, replace(GOOD, coupled=True, value=12)])
+    assert "| first | means | reporter | 2 | 2 | 2 | 100.0% |" in report
+    assert "| first | means | coupled reporter | 1 | 1 | 1 | 0.0% |" in report
 
 
 def test_a_miss_allows_for_the_error_of_the_truth():
@@ -177,6 +230,12 @@ SLICE = [entry for name in ("first", "later") for entry in problems.entries(name
 
 @pytest.mark.parametrize("entry", SLICE, ids=lambda entry: entry.name)
 def test_no_promised_interval_is_far_off_on_the_first_problem_of_each_motif(entry):
-    found = [row for call in calls.calls_of(entry) for row in calls.run(call)]
+    # To keep the slice quick, the later problems with a reporter are asked for their means alone.
+    quick = [
+        call
+        for call in calls.calls_of(entry)
+        if entry.set == "first" or call.form == "bare" or call.kind == "means"
+    ]
+    found = [row for call in quick for row in calls.run(call)]
     assert summary.wrong(found) == []
     assert any(row.promised for row in found)

@@ -55,9 +55,10 @@ def run(call: Call) -> list[Row]:
             return 1e-6 * max(abs(truth), 1)  # six decimals, and the error of a difference
         return (1e-7 if problem.has_feedback and not bare else 1e-9) * abs(truth)
 
+    coupled = call.entry.coupled and not bare
     return [
-        Row(*call.key, quantity, truth, truth_error(truth), seconds, **found[quantity])
-        for quantity, truth in truths.items()
+        Row(*call.key, name, truth, truth_error(truth), seconds, coupled=coupled, **found[name])
+        for name, truth in truths.items()
     ]
 
 

@@ -34,7 +34,7 @@ class Circuit:
 
     Attributes:
         text: Its reactions, sizes and event, as `notation` reads them. Time is in lifetimes of `X`
-            or near it, and is scaled afterwards. Names that start with M are the reporter's.
+            or near it, and is scaled afterwards. Names that start with M or W are taken.
         values: The initial count of each species, and each parameter. Every parameter gets an
             elasticity, so a threshold or another whole number belongs in the text.
         reach: The highest count at which each species can have a mode, as `solver.solve` needs.

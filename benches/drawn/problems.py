@@ -47,6 +47,11 @@ class Entry:
         """Whether its statistics and elasticities are studied. The motifs take turns."""
         return (self.motif + self.turn) % 4 == 0
 
+    @property
+    def coupled(self) -> bool:
+        """Whether, in the form with a reporter, a large network sets the pace of its circuit."""
+        return self.set == "later" and (self.motif + self.turn) % 3 == 0
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -97,7 +102,8 @@ def problem(entry: Entry) -> Problem:
     if entry.set == "shared":
         return _shared()[entry.name]
     motif = motifs(entry.set)[entry.motif]
-    return Problem(**_cached(entry, "problem", lambda: asdict(drawn(motif, entry.name))))
+    fields = _cached(entry, "problem", lambda: asdict(drawn(motif, entry.name, entry.coupled)))
+    return Problem(**fields)
 
 
 def statistics(entry: Entry) -> dict[str, tuple[str, float]]:
@@ -119,7 +125,7 @@ def elasticities(entry: Entry) -> dict[str, float]:
     )
 
 
-def drawn(motif: Motif, seed: str) -> Problem:
+def drawn(motif: Motif, seed: str, coupled: bool = False) -> Problem:
     """The motif's first circuit from this seed that is small enough to solve."""
     for attempt in range(_ATTEMPTS):
         dice = Dice(f"{seed}, attempt {attempt}")
@@ -132,21 +138,22 @@ def drawn(motif: Motif, seed: str) -> Problem:
         size = dice.between(30, 2000)
         typical = max(math.sqrt(law.statistic("mean", "X^2")), 1)
         output = reporters.output(dice, typical, size)
-        joined = _antimony(circuit, speed, feedback=dice.pick([False, False, True]))
-        joined += reporters.reporter(dice, output, size)
+        pace, pacemaker = reporters.pacemaker(Dice(f"pace of {seed}")) if coupled else ("", "")
+        joined = _antimony(circuit, speed, feedback=dice.pick([False, False, True]), pace=pace)
+        joined += reporters.reporter(dice, output, size) + pacemaker
         return Problem(bare, output, joined, law.statistic("mean", output), law.box)
     raise TooLarge(f"No circuit of {seed} is small enough to solve.")
 
 
-def _antimony(circuit: Circuit, speed: float, feedback: bool = False) -> str:
+def _antimony(circuit: Circuit, speed: float, feedback: bool = False, pace: str = "") -> str:
     """Feedback multiplies the first rate, so it opens no path that the bare circuit lacks."""
-    if any(name.startswith("M") for name in circuit.values):
-        raise ValueError("Names that start with M are the reporter's.")
+    if any(name.startswith(("M", "W")) for name in circuit.values):
+        raise ValueError("Names that start with M or W are the reporter's and the pacemaker's.")
     lines = [line.strip() for line in circuit.text.strip().splitlines()]
     reactions = [index for index, line in enumerate(lines) if "=>" in line]
     for index in reactions:
         equation, rate = lines[index].split(";")
-        lines[index] = f"{equation}; {speed}*({rate.strip()})"
+        lines[index] = f"{equation}; {speed}*({rate.strip()})" + (f"*{pace}" if pace else "")
     if feedback:
         lines[reactions[0]] += f"*{_FEEDBACK}"
     for name, value in circuit.values.items():

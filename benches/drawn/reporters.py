@@ -4,6 +4,7 @@
 must decay, so the mean of `M` is that of the output, whatever it binds to.
 """
 
+import re
 from itertools import pairwise
 
 from .motif import Dice, rounded
@@ -34,6 +35,17 @@ def reporter(dice: Dice, source: str, size: float) -> str:
         rate = rounded(speed * dice.between(0.5, 10))
         lines += [f"{free} => {bound}; {rate}*{on}", f"{bound} => {free}; {rate}*{off}"]
     return "\n".join([*lines, *(f"{name} = {count}" for name, count in counts.items()), ""])
+
+
+def pacemaker(dice: Dice) -> tuple[str, str]:
+    """A factor of mean one, and the network of the species `W` that it follows.
+
+    Multiplying every rate of a circuit by the factor changes only how fast its time passes. `W`
+    does not depend on the circuit, so the two are independent in the steady state, and the
+    circuit keeps its law.
+    """
+    mean = dice.between(100, 1000)
+    return f"(W/{mean})", re.sub(r"\bM", "W", reporter(dice, str(mean), mean))
 
 
 Scheme = tuple[list[tuple[str, str, str, str]], dict[str, int]]

@@ -31,6 +31,7 @@ class Row:
     evidence: str | None = None
     events: int = 0
     error: str | None = None
+    coupled: bool = False  # whether a large network set the pace of the circuit
 
     @property
     def key(self) -> Key:

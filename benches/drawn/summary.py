@@ -40,16 +40,24 @@ def failures(rows: list[Row]) -> list[str]:
 
 def report(rows: list[Row]) -> str:
     """Markdown. Coverage and misses, in half-widths, are those of the promised intervals."""
-    rows = sorted(rows, key=lambda r: (SETS.index(r.set), KINDS.index(r.kind), FORMS.index(r.form)))
+    rows = sorted(rows, key=_place)
     by_evidence = sorted(rows, key=lambda row: row.evidence or "none")
     misses = sorted((r for r in rows if r.promised and r.miss > 2), key=lambda row: -row.miss)
     parts = [
-        _table(["Set", "Kind", "Model"], rows, lambda row: (row.set, row.kind, row.form)),
+        _table(["Set", "Kind", "Model"], rows, lambda row: (row.set, row.kind, _model(row))),
         _table(["Evidence", "Kind"], by_evidence, lambda row: (row.evidence or "none", row.kind)),
         _listed("Misses of over two half-widths", [_miss(row) for row in misses]),
         _listed("Broken criteria", failures(rows)),
     ]
     return "\n\n".join(parts)
+
+
+def _place(row: Row) -> tuple[int, ...]:
+    return SETS.index(row.set), KINDS.index(row.kind), FORMS.index(row.form), row.coupled
+
+
+def _model(row: Row) -> str:
+    return f"coupled {row.form}" if row.coupled else row.form
 
 
 def _exact(row: Row) -> bool:
@@ -83,7 +91,7 @@ def _cells(rows: list[Row]) -> list[int | str]:
 
 
 def _title(row: Row) -> str:
-    return f"{row.name} ({row.kind}, {row.form})"
+    return f"{row.name} ({row.kind}, {_model(row)})"
 
 
 def _miss(row: Row) -> str:
