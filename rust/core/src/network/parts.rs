@@ -1,4 +1,4 @@
-//! A network cut into parts: some species alone with the others held, or the others alone.
+//! A network cut into parts, each of which runs alone while the other species are held.
 
 use super::{Event, Network, Reaction};
 use crate::expr::Graph;
@@ -56,14 +56,6 @@ impl Network {
                 None => Some(graph.constant(held[index])),
             })
         })
-    }
-
-    /// The same species, with nothing left that changes the given groups.
-    pub fn holding_still(&self, species: &[usize]) -> Self {
-        let mut rest = self.clone();
-        rest.reactions.retain(|reaction| !reaction.changes_any(species));
-        rest.events.retain(|event| !event.assignments.species().any(|i| species.contains(&i)));
-        rest
     }
 }
 

@@ -222,7 +222,7 @@ impl Selector {
         let is_start = |row: usize| is_held_out(row / PARTS) && row % PARTS == PARTS - 1;
         let sample = all.select((0..all.len()).filter(|&i| is_start(all.rows[i])));
         let mut outlook =
-            self.pilot.outlook(problem, graph, budget, &Coverage::of_short_paths(survey, &sample));
+            self.pilot.outlook(problem, graph, budget, &Coverage::of_short_paths(&sample));
         let Some(regions) = rays::regions(problem, graph, (&self.pilot, starts, &sample), budget)
         else {
             problem.watch.log("Nothing bounds the mass beyond the paths, so the fit is not taken.");

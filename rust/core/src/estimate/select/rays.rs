@@ -9,7 +9,7 @@
 use super::cover::Starts;
 use crate::estimate::problem::{Budget, Problem, Purpose};
 use crate::estimate::survey::starts::rounded_beside;
-use crate::estimate::survey::{FarRegion, PARTS, PROBES, Pilot, probe};
+use crate::estimate::survey::{FarRegion, PARTS, PROBES, Pilot, Probes};
 use crate::expr::Graph;
 use crate::shadow::{Sample, SlowCoordinates};
 
@@ -72,7 +72,8 @@ pub fn regions(
     let far = rounded_beside(problem, graph, (survey, &origins), &targets, seed)?;
     // Probes must not have time to come back.
     let steps = round.min(slow.longest_time() / PARTS as f64) / survey.step_time;
-    let mut visited = probe(problem, pilot.engine(), (&far, steps as u64), budget)?.into_iter();
+    let probes = Probes::send(problem, pilot, (&far, steps as u64), budget)?;
+    let mut visited = (0..far.len() / PROBES).map(|region| probes.region(region, PARTS / 2));
 
     let mut regions = Vec::new();
     for ray in &rays {

@@ -6,6 +6,7 @@ mod judge;
 mod outlook;
 mod parts;
 mod pilot;
+mod probes;
 mod round;
 mod scouts;
 pub mod starts;
@@ -14,9 +15,10 @@ mod tails;
 mod tests;
 
 pub use group::Group;
-pub use outlook::{Beyond, Coverage, FarRegion, Outlook, PROBES, probe};
+pub use outlook::{Beyond, Coverage, FarRegion, Outlook};
 pub use parts::Guide;
 pub use pilot::{LARGEST_QUOTA, Pilot};
+pub use probes::{PROBES, Probes};
 
 use std::borrow::Cow;
 

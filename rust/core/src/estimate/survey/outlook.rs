@@ -5,22 +5,21 @@
 //! gains that difference times the mass, for as long as a run cannot be expected to come there.
 
 use super::parts::{Layer, Part};
-use super::round::Round;
-use super::{PARTS, Survey};
-use crate::estimate::problem::{Budget, Problem, Purpose};
-use crate::expr::{Graph, LANES, Node};
+use super::probes::{PROBES, Probes};
+use super::round::SNAPSHOTS;
+use super::{Pilot, Survey};
+use crate::estimate::problem::{Budget, Problem};
+use crate::expr::{Graph, Node};
 use crate::shadow::Sample;
-use crate::sim::{Engine, Job};
+use crate::sim::State;
 use crate::stats::{RULE_OF_THREE, Statistic};
 
-/// The probes of one region.
-pub const PROBES: usize = 4;
-
 pub struct FarRegion {
+    /// The share of the time that is spent in it, or in the wake of a visit.
     pub mass: f64,
     /// How often a path enters it in a unit of time.
     pub flow: f64,
-    /// Where its probes went. Each is a row.
+    /// Where its probes went.
     pub states: Sample,
 }
 
@@ -28,21 +27,17 @@ pub struct FarRegion {
 pub struct Coverage<'a> {
     pub sample: &'a Sample,
     pub fewest: usize,
-    /// The length of a probe.
-    pub steps: u64,
 }
 
 impl<'a> Coverage<'a> {
-    /// Long paths go on to other excursions, so only what is common will be met again. A part of a
-    /// settled round is a few relaxation times.
+    /// Long paths go on to other excursions, so only what is common will be met again.
     pub fn of_long_paths(survey: &'a Survey) -> Self {
-        let steps = survey.length / PARTS as u64;
-        Self { sample: &survey.sample, fewest: survey.replicas() / 2, steps }
+        Self { sample: &survey.sample, fewest: survey.replicas() / 2 }
     }
 
     /// Short paths stay near their starts, which the `sample` shows.
-    pub fn of_short_paths(survey: &Survey, sample: &'a Sample) -> Self {
-        Self { sample, fewest: PROBES, steps: survey.length }
+    pub fn of_short_paths(sample: &'a Sample) -> Self {
+        Self { sample, fewest: PROBES }
     }
 }
 
@@ -56,33 +51,33 @@ pub struct Outlook {
 pub struct Beyond(Vec<[f64; 3]>);
 
 impl Outlook {
-    /// Adds what a run will lack of a part's law. Its probes hold the part still, so that the rest
-    /// of the network shows what a stay there leads to.
+    /// Adds what a run will lack of a part's law.
     pub fn add_part(
         &mut self,
         problem: &Problem,
-        graph: &mut Graph,
-        (part, survey): (&Part, &Survey),
-        &Coverage { sample, fewest, steps }: &Coverage,
+        (pilot, part): (&Pilot, &Part),
+        coverage: &Coverage,
         budget: &mut Budget,
     ) {
-        let (layers, rest) =
-            (part.missed(sample, fewest), problem.network.holding_still(&part.species));
-        if layers.is_empty() || rest.reactions.is_empty() {
-            return;
-        }
+        let (survey, layers) = (pilot.survey(), part.missed(coverage.sample, coverage.fewest));
         let states = layers.iter().flat_map(|layer| layer.states).zip(survey.states.iter().cycle());
         let starts: Vec<Vec<f64>> =
             states.map(|(state, around)| part.placed(state, around)).collect();
-        let engine = Engine::new(graph, Job::new(&rest, problem.holding), LANES);
         // The model need not be valid where no run goes.
-        let Some(visited) = probe(problem, &engine, (&starts, steps), budget) else { return };
-        let each = layers.into_iter().zip(visited);
-        self.regions.extend(each.map(|(Layer { mass, flow, .. }, states)| FarRegion {
-            mass,
-            flow,
-            states,
-        }));
+        let Some(probes) = Probes::send(problem, pilot, (&starts, survey.length), budget) else {
+            return;
+        };
+        for (index, Layer { mass, flow, stay, .. }) in layers.into_iter().enumerate() {
+            // A visit counts for as long as it lasts, or as its effects do. A very brief one falls
+            // before a probe's first sample, so its start stands for it.
+            let wake = probes.time / stay;
+            let (lasting, brief) =
+                (mass * wake.max(1.0), mass * (wake / SNAPSHOTS as f64).min(1.0));
+            let mut states = probes.region(index, 0);
+            let own = starts[index * PROBES..][..PROBES].iter();
+            own.for_each(|start| states.push(State::Row(start), brief / lasting, 0));
+            self.regions.push(FarRegion { mass: lasting + brief, flow, states });
+        }
     }
 
     pub fn beyond(&self, graph: &Graph, nodes: &[Node]) -> Vec<Beyond> {
@@ -133,41 +128,6 @@ impl Beyond {
         let error = self.error(average.value, time);
         average.with_shrinking(error)
     }
-}
-
-/// Where the probes of each region are in the late half of their steps, with each of equal weight.
-/// None if one meets an invalid law, or on a halt.
-pub fn probe(
-    problem: &Problem,
-    engine: &Engine,
-    (starts, length): (&[Vec<f64>], u64),
-    budget: &mut Budget,
-) -> Option<Vec<Sample>> {
-    let (replicas, length) = (starts.len(), length.max(LANES as u64));
-    let events = replicas as f64 * length as f64;
-    problem.watch.expect(events);
-    budget.spend(events, engine.event_cost());
-    let round = Round {
-        replicas,
-        length,
-        gap: length as f64 / (PARTS * LANES) as f64,
-        step_time: 0.0,
-        first: false,
-        may_fail: true,
-        seed: problem.seed(Purpose::Probes),
-    };
-    let mut seen = round.run(&problem.watch, engine, starts).ok()??.by_time;
-    seen = seen.select((0..seen.len()).filter(|&i| 2 * (seen.rows[i] % PARTS) >= PARTS));
-    let mut times = vec![0.0; replicas];
-    seen.rows.iter_mut().for_each(|row| *row /= PARTS);
-    seen.rows.iter().zip(&seen.weights).for_each(|(&probe, weight)| times[probe] += weight);
-    seen.weights.iter_mut().zip(&seen.rows).for_each(|(weight, &probe)| *weight /= times[probe]);
-    let regions = (0..replicas / PROBES).map(|region| {
-        let mut own = seen.select((0..seen.len()).filter(|&i| seen.rows[i] / PROBES == region));
-        own.rows.iter_mut().for_each(|probe| *probe %= PROBES);
-        own
-    });
-    Some(regions.collect())
 }
 
 #[test]

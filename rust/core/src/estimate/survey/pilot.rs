@@ -186,12 +186,12 @@ impl Pilot {
         let allowance = (Closure::Open, self.spent.max(MOMENT) / PARTS as f64);
         let open = Part::find(problem, graph, survey, allowance, budget);
         for part in survey.parts.iter().chain(&open) {
-            outlook.add_part(problem, graph, (part, survey), coverage, budget);
+            outlook.add_part(problem, (self, part), coverage, budget);
         }
         outlook
     }
 
-    pub fn engine(&self) -> &Engine {
+    pub(super) fn engine(&self) -> &Engine {
         &self.engine
     }
 

@@ -9,7 +9,7 @@ use crate::sim::{Engine, Seed};
 use crate::tasks;
 
 /// The looks at each replica that are spaced in events. Even spaces could be whole turns of a cycle.
-const SNAPSHOTS: u64 = 64;
+pub const SNAPSHOTS: u64 = 64;
 /// A replica's samples are spaced by its own pace so far. The last round's pace counts as this share
 /// of a round, which steadies that.
 const PRIOR_SHARE: f64 = 0.25;

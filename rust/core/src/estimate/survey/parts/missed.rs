@@ -15,8 +15,9 @@ const FEWEST_VISITS: f64 = 0.3;
 
 pub struct Layer {
     pub mass: f64,
-    /// How often a path enters it anew in a unit of time.
+    /// How often a path enters its states anew in a unit of time, and how long it then stays.
     pub flow: f64,
+    pub stay: f64,
     /// States of the part, each of which stands for an equal share of the mass.
     pub states: [usize; PROBES],
 }
@@ -44,7 +45,7 @@ impl Part {
             let mass = (1.0 - FURTHER_OUT) * inner;
             let at = |probe: usize| inner - mass * (probe as f64 + 0.5) / PROBES as f64;
             let states = std::array::from_fn(|probe| order[place(at(probe))]);
-            layers.push(Layer { mass, flow: 0.0, states });
+            layers.push(Layer { mass, flow: 0.0, stay: f64::INFINITY, states });
             let mut indicator = vec![0.0; lacking.len()];
             order[place(inner - mass)..=place(inner)].iter().for_each(|&i| indicator[i] = 1.0);
             indicators.push(indicator);
@@ -57,7 +58,10 @@ impl Part {
                 let inside = || (0..stays.len()).filter(|&i| indicator[i] > 0.0);
                 let mass: f64 = inside().map(|i| probabilities[i]).sum();
                 let stay = inside().map(|i| probabilities[i] / mass * stays[i]).sum::<f64>();
-                layer.flow = mass * (1.0 - mass).max(0.0) / stay.max(f64::MIN_POSITIVE);
+                // A layer that holds all the mass is never left.
+                layer.stay =
+                    if stay > 0.0 && mass < 1.0 { stay / (1.0 - mass) } else { f64::INFINITY };
+                layer.flow = if layer.stay.is_finite() { mass / layer.stay } else { f64::INFINITY };
             }
         }
         layers
