@@ -86,6 +86,15 @@ def test_an_equality_fires_once_at_each_crossing(trigger, count):
         ("rem(time + 1.6*p, p) == 0.2*p", 30),
         ("rem(time, p) < 0.3*p", 30),
         ("rem(time, p) == 0 && time > 9.5*p", 21),
+        ("rem(time, p) == 0 && time > 3*p", 27),
+        ("X >= 0 && time/p > 3 && rem(time, p) <= 0 && time < 7*p", 3),
+        ("rem(time, p) == 0 && rem(time, 7*p) != 0", 26),
+        ("rem(time, p) == 0 && rem(time, 7*p) <= 3*p", 18),
+        ("rem(time, p) == 0 && ceil(time/p) != 3", 29),
+        ("rem(time, p) == 0 && time - last > 2*p", 10),
+        ("rem(time, p) == 0 && time == 3*p", 1),
+        ("!(rem(time, p) > 0 || time <= 3*p)", 27),
+        ("rem(rem(time, 7*p), 2*p) == 0", 17),
         ("time - last == p", 30),
         ("time - last >= p", 30),
         ("sin(2*pi*time/p) == 0.5", 61),
@@ -97,6 +106,12 @@ def test_an_equality_fires_once_at_each_crossing(trigger, count):
 def test_a_trigger_fires_as_often_in_any_unit_of_time(trigger, count):
     periods = 10 ** np.random.default_rng(1).uniform(-9, 9, 12)
     assert [times_fired(trigger, 30.25 * p, p=p) for p in periods] == [count] * len(periods)
+
+
+@pytest.mark.parametrize(("end", "doses"), [("time < 240", 6), ("time/24 <= 10", 7)])
+def test_a_course_of_daily_doses_has_a_steady_state(end, doses):
+    text = f"A => B; A; B => A; B; at time % 24 == 0 && time > 72 && {end}: A = A + 2"
+    assert_holds(ssa.steady_state(ssa.loads(text), "A", seed=1)["A"], doses, slack=1e-9)
 
 
 @pytest.mark.parametrize("moment", ["time == {}", "time/0.7 == {}/0.7"])

@@ -3,6 +3,9 @@
 //! No double need make `time - t1` equal to 0.1, so an equality also holds just after it was
 //! passed. And rounding can take `time/(1 + time)` back and forth over a threshold, so such a side
 //! reads a coarser clock. Both margins are shares of the time, and so are the same in any unit.
+//!
+//! What is joined to such an equality, like the `time > 72` of `rem(time, 24) == 0 && time > 72`,
+//! is judged as at the instant itself for as long as the equality holds.
 
 use rustc_hash::FxHashMap;
 
@@ -27,6 +30,23 @@ enum Flow {
     Jittery,
 }
 
+/// Whether an equality that lingers can make a condition hold, and whether it can make it fail.
+#[derive(Clone, Copy, Default)]
+struct Instants {
+    hold: bool,
+    fail: bool,
+}
+
+impl Instants {
+    fn negated(self) -> Self {
+        Self { hold: self.fail, fail: self.hold }
+    }
+
+    fn or(self, other: Self) -> Self {
+        Self { hold: self.hold | other.hold, fail: self.fail | other.fail }
+    }
+}
+
 impl Graph {
     /// The trigger, with each comparison of a computed time made safe from rounding.
     pub fn with_sure_crossings(&mut self, trigger: Node) -> Node {
@@ -34,22 +54,115 @@ impl Graph {
             return trigger;
         }
         let flows = self.flows(trigger);
-        self.rewrite(&[trigger], |graph, op| match op {
+        let mut done: FxHashMap<Node, (Node, Instants)> = FxHashMap::default();
+        for node in self.reachable(&[trigger]) {
+            let sure = self.sure_step(node, &flows).unwrap_or_else(|| self.joined(node, &done));
+            done.insert(node, sure);
+        }
+        done[&trigger].0
+    }
+
+    /// A comparison or a step of a computed time, made safe. None for any other node.
+    fn sure_step(&mut self, node: Node, flows: &FxHashMap<Node, Flow>) -> Option<(Node, Instants)> {
+        match self.op(node) {
             Op::Binary(op, a, b) if op.is_comparison() => {
                 let flow = combined(flows[&a], flows[&b]);
-                let is_plain = |x, y| graph.op(x) == Op::Time && !graph.reads_time(&[y]);
+                let is_plain = |x, y| self.op(x) == Op::Time && !self.reads_time(&[y]);
                 if flow == Flow::Still || is_plain(a, b) || is_plain(b, a) {
                     return None;
                 }
-                let sure = graph.compare_surely(op, [a, b], flow);
-                Some(if flow == Flow::Jittery { graph.on_coarse_clock(sure) } else { sure })
+                let sure = self.compare_surely(op, [a, b], flow);
+                let (lingers, is_strict) = (sure != node, op == Binary::Less);
+                let instants = Instants { hold: lingers && !is_strict, fail: lingers && is_strict };
+                Some((
+                    if flow == Flow::Jittery { self.on_coarse_clock(sure) } else { sure },
+                    instants,
+                ))
             }
             Op::Unary(op, a) if op.is_step() && flows[&a] == Flow::Jittery => {
-                let step = graph.unary(op, a);
-                Some(graph.on_coarse_clock(step))
+                Some((self.on_coarse_clock(node), Instants::default()))
             }
             _ => None,
-        })[0]
+        }
+    }
+
+    /// The node on its safe operands. In an "and" or an "or", one may be judged at the other's instant.
+    fn joined(&mut self, node: Node, done: &FxHashMap<Node, (Node, Instants)>) -> (Node, Instants) {
+        let (op, of) = (self.op(node), |operand: Node| done[&operand].1);
+        let companion = match op {
+            Op::Select(a, b, Node::ZERO) | Op::Binary(Binary::Mul, a, b) => {
+                (of(a).hold != of(b).hold).then(|| if of(a).hold { b } else { a })
+            }
+            Op::Select(a, Node::ONE, b) => {
+                (of(a).fail != of(b).fail).then(|| if of(a).fail { b } else { a })
+            }
+            _ => None,
+        };
+        let judged = companion.map(|companion| (companion, self.at_the_instant(companion)));
+        let copy = self.with_operands(node, |operand| match judged {
+            Some((companion, judged)) if companion == operand => judged,
+            _ => done[&operand].0,
+        });
+        let instants = match op {
+            Op::Select(a, Node::ZERO, b) => of(a).negated().or(of(b)),
+            _ => (op.operands().filter(|&operand| Some(operand) != companion))
+                .map(of)
+                .fold(Instants::default(), Instants::or),
+        };
+        (copy, instants)
+    }
+
+    /// The condition, with two sides equal from just before they meet until an equality has ended.
+    fn at_the_instant(&mut self, condition: Node) -> Node {
+        // Each node a little earlier and a little later. Its steps are the same in both.
+        let mut ends: FxHashMap<Node, [Node; 2]> = FxHashMap::default();
+        for node in self.reachable(&[condition]) {
+            let pair = match self.op(node) {
+                Op::Time => [1.0 - 2.0 * LINGER, 1.0 + LINGER].map(|by| self.scale(by, node)),
+                op if op.operands().all(|a| ends[&a][0] == ends[&a][1]) => {
+                    [self.with_operands(node, |a| ends[&a][0]); 2]
+                }
+                Op::Unary(op @ (Unary::Floor | Unary::Ceil), a) => [self.whole(op, ends[&a]); 2],
+                Op::Binary(Binary::Rem, a, b) => {
+                    let ratio = [0, 1].map(|end| self.div(ends[&a][end], ends[&b][end]));
+                    let [up, down] = [Unary::Ceil, Unary::Floor].map(|op| self.whole(op, ratio));
+                    let is_negative = self.binary(Binary::Less, ratio[1], Node::ZERO);
+                    let times = self.select(is_negative, up, down);
+                    [0, 1].map(|end| {
+                        let whole = self.mul(ends[&b][end], times);
+                        self.sub(ends[&a][end], whole)
+                    })
+                }
+                Op::Binary(op, a, b) if op.is_comparison() => {
+                    [self.compare_over(op, ends[&a], ends[&b]); 2]
+                }
+                _ => [0, 1].map(|end| self.with_operands(node, |a| ends[&a][end])),
+            };
+            ends.insert(node, pair);
+        }
+        ends[&condition][1]
+    }
+
+    /// `floor` or `ceil`, which give any whole number that lies between the ends.
+    fn whole(&mut self, op: Unary, [early, late]: [Node; 2]) -> Node {
+        let pick = if op == Unary::Floor { Binary::Max } else { Binary::Min };
+        let end = self.binary(pick, early, late);
+        self.unary(op, end)
+    }
+
+    /// A comparison of sides that count as equal if they meet between the ends.
+    fn compare_over(&mut self, op: Binary, a: [Node; 2], b: [Node; 2]) -> Node {
+        if op == Binary::Equal {
+            let at_most = self.compare_over(Binary::LessEqual, a, b);
+            let at_least = self.compare_over(Binary::LessEqual, b, a);
+            return self.select(at_most, at_least, Node::ZERO);
+        }
+        let [early, late] = [0, 1].map(|end| self.binary(op, a[end], b[end]));
+        if op == Binary::Less {
+            self.select(early, late, Node::ZERO)
+        } else {
+            self.select(early, Node::ONE, late)
+        }
     }
 
     fn flows(&self, root: Node) -> FxHashMap<Node, Flow> {
@@ -128,10 +241,14 @@ impl Graph {
         });
         self.rewrite(&roots, |graph, op| match op {
             Op::Unary(op @ (Unary::Floor | Unary::Ceil), a) if graph.reads_time(&[a]) => {
-                let before = graph.earlier(a, LINGER);
-                let slower = if op == Unary::Floor { Binary::Max } else { Binary::Min };
-                let lagging = graph.binary(slower, a, before);
-                Some(graph.unary(op, lagging))
+                // The slope tells a fall from the jump of a remainder inside.
+                let (time, before) = (graph.time(), graph.earlier(a, LINGER));
+                let slope = graph.derivative(a, time);
+                let [low, high] =
+                    if op == Unary::Floor { [slope, Node::ZERO] } else { [Node::ZERO, slope] };
+                let leaves = graph.binary(Binary::Less, low, high);
+                let before = graph.select(leaves, before, a);
+                Some(graph.whole(op, [a, before]))
             }
             _ => None,
         })

@@ -313,21 +313,29 @@ impl Graph {
         for node in self.reachable(roots) {
             let op = self.op(node);
             let copy = replace(self, op).unwrap_or_else(|| match op {
-                Op::Constant(_) | Op::Input(_) | Op::Parameter(_) | Op::Time => node,
                 Op::Draw(Draw { family, id, size, theta }) => self.draw(Draw {
                     family,
                     id: id.wrapping_add(renumbering),
                     size: copies[&size],
                     theta: copies[&theta],
                 }),
-                Op::Unary(op, a) => self.unary(op, copies[&a]),
-                Op::Binary(op, a, b) => self.binary(op, copies[&a], copies[&b]),
-                Op::Select(a, b, c) => self.select(copies[&a], copies[&b], copies[&c]),
-                Op::Lookup(table, key) => self.lookup(table, copies[&key]),
+                _ => self.with_operands(node, |operand| copies[&operand]),
             });
             copies.insert(node, copy);
         }
         roots.iter().map(|root| copies[root]).collect()
+    }
+
+    /// The same operation on other operands.
+    pub(super) fn with_operands(&mut self, node: Node, new: impl Fn(Node) -> Node) -> Node {
+        match self.op(node) {
+            Op::Constant(_) | Op::Input(_) | Op::Parameter(_) | Op::Time => node,
+            Op::Draw(d) => self.draw(Draw { size: new(d.size), theta: new(d.theta), ..d }),
+            Op::Unary(op, a) => self.unary(op, new(a)),
+            Op::Binary(op, a, b) => self.binary(op, new(a), new(b)),
+            Op::Select(a, b, c) => self.select(new(a), new(b), new(c)),
+            Op::Lookup(table, key) => self.lookup(table, new(key)),
+        }
     }
 
     /// Copies of the roots, with the inputs for which `replace` has an answer replaced.
