@@ -116,6 +116,15 @@ def test_a_dose_may_add_a_concentration(size):
     assert_holds(ssa.steady_state(ssa.loads(text, scale=size), "A", seed=1)["A"], 9, slack=1e-9)
 
 
+@pytest.mark.parametrize("size", ["2", "2*c"])
+def test_a_dose_may_follow_a_change_of_size(size):
+    model = ssa.loads(f"""
+        compartment c = 1; species A in c = 4, B in c = 0; A -> B; c*(A - B)
+        at time > 1: c = {size}; at time > 2: A = A + 3
+    """)
+    assert_holds(ssa.steady_state(model, "A", seed=1)["A"], 5, slack=1e-9)
+
+
 def test_an_amount_that_a_dose_overwrites_is_not_said_to_have_no_effect():
     model = ssa.load(FAULTS / "dose_set.ant")
     result, _ = doubted(ssa.sensitivity, model, "C", "L")

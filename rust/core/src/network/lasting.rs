@@ -162,7 +162,10 @@ impl Model {
             .any(|event| event.priority.is_some() || !event.manner.values_from_trigger);
         let open = instant.events.iter().filter(|event| has_turns || event.trigger != Node::ONE);
         moment.exposed = open.flat_map(|event| event.assignments.species()).collect();
-        let bound = graph.with_values(&assigned, values);
+        // A size that follows a schedule is a number by now, so a dose in it can be a whole count.
+        let state = &self.initial_state;
+        let bound = graph.substitute(&assigned, |g, i| scheduled[i].then(|| g.constant(state[i])));
+        let bound = graph.with_values(&bound, values);
         let bound = graph.without_needless_rounding(&bound, &instant.reals);
         moment.assigned = species.iter().copied().zip(bound).collect();
 
