@@ -272,3 +272,13 @@ def test_a_model_shows_keeps_and_compares_its_events():
 def test_what_cannot_be_done_is_named(attempt, message):
     with pytest.raises(ModelError, match=message):
         attempt()
+
+
+def test_sensitivities_follow_the_rounding_of_a_catalyst():
+    gene = "E => E + P; 10*E^3/(125 + E^3); P => ; P; E = 5; e = 1; p = 0.3; "
+    rate = [10 * copies**3 / (125 + copies**3) for copies in range(3)]
+    with pytest.warns(ssa.ModelWarning, match="is rounded"):
+        drawn = ssa.loads(gene + "=> c; 1; at c >= 1: c = 0, E = 0.5 + bernoulli(p)")
+    assert_holds(ssa.sensitivity(drawn, "P", "p", seed=1)["P", "p"], rate[2] - rate[1], slack=1e-9)
+    given = ssa.loads(gene + "at time > 1, priority = 1: E = e")
+    assert_holds(ssa.sensitivity(given, "P", "e", seed=1)["P", "e"], rate[2] - rate[1], slack=1e-9)
