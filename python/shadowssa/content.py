@@ -1,9 +1,11 @@
 """What a model consists of, as plain data, and its compilation by the core."""
 
+import hashlib
+import json
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Protocol, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 from . import _core
 from .entries import number_text
@@ -19,10 +21,13 @@ _DRAW = re.compile(r"(?<![\w.])(?:bernoulli|binomial|geometric|poisson)\s*\(")
 
 
 class Origin(Protocol):
-    """The file of a model whose reactions depend on its values."""
+    """The file of a model, kept where it may have to be read again."""
 
     def revised(self, content: "Content", network: _core.Network) -> tuple["Content", list[str]]:
         """The model with the reactions that its values call for, and the changes to warn of."""
+
+    def former(self) -> "FormerReading":
+        """What earlier versions made of the file."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,13 @@ class Content:
             [(r._label, r.equation, r.propensity) for r in self.reactions],
             [(event.name or event.trigger, *event._parts()) for event in self.events],
         )
+
+    def fingerprint(self) -> str:
+        """A digest of everything that a run depends on, order included."""
+        reactions = [(r.equation, r.propensity) for r in self.reactions]
+        parts: list[object] = [self.species, self.parameters, self.sizes, self.definitions]
+        parts += [reactions, *([event._parts()] for event in self.events)]
+        return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 
     def without_events(self) -> "Content":
         """The model for a look at single moments: no events, and typical values for its draws."""
@@ -76,6 +88,14 @@ class Content:
         assigned = {name for event in self.events for name, _ in event.assignments}
         starts = {**self.species, **{n: d for n, d in self.definitions.items() if n in assigned}}
         return [(name + INITIAL, start) for name, start in starts.items() if name + INITIAL in read]
+
+
+class FormerReading(NamedTuple):
+    """A file as earlier versions read it and as this one does, both with the file's own values."""
+
+    content: Content
+    present: Content
+    faults: Mapping[str, str]  # each is harmless where its expression is 0
 
 
 def with_typical_draws(text: str) -> str:

@@ -9,7 +9,7 @@ import hashlib
 import sys
 import sysconfig
 from argparse import Namespace
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import is_dataclass
 from enum import Enum
 from functools import partial
@@ -37,9 +37,11 @@ _DEEPEST = 40
 Parts = Iterator[tuple[str, str]]
 
 
-def identity(named: dict[str, object]) -> dict[str, str]:
+def identity(
+    named: dict[str, object], fingerprint: Callable[[Model], str] = Model._fingerprint
+) -> dict[str, str]:
     """The digest of each part of these values, by a path such as `function.RTOL`."""
-    return {path: _digest(text) for path, text in _Walk().members("", named.items())}
+    return {path: _digest(text) for path, text in _Walk(fingerprint).members("", named.items())}
 
 
 def is_ours(function: object) -> bool:
@@ -47,7 +49,8 @@ def is_ours(function: object) -> bool:
 
 
 class _Walk:
-    def __init__(self) -> None:
+    def __init__(self, fingerprint: Callable[[Model], str]) -> None:
+        self._fingerprint = fingerprint
         self._seen: dict[int, tuple[str, object]] = {}  # holds each, so that no id is used again
         self._depth = 0
 
@@ -61,7 +64,7 @@ class _Walk:
         if isinstance(value, _PLAIN):
             yield path, repr(value)
         elif isinstance(value, Model):
-            yield path, value._fingerprint()
+            yield path, self._fingerprint(value)
         elif isinstance(value, tuple):
             yield path, self._whole(path, value)
         elif isinstance(value, set | frozenset):

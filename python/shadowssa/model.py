@@ -1,7 +1,5 @@
 """The immutable model that every estimator takes."""
 
-import hashlib
-import json
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, replace
@@ -161,12 +159,7 @@ class Model:
         return model
 
     def _fingerprint(self) -> str:
-        """A digest of everything that a run depends on, order included."""
-        c = self._content
-        reactions = [(r.equation, r.propensity) for r in c.reactions]
-        parts: list[object] = [c.species, c.parameters, c.sizes, c.definitions, reactions]
-        parts += [[event._parts()] for event in c.events]
-        return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
+        return self._content.fingerprint()
 
     def _describe(self) -> dict[str, Any]:
         """The model as it is simulated, ready for JSON."""

@@ -74,13 +74,18 @@ def sweep(
 
     sweep_seed, settings, kept = given_or_fresh(seed), job.settings(), None
     if checkpoint is not None:
-        call = {"model": model._fingerprint(), "settings": settings}
-        kept = Checkpoint(checkpoint, call, job.identity, sweep_seed, seed is not None)
+        kept = Checkpoint(checkpoint, model, settings, job.identity, sweep_seed, seed is not None)
         sweep_seed = kept.seed
         if kept.names_no_function and not is_ours(job.function):
             warnings.warn(
                 f"{checkpoint} records only the name of its function, so its points are taken on "
                 "trust to come from this one",
+                ModelWarning,
+                stacklevel=2,
+            )
+        if kept.names_no_model:
+            warnings.warn(
+                f"{checkpoint} names no model, so its points are taken on trust to be of this one",
                 ModelWarning,
                 stacklevel=2,
             )
@@ -187,11 +192,11 @@ class _Job:
         name = getattr(self.function, "__name__", type(self.function).__name__)
         return {"function": name, **_described(self._arguments())}
 
-    def identity(self) -> dict[str, str]:
+    def identity(self, fingerprint: Callable[[Model], str]) -> dict[str, str]:
         """What `settings` cannot tell of a function that is not ours, and of its arguments."""
         given = {} if is_ours(self.function) else self._arguments()
         named = {f"argument {name}": given[name] for name in sorted(given)}
-        return identity({"function": self.function, **named})
+        return identity({"function": self.function, **named}, fingerprint)
 
     def _arguments(self) -> dict[str, Any]:
         signature = inspect.signature(self.function)

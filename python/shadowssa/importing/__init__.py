@@ -111,7 +111,13 @@ def _translated(
     if isinstance(scale, str):
         scale = scale_of_units(source)
     content, _, remarks, findings = Translator(source, scale, literal).model()
-    if findings != Findings():
+    if findings != Findings() or _may_have_been_read_otherwise(content):
         origin = Origin(text, scale, literal, findings, tuple(remarks.notes))
         content = replace(content, origin=origin)
     return content, source.warnings
+
+
+def _may_have_been_read_otherwise(content: Content) -> bool:
+    """Whether an old checkpoint may know the model by other words, which only its file can give."""
+    texts = [*content.definitions.values(), *(r.propensity for r in content.reactions)]
+    return bool(content.events) or any("rem(" in t or "binomial(" in t for t in texts)

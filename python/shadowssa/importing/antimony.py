@@ -47,11 +47,11 @@ def _read_in_two_parts(code: str) -> Source | None:
     return source
 
 
-def read_with_library(code: str) -> Source:
+def read_with_library(code: str, finds_remainders: bool = True) -> Source:
     _check_expansion(code)
     sbml, main, modules = _converted(_with_geometric(with_names_escaped(code)))
     try:  # the lines of the translation would mean nothing to the user
-        source = read_sbml(sbml, keeps_names=True)
+        source = read_sbml(sbml, keeps_names=True, finds_remainders=finds_remainders)
     except ModelError as error:
         raise ModelError(re.sub(r"^line \d+: ", "", str(error))) from None
     if _takes_amounts_for_concentrations():

@@ -11,13 +11,15 @@ from .source import TIME, Source, SourceEvent
 from .symbols import Symbols, dependents
 
 
-def in_counts(source: Source, symbols: Symbols) -> tuple[Event, ...]:
+def in_counts(source: Source, symbols: Symbols, follows_sizes: bool = True) -> tuple[Event, ...]:
     events = []
     for event in source.events:
         with source.reading("event", event.name):
             events.append(_reading_counts(event, source, symbols))
-    sizes = _Sizes(events, source, symbols)
-    return tuple(_event(part, symbols) for event in events for part in sizes.ordered(event))
+    if follows_sizes:
+        sizes = _Sizes(events, source, symbols)
+        events = [part for event in events for part in sizes.ordered(event)]
+    return tuple(_event(event, symbols) for event in events)
 
 
 def computed_targets(source: Source, symbols: Symbols) -> set[str]:

@@ -118,7 +118,8 @@ _PRODUCT = (libsbml.AST_TIMES, libsbml.AST_DIVIDE)
 class MathReader:
     """Reads the formulas of one model. A function is only read when something calls it."""
 
-    def __init__(self) -> None:
+    def __init__(self, finds_remainders: bool = True) -> None:
+        self._finds_remainders = finds_remainders
         self._functions: dict[str, tuple[Sequence[str], Any]] = {}
         self._bodies: dict[str, Formula] = {}
         self._open: set[str] = set()
@@ -145,7 +146,8 @@ class MathReader:
         name = node.getName()
         if kind in _DRAWS and len(args) == _DRAWS[kind][1]:
             return call(_DRAWS[kind][0], args)
-        if kind == libsbml.AST_FUNCTION_PIECEWISE and (remainder := _as_remainder(args)):
+        remainder = _as_remainder(args) if kind == libsbml.AST_FUNCTION_PIECEWISE else None
+        if remainder and (self._finds_remainders or CHANCE in remainder.names):
             return remainder
         if kind == libsbml.AST_LOGICAL_AND:
             _check_chain(args)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from .._core import Network
-from ..content import Content
+from ..content import Content, FormerReading
 from ..messages import listing
 from .laws import Findings
 from .source import Source
@@ -52,6 +52,12 @@ class Origin:
             origin=replace(self, findings=laws.findings, remarks=remarks),
         )
         return revised, changes
+
+    def former(self) -> FormerReading:
+        from .former import former_reading
+
+        present = Translator(read_source(self.text), self.scale, self.literal).laws().content
+        return former_reading(self.text, self.scale, self.literal, present)
 
 
 def _differing(old: Content, new: Content) -> list[str]:

@@ -38,14 +38,14 @@ _HARMLESS_MESSAGE = re.compile(
 _STAND_IN_ANNOTATION = re.compile(r"sbml\.org/annotations/(distribution|symbols)")
 
 
-def read_sbml(text: str, keeps_names: bool = False) -> Source:
+def read_sbml(text: str, keeps_names: bool = False, finds_remainders: bool = True) -> Source:
     """With `keeps_names`, each stoichiometry that has an id is a parameter."""
     document = libsbml.readSBMLFromString(screened(text))
     _raise_faults(document)
     model = document.getModel()
     if model is None:
         raise ModelError("the SBML document has no <model>")
-    return _Reader(model).read(keeps_names)
+    return _Reader(model, finds_remainders).read(keeps_names)
 
 
 def _raise_faults(document: Any) -> None:
@@ -64,10 +64,12 @@ def _raise_faults(document: Any) -> None:
 
 
 class _Reader:
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, finds_remainders: bool) -> None:
         self._model = model
         self._source = Source(name=model.getName() or model.getId() or None)
-        self._math = Level1Math(self._source) if model.getLevel() == 1 else MathReader()
+        self._math = (
+            Level1Math(self._source) if model.getLevel() == 1 else MathReader(finds_remainders)
+        )
         self._ids: set[str] = set()
         self._named_stoichiometries: list[tuple[list[tuple[str, Formula]], int, str]] = []
         self._defaulted: set[str] = set()

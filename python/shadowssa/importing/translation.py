@@ -10,7 +10,7 @@ from ..errors import ModelError
 from ..messages import listing
 from ..reaction import Reaction, equation_text
 from . import events, units
-from .cuts import Cutter
+from .cuts import Cut, Cutter
 from .formula import Formula, total
 from .laws import Findings, Laws, Step
 from .levels import low_level
@@ -38,9 +38,8 @@ class Translator:
             raise ModelError("the model has no reactions")
         self._source, self._scale, self._literal = source, scale, literal
         self._is_first = values is None
-        self._symbols = symbols = Symbols(source, scale)
+        self._symbols = symbols = self._read_symbols()
         self._fixed = {name for name, species in source.species.items() if species.fixed}
-        symbols.events = events.in_counts(source, symbols)
         network = symbols.content().without_events().compile()
         self._stoichiometries = Stoichiometries(source, symbols, network)
         self._sides: dict[str, tuple[Side, Side]] = {}  # by the name of a step
@@ -101,6 +100,14 @@ class Translator:
         content = replace(self._symbols.content(), reactions=tuple(reactions))
         return Translation(content, steps, remarks, findings)
 
+    def _read_symbols(self) -> Symbols:
+        symbols = Symbols(self._source, self._scale)
+        symbols.events = events.in_counts(self._source, symbols)
+        return symbols
+
+    def _cut(self, step: Step) -> tuple[Cut, bool]:
+        return self._cutter.cut(step)
+
     def _step(self, reaction: SourceReaction) -> Step:
         law = self._symbols.scale * self._symbols.in_counts(reaction.law)
         if not self._symbols.random.isdisjoint(law.names):
@@ -114,7 +121,7 @@ class Translator:
         return Step(reaction.name, reactants.counts, products.counts, law, reaction.reversible)
 
     def _one_way_steps(self, step: Step, source: Source) -> list[Step]:
-        (split, stops_at_zero), is_lasting = self._cutter.cut(step)
+        (split, stops_at_zero), is_lasting = self._cut(step)
         if split is None:
             if not is_lasting:
                 source.warn(
