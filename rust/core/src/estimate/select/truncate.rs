@@ -104,7 +104,12 @@ impl Selector {
             // So does one that ends where no set can follow it.
             growth.stays = true;
             let until_then = Truncated::grow(graph, network, &growth, &halt);
-            if let Some(until_then) = until_then.filter(Truncated::is_complete) {
+            // A count that only grows stays in no class, and a set would hold just one of its states.
+            let holds_paths = |set: &Truncated| {
+                let mut ranges = set.distribution().ranges().into_iter().zip(&self.survey().ranges);
+                set.is_complete() && ranges.all(|(held, seen)| held.0 <= seen.0 && seen.1 <= held.1)
+            };
+            if let Some(until_then) = until_then.filter(holds_paths) {
                 (truncated, doubt) = (
                     until_then,
                     Some(Doubt::UnvisitedMode { state: network.describe(state, &[]) }),
