@@ -2,6 +2,7 @@
 
 import logging
 import math
+import warnings
 
 import pytest
 from folders import FAULTS
@@ -18,6 +19,20 @@ REPORTER = """M => ; M; 2 M => D; 1e-4*M*(M - 1); D => 2 M; 2*D
     M + D => T; 1e-3*M*D; T => M + D; 3*T; M + T => U; 1e-3*M*T; U => M + T; 3*U
     M = 0; D = 0; T = 0; U = 0
 """
+CASCADE = """Y1 + E => C; 0.01*Y1*E; C => Y2 + E; C; Y1 => Y2; Y1; 2 Y2 => Y3; 0.01*Y2*(Y2 - 1)
+    Y3 => 2 Y4; Y3; Y2 => Y4; Y2; Y4 => Z; Y4*(1 + Y4/50); Z => ; Z
+    E = 20; C = 0; Y1 = 0; Y2 = 0; Y3 = 0; Y4 = 0; Z = 0
+"""
+"""All that flows into Y1 leaves as Z, so the mean of Z is that flow."""
+
+
+def assert_not_misleading(text, output, true, **keywords):
+    """An interval must hold, if no warning but that of the budget speaks against it."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        result = ssa.steady_state(ssa.loads(text), output, max_events=3e7, seed=1, **keywords)
+    if {warning.code for warning in result.warnings} <= {"budget_spent"}:
+        assert_holds(result[output], true)
 
 
 @pytest.mark.parametrize(
@@ -75,6 +90,19 @@ def test_excursions_too_rare_for_the_run_are_in_its_interval(seed):
     assert found.evidence == "long paths"
     assert found.half_width > 0.3
     assert_holds(found, 200 + 2e4 * 2e-5 / (1 + 2e-5))
+
+
+@pytest.mark.parametrize("shadow", ["auto", None], ids=str)
+@pytest.mark.parametrize(
+    ("source", "true"),
+    [
+        ("=> G; 1e-7*(1 - G); G => ; 0.01*G; G = 0; => Y1; 5 + 1e5*G", 6),
+        ("G => A; G; G => B; 1e-4*G; G = 1; A = 0; B = 0; => Y1; 5 + 10*A + 2e4*B^2", 17),
+    ],
+    ids=["a rare promoter", "a rare fate"],
+)
+def test_a_surge_that_outlasts_its_probes_is_allowed_for(source, true, shadow):
+    assert_not_misleading(f"{source}\n{CASCADE}", "Z", true, shadow=shadow)
 
 
 def test_a_slow_part_is_solved_though_the_rest_feeds_back_faintly():

@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::estimate::cost::SECOND;
 use crate::estimate::problem::{Budget, Problem, Purpose};
 use crate::estimate::select::Selection;
-use crate::estimate::survey::{Beyond, Survey};
+use crate::estimate::survey::{Beyond, Kind, Survey};
 use crate::expr::{Graph, Node};
 use crate::shadow::{Edge, ORDINARY, Sample, Solution, Solver};
 use crate::sim::Job;
@@ -110,8 +110,9 @@ impl Averages {
             .as_ref()
             .filter(|_| !complete)
             .map(|nodes| tails(problem, survey, graph, &sample, (nodes, &profiles)));
-        let [plains_beyond, shadows_beyond] = [targets, shadows.as_deref().unwrap_or(targets)]
-            .map(|nodes| selection.outlook.beyond(graph, nodes));
+        let plains_beyond = selection.outlook.beyond(graph, targets, Kind::Plain);
+        let shadows_beyond =
+            selection.outlook.beyond(graph, shadows.as_deref().unwrap_or(targets), Kind::Shadow);
         let mut each = Vec::new();
         let mut pace = Pace { persistence: None, exact: solutions.is_some(), complete };
         for (index, &target) in targets.iter().enumerate() {

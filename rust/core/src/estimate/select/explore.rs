@@ -9,7 +9,7 @@ use crate::Result;
 use crate::estimate::cost::{MOMENT, SECOND};
 use crate::estimate::doubt::roughly;
 use crate::estimate::problem::{Budget, Problem};
-use crate::estimate::survey::{Beyond, Coverage, Outlook, PARTS, absorption};
+use crate::estimate::survey::{Beyond, Coverage, Kind, Outlook, PARTS, absorption};
 use crate::expr::{Graph, Node};
 use crate::shadow::Solver;
 
@@ -233,8 +233,10 @@ impl Selector {
         let solutions = solver.solve(graph, &problem.outputs, &|| problem.watch.halted()).ok()?;
         let shadows: Vec<Node> = solutions.iter().map(|solution| solution.shadowed).collect();
         let allowed = problem.allowed_errors(&sample.profiles(graph, &problem.outputs));
-        let each =
-            outlook.beyond(graph, &shadows).into_iter().zip(sample.profiles(graph, &shadows));
+        let each = outlook
+            .beyond(graph, &shadows, Kind::Shadow)
+            .into_iter()
+            .zip(sample.profiles(graph, &shadows));
         let shares = each.zip(allowed).map(|((beyond, inside), allowed)| {
             let error =
                 if problem.parameters.is_empty() { Beyond::error } else { Beyond::error_of_slope };

@@ -89,7 +89,12 @@ pub fn regions(
         }
         let stay = slow.diffusion_times[ray.coordinate];
         let each = masses(&stations, ray.variance)?.into_iter().zip(reached);
-        regions.extend(each.map(|(mass, states)| FarRegion { mass, flow: mass / stay, states }));
+        regions.extend(each.map(|(mass, states)| FarRegion {
+            mass,
+            flow: mass / stay,
+            states,
+            surge: [0.0; 2],
+        }));
     }
     Some(regions)
 }

@@ -21,6 +21,8 @@ pub struct FarRegion {
     pub flow: f64,
     /// Where its probes went.
     pub states: Sample,
+    /// By [`Kind`], the multiple of its usual size by which a function may yet rise after the probes.
+    pub surge: [f64; 2],
 }
 
 /// Where a run can be expected to go: wherever the `fewest` paths of the sample have been.
@@ -46,41 +48,74 @@ pub struct Outlook {
     pub regions: Vec<FarRegion>,
 }
 
-/// The mean of one function in each region, after the region's mass and flow.
+/// Probes may end before a surge of firings has reached an output. A plain function is then taken to
+/// rise in proportion. A shadow foresees the surge, unless it is in a species that no fit saw move.
+#[derive(Clone, Copy)]
+pub enum Kind {
+    Plain,
+    Shadow,
+}
+
+/// One function in one region.
+#[derive(Clone, Copy)]
+struct Sighting {
+    mass: f64,
+    flow: f64,
+    mean: f64,
+    surge: f64,
+}
+
+/// One function in each region.
 #[derive(Clone, Default)]
-pub struct Beyond(Vec<[f64; 3]>);
+pub struct Beyond(Vec<Sighting>);
 
 impl Outlook {
     /// Adds what a run will lack of a part's law.
     pub fn add_part(
         &mut self,
         problem: &Problem,
+        graph: &Graph,
         (pilot, part): (&Pilot, &Part),
         coverage: &Coverage,
         budget: &mut Budget,
     ) {
         let (survey, layers) = (pilot.survey(), part.missed(coverage.sample, coverage.fewest));
-        let states = layers.iter().flat_map(|layer| layer.states).zip(survey.states.iter().cycle());
+        let origins: Vec<Vec<f64>> =
+            survey.states.iter().cycle().take(PROBES * layers.len()).cloned().collect();
+        let states = layers.iter().flat_map(|layer| layer.states).zip(&origins);
         let starts: Vec<Vec<f64>> =
             states.map(|(state, around)| part.placed(state, around)).collect();
         // The model need not be valid where no run goes.
         let Some(probes) = Probes::send(problem, pilot, (&starts, survey.length), budget) else {
             return;
         };
+        let surges = surges(problem, graph, (survey, part), &origins, &starts);
         for (index, Layer { mass, flow, stay, .. }) in layers.into_iter().enumerate() {
             // A visit counts for as long as it lasts, or as its effects do. A very brief one falls
             // before a probe's first sample, so its start stands for it.
-            let wake = probes.time / stay;
-            let (lasting, brief) =
-                (mass * wake.max(1.0), mass * (wake / SNAPSHOTS as f64).min(1.0));
+            let (own, time) = (index * PROBES..(index + 1) * PROBES, probes.time(index));
+            let wake = time / stay;
+            let (lasting, brief) = (wake.max(1.0), (wake / SNAPSHOTS as f64).min(1.0));
             let mut states = probes.region(index, 0);
-            let own = starts[index * PROBES..][..PROBES].iter();
-            own.for_each(|start| states.push(State::Row(start), brief / lasting, 0));
-            self.regions.push(FarRegion { mass: lasting + brief, flow, states });
+            starts[own.clone()]
+                .iter()
+                .for_each(|start| states.push(State::Row(start), brief / lasting, 0));
+            let unfinished = (-time / (survey.relaxation * survey.step_time)).exp() / lasting;
+            let surge = [0, 1].map(|kind| {
+                unfinished * surges[own.clone()].iter().map(|of| of[kind]).sum::<f64>()
+                    / PROBES as f64
+            });
+            // A few probes only estimate what a layer does, so it counts twice.
+            self.regions.push(FarRegion {
+                mass: 2.0 * mass * (lasting + brief),
+                flow,
+                states,
+                surge,
+            });
         }
     }
 
-    pub fn beyond(&self, graph: &Graph, nodes: &[Node]) -> Vec<Beyond> {
+    pub fn beyond(&self, graph: &Graph, nodes: &[Node], kind: Kind) -> Vec<Beyond> {
         let mut beyond = vec![Beyond::default(); nodes.len()];
         let visited = self.regions.iter().enumerate().map(|(row, region)| {
             let mut states = region.states.clone();
@@ -94,21 +129,57 @@ impl Outlook {
             return beyond;
         };
         let (table, columns) = states.table(graph, nodes, 1);
-        for (row, FarRegion { mass, flow, .. }) in table.rows().zip(&self.regions) {
+        for (row, &FarRegion { mass, flow, surge, .. }) in table.rows().zip(&self.regions) {
             for (of, column) in beyond.iter_mut().zip(&columns) {
                 let mean = column.centre + row[column.index] / row[column.weights];
-                of.0.extend(mean.is_finite().then_some([*mass, *flow, mean]));
+                let sighting = Sighting { mass, flow, mean, surge: surge[kind as usize] };
+                of.0.extend(mean.is_finite().then_some(sighting));
             }
         }
         beyond
     }
 }
 
+/// For each start and each [`Kind`], the most by which it raises the turnover of a species outside the
+/// part over that in its origin, as a multiple of the usual turnover.
+fn surges(
+    problem: &Problem,
+    graph: &Graph,
+    (survey, part): (&Survey, &Part),
+    origins: &[Vec<f64>],
+    starts: &[Vec<f64>],
+) -> Vec<[f64; 2]> {
+    let (network, laws) = (&problem.network, problem.network.laws());
+    let turnovers = |rates: &mut dyn Iterator<Item = f64>| {
+        let mut turnovers = vec![0.0; network.species.len()];
+        for (reaction, rate) in network.reactions.iter().zip(rates) {
+            reaction.species().for_each(|species| turnovers[species] += rate);
+        }
+        turnovers
+    };
+    let usual = turnovers(&mut survey.glance().profiles(graph, &laws).iter().map(|rate| rate.mean));
+    let (tape, least) = (network.tape(graph, &laws), 1.0 / (survey.relaxation * survey.step_time));
+    let surges = origins.iter().zip(starts).map(|(origin, start)| {
+        let [before, after] =
+            [origin, start].map(|state| turnovers(&mut tape.at(state, &mut tape.registers())));
+        let mut most = [0.0f64; 2];
+        for species in (0..usual.len()).filter(|species| !part.species.contains(species)) {
+            // Half of a turnover makes the species, and half removes it.
+            let surge = 2.0 * (after[species] - before[species]) / usual[species].max(least);
+            let is_silent = survey.ranges[species].0 == survey.ranges[species].1;
+            most = [most[0].max(surge), most[1].max(if is_silent { surge } else { 0.0 })];
+        }
+        most
+    });
+    surges.collect()
+}
+
 impl Beyond {
     /// How far an `average` over this much time may be off, for each region with its mass.
     fn errors(&self, average: f64, time: f64) -> impl Iterator<Item = (f64, f64)> {
-        self.0.iter().map(move |&[mass, flow, mean]| {
-            (mass, mass * (mean - average).abs() * (RULE_OF_THREE / (flow * time)).min(1.0))
+        self.0.iter().map(move |&Sighting { mass, flow, mean, surge }| {
+            let difference = (mean - average).abs() + surge * average.abs();
+            (mass, mass * difference * (RULE_OF_THREE / (flow * time)).min(1.0))
         })
     }
 
@@ -132,7 +203,7 @@ impl Beyond {
 
 #[test]
 fn a_region_counts_in_full_until_a_run_should_have_been_there() {
-    let beyond = Beyond(vec![[0.01, 1e-3, 150.0]]);
+    let beyond = Beyond(vec![Sighting { mass: 0.01, flow: 1e-3, mean: 150.0, surge: 0.0 }]);
     assert_eq!(beyond.error(50.0, 10.0), 1.0);
     assert_eq!(beyond.error(50.0, 3e5), 0.01);
     assert_eq!(beyond.error(150.0, 10.0), 0.0);

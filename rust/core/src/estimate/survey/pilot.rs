@@ -186,7 +186,7 @@ impl Pilot {
         let allowance = (Closure::Open, self.spent.max(MOMENT) / PARTS as f64);
         let open = Part::find(problem, graph, survey, allowance, budget);
         for part in survey.parts.iter().chain(&open) {
-            outlook.add_part(problem, (self, part), coverage, budget);
+            outlook.add_part(problem, graph, (self, part), coverage, budget);
         }
         outlook
     }

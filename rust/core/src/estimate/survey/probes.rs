@@ -12,8 +12,6 @@ const SHARE_OF_ROUND: f64 = 0.125;
 
 pub struct Probes {
     seen: Sample,
-    /// The model time that each takes, about.
-    pub time: f64,
 }
 
 impl Probes {
@@ -41,7 +39,14 @@ impl Probes {
             seed: problem.seed(Purpose::Probes),
         };
         let seen = round.run(&problem.watch, pilot.engine(), starts).ok()??.by_time;
-        Some(Self { seen, time: length as f64 * survey.step_time })
+        Some(Self { seen })
+    }
+
+    /// The model time that a probe of a region took, on average.
+    pub fn time(&self, index: usize) -> f64 {
+        let each = self.seen.rows.iter().zip(&self.seen.weights);
+        each.filter(|pair| pair.0 / PARTS / PROBES == index).map(|pair| pair.1).sum::<f64>()
+            / PROBES as f64
     }
 
     /// Where the probes of a region were, from one of their parts on. Each is a row of weight 1.

@@ -9,7 +9,7 @@ use crate::Result;
 use crate::estimate::problem::{Budget, Problem, Purpose};
 use crate::estimate::sample::{Answer, Averages, Experiment, Run, TIME, watch_probes};
 use crate::estimate::select::Selection;
-use crate::estimate::survey::Beyond;
+use crate::estimate::survey::{Beyond, Kind};
 use crate::expr::{Graph, Node};
 use crate::network::Network;
 use crate::shadow::Change;
@@ -111,7 +111,12 @@ impl Poisson {
             let mut each = profiles.iter().zip(firsts);
             pace.exact &= each.all(|(profile, first)| first.is_flat(profile.variance.sqrt()));
             let means = profiles.iter().map(|profile| profile.mean);
-            beyond = selection.outlook.beyond(graph, &nodes).into_iter().zip(means).collect();
+            beyond = selection
+                .outlook
+                .beyond(graph, &nodes, Kind::Shadow)
+                .into_iter()
+                .zip(means)
+                .collect();
         }
         if !pace.exact && !wanted.is_empty() {
             pace.persistence = pace.persistence.or(Some(selection.survey.relaxation));
