@@ -105,6 +105,22 @@ def test_a_surge_that_outlasts_its_probes_is_allowed_for(source, true, shadow):
     assert_not_misleading(f"{source}\n{CASCADE}", "Z", true, shadow=shadow)
 
 
+def test_a_low_mode_of_a_switch_that_a_large_network_paces_is_not_missed():
+    # A common factor of both rates leaves X the distribution that it has alone.
+    switch = "=> X; 2.19*(1 + Z)/30; X => ; X/(1 + 20.2*X^8/(17.6^8 + X^8))*(1 + Z)/30; X = 70"
+    assert_not_misleading(f"{switch}; => Y1; 30\n{CASCADE}", "X", 23.401236)
+
+
+def test_a_trap_at_zero_is_not_missed_behind_buffers():
+    total = "(X + C0 + C1 + C2 + C3 + C4)"
+    text = f"=> X; 3.73e-4 + 1.6*{total}; X => ; X*(1 + max({total} - 1, 0)/32.4); X = 33\n"
+    for i, (sites, half) in enumerate([(5, 127), (4, 30.5), (7, 200), (4, 120), (9, 78.1)]):
+        text += (
+            f"X + B{i} => C{i}; X*B{i}/{half}; C{i} => X + B{i}; C{i}; B{i} = {sites}; C{i} = 0\n"
+        )
+    assert_not_misleading(text, total, 29.125963)  # by detailed balance
+
+
 def test_a_slow_part_is_solved_though_the_rest_feeds_back_faintly():
     text = "=> S; 1e-4*k*(1 + 1e-14*M); S => ; 1e-4*S; S = 0; k = 2; => M; 200 + 900*(S > 6)\n"
     found = ssa.sensitivity(ssa.loads(text + REPORTER), "M", "k", seed=1)

@@ -96,9 +96,12 @@ impl Survey {
     }
 
     /// How far a state is outside the ranges, in their widths. Half a width still counts as inside.
+    /// Noise shrinks with a count, so the way down is measured in roots.
     pub fn distance(&self, state: &[f64]) -> f64 {
         let outside = state.iter().zip(&self.ranges).map(|(count, (low, high))| {
-            ((low - count).max(count - high) / (high - low).max(0.5) - 0.5).max(0.0)
+            let below = (low.sqrt() - count.sqrt()) / (high.sqrt() - low.sqrt()).max(0.5);
+            let either = (low - count).max(count - high) / (high - low).max(0.5);
+            (either.max(below) - 0.5).max(0.0)
         });
         outside.sum()
     }

@@ -42,11 +42,16 @@ impl Scouts {
         budget: &mut Budget,
     ) -> Self {
         let seed = problem.seed(Purpose::Scouts).child(3);
+        // Random rates seldom remove the last molecule, and a network may wait long for the next.
+        let emptiest = problem.network.run_down(graph, &survey.states[0]);
         let leads =
             leads.iter().filter_map(|lead| rounded(problem, graph, &[lead.to_vec()], seed)?.pop());
-        let leads: Vec<Vec<f64>> = leads.take(survey.replicas() / 4).collect();
+        let leads: Vec<Vec<f64>> = std::iter::repeat_n(emptiest, survey.replicas() / 16)
+            .chain(leads)
+            .take(survey.replicas() / 4)
+            .collect();
         let spawn = |mut starts: Vec<Vec<f64>>| {
-            starts.splice(..leads.len(), leads);
+            starts.splice(..leads.len().min(starts.len()), leads);
             let still = survey.parts_species();
             for (start, home) in starts.iter_mut().zip(&survey.states) {
                 Guide::restore(&still, start, home);
@@ -66,15 +71,15 @@ impl Scouts {
     pub fn strays(&mut self, watch: &Watch, survey: &Survey, budget: &mut Budget) -> Vec<Vec<f64>> {
         let scouts: usize = self.groups.iter().map(|group| group.size).sum();
         let (steps, species) = (survey.length / LOOKS, survey.ranges.len());
-        let mut absences = vec![Absence::default(); scouts];
+        let mut rests = vec![None; scouts];
         let (mut states, mut halfway) = (Vec::<Vec<f64>>::new(), vec![0.0; scouts]);
         for look in 1..=LOOKS {
             watch.expect(steps as f64 * scouts as f64);
             budget.spend(steps as f64 * scouts as f64, self.event_cost);
-            let mut rest = &mut absences[..];
+            let mut others = &mut rests[..];
             let groups = self.groups.iter_mut();
             let groups =
-                groups.filter_map(|group| Some((rest.split_off_mut(..group.size)?, group)));
+                groups.filter_map(|group| Some((others.split_off_mut(..group.size)?, group)));
             let valid = tasks::each(groups, |(own, group)| {
                 follow(watch, survey, (group, own), steps).is_ok()
             });
@@ -90,27 +95,20 @@ impl Scouts {
                 halfway = states.iter().map(|state| survey.distance(state)).collect();
             }
         }
-        let round = survey.length as f64 * survey.step_time;
-        let each = states.into_iter().zip(halfway).zip(absences);
-        let strays = each.filter_map(|((state, before), absence)| {
+        let each = states.into_iter().zip(halfway).zip(rests);
+        let strays = each.filter_map(|((state, before), rest)| {
             let lingers = before > 0.0 && survey.distance(&state) > LINGERING * before;
-            if lingers { Some(state) } else { (absence.longest > round).then_some(absence.state) }
+            if lingers { Some(state) } else { rest }
         });
         strays.collect()
     }
 }
 
-/// The far state in which a scout held for longest, and the time for which it did.
-#[derive(Clone, Default)]
-struct Absence {
-    longest: f64,
-    state: Vec<f64>,
-}
-
+/// Notes for each scout a state in which nothing fires for a good part of a round.
 fn follow(
     watch: &Watch,
     survey: &Survey,
-    (group, absences): (&mut Group, &mut [Absence]),
+    (group, rests): (&mut Group, &mut [Option<Vec<f64>>]),
     mut steps: u64,
 ) -> Result<()> {
     let spacing = survey.length as f64 * survey.step_time / LOOKS as f64;
@@ -121,9 +119,8 @@ fn follow(
             piece,
             |_| spacing,
             |scout, time, state| {
-                let state = state.to_vec();
-                if time > absences[scout].longest && survey.distance(&state) > 0.0 {
-                    absences[scout] = Absence { longest: time, state };
+                if time > spacing {
+                    rests[scout] = Some(state.to_vec());
                 }
             },
         )?;
