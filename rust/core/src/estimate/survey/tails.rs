@@ -8,10 +8,12 @@ use crate::stats::diagnostics::pareto_shape;
 /// A tail is fitted to this share of the time, at so many of its quantiles.
 const TAIL: f64 = 0.03;
 const QUANTILES: usize = 128;
+/// A tail that falls with a higher power than this leaves every basis its variance.
+const STEEPEST: f64 = 20.0;
 
 impl Survey {
-    /// The species that would still grow at a hundred times their highest count, in some state
-    /// that was seen. Only such growth makes a power law. Closed parts have none.
+    /// The species that are hardly pulled back from a hundred times their highest count, in some
+    /// state that was seen. Only those can have a power law. Closed parts have none.
     pub fn runaways(&self, problem: &Problem, graph: &mut Graph) -> Vec<usize> {
         let network = &problem.network;
         let totals = problem.conservation.totals();
@@ -20,10 +22,17 @@ impl Survey {
         let free: Vec<usize> = (0..self.ranges.len()).filter(|i| !free.contains(i)).collect();
         let laws: Vec<(usize, Node)> = network.laws().into_iter().enumerate().collect();
         let drifts = network.drifts(graph, &laws);
+        let mut noises = vec![Node::ZERO; drifts.len()];
+        for reaction in &network.reactions {
+            reaction.species().for_each(|i| noises[i] = graph.add(noises[i], reaction.law));
+        }
         let far_drifts = free.iter().map(|&species| {
-            let far = graph.constant(100.0 * (self.ranges[species].1 + 1.0));
+            let count = 100.0 * (self.ranges[species].1 + 1.0);
+            let far = graph.constant(count);
+            // The power of a tail is the count times its drift, over its diffusion.
             let drift = graph
-                .substitute(&drifts[species..=species], |_, i| (i == species).then_some(far))[0];
+                .weighted_sum([(1.0, drifts[species]), (STEEPEST / count / 2.0, noises[species])]);
+            let drift = graph.substitute(&[drift], |_, i| (i == species).then_some(far))[0];
             // Growth at a rate that does not rise with the count leaves an exponential tail.
             let near = graph.scale(2.0, drifts[species]);
             let faster = graph.binary(Binary::Max, near, Node::ZERO);
