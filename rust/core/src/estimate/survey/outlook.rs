@@ -7,7 +7,8 @@
 use super::parts::{Layer, Part};
 use super::probes::{PROBES, Probes};
 use super::round::SNAPSHOTS;
-use super::{Pilot, Survey};
+use super::scouts::Stay;
+use super::{PARTS, Pilot, Survey};
 use crate::estimate::problem::{Budget, Problem};
 use crate::expr::{Graph, Node};
 use crate::shadow::Sample;
@@ -112,6 +113,19 @@ impl Outlook {
                 states,
                 surge,
             });
+        }
+    }
+
+    /// Adds a place where a scout stayed for long, if the pilot has not been there. By the rule of
+    /// three it is entered at most three times in a round.
+    pub fn add_stay(&mut self, survey: &Survey, Stay { state, time }: &Stay) {
+        if survey.distance(state) > 0.0
+            && *time > PARTS as f64 * survey.relaxation * survey.step_time
+        {
+            let mass = (RULE_OF_THREE * time / survey.time()).min(1.0);
+            let mut states = Sample::new(state.len());
+            states.push(State::Row(state), 1.0, 0);
+            self.regions.push(FarRegion { mass, flow: mass / time, states, surge: [0.0; 2] });
         }
     }
 

@@ -174,7 +174,7 @@ impl Pilot {
         !self.survey.parts.is_empty()
     }
 
-    /// What a run will lack of each part's law.
+    /// What a run will lack of each part's law, and of the places where scouts stayed.
     pub fn outlook(
         &self,
         problem: &Problem,
@@ -188,6 +188,8 @@ impl Pilot {
         for part in survey.parts.iter().chain(&open) {
             outlook.add_part(problem, graph, (self, part), coverage, budget);
         }
+        let stays = self.scouts.iter().flat_map(|scouts| &scouts.stays);
+        stays.for_each(|stay| outlook.add_stay(survey, stay));
         outlook
     }
 

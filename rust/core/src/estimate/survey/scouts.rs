@@ -30,6 +30,8 @@ pub struct Scouts {
     /// Empty if a scout met an invalid law: the model need not be valid where the run never goes.
     groups: Vec<Group>,
     event_cost: f64,
+    /// The longest of each round. A scout that has come back since has still shown that it exists.
+    pub stays: Vec<Stay>,
 }
 
 impl Scouts {
@@ -64,19 +66,19 @@ impl Scouts {
             )
         };
         let groups = scatter(problem, graph, survey, budget).and_then(spawn).unwrap_or_default();
-        Self { groups, event_cost: engine.event_cost() }
+        Self { groups, event_cost: engine.event_cost(), stays: Vec::new() }
     }
 
     /// Runs on for a round, and gives the states in which scouts linger outside the survey's ranges.
     pub fn strays(&mut self, watch: &Watch, survey: &Survey, budget: &mut Budget) -> Vec<Vec<f64>> {
         let scouts: usize = self.groups.iter().map(|group| group.size).sum();
         let (steps, species) = (survey.length / LOOKS, survey.ranges.len());
-        let mut rests = vec![None; scouts];
+        let mut journeys = vec![Journey::default(); scouts];
         let (mut states, mut halfway) = (Vec::<Vec<f64>>::new(), vec![0.0; scouts]);
         for look in 1..=LOOKS {
             watch.expect(steps as f64 * scouts as f64);
             budget.spend(steps as f64 * scouts as f64, self.event_cost);
-            let mut others = &mut rests[..];
+            let mut others = &mut journeys[..];
             let groups = self.groups.iter_mut();
             let groups =
                 groups.filter_map(|group| Some((others.split_off_mut(..group.size)?, group)));
@@ -95,20 +97,36 @@ impl Scouts {
                 halfway = states.iter().map(|state| survey.distance(state)).collect();
             }
         }
-        let each = states.into_iter().zip(halfway).zip(rests);
-        let strays = each.filter_map(|((state, before), rest)| {
+        let each = states.into_iter().zip(halfway).zip(journeys);
+        let stays = each.filter_map(|((state, before), Journey { time, rest })| {
             let lingers = before > 0.0 && survey.distance(&state) > LINGERING * before;
-            if lingers { Some(state) } else { rest }
+            if lingers { Some(Stay { state, time }) } else { rest }
         });
-        strays.collect()
+        let stays: Vec<Stay> = stays.collect();
+        self.stays.extend(stays.iter().max_by(|a, b| a.time.total_cmp(&b.time)).cloned());
+        stays.into_iter().map(|stay| stay.state).collect()
     }
 }
 
-/// Notes for each scout a state in which nothing fires for a good part of a round.
+/// A far state, and the model time for which a scout stayed near it.
+#[derive(Clone)]
+pub struct Stay {
+    pub state: Vec<f64>,
+    pub time: f64,
+}
+
+/// What one scout did in a round.
+#[derive(Clone, Default)]
+struct Journey {
+    time: f64,
+    /// A state in which nothing fired for a good part of a round.
+    rest: Option<Stay>,
+}
+
 fn follow(
     watch: &Watch,
     survey: &Survey,
-    (group, rests): (&mut Group, &mut [Option<Vec<f64>>]),
+    (group, journeys): (&mut Group, &mut [Journey]),
     mut steps: u64,
 ) -> Result<()> {
     let spacing = survey.length as f64 * survey.step_time / LOOKS as f64;
@@ -120,10 +138,14 @@ fn follow(
             |_| spacing,
             |scout, time, state| {
                 if time > spacing {
-                    rests[scout] = Some(state.to_vec());
+                    journeys[scout].rest = Some(Stay { state: state.to_vec(), time });
                 }
             },
         )?;
+        journeys
+            .iter_mut()
+            .enumerate()
+            .for_each(|(scout, own)| own.time += group.kernel.clock(scout));
         steps -= piece;
     }
     Ok(())
