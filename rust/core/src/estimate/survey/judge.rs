@@ -6,7 +6,7 @@ use crate::estimate::doubt::Doubt;
 use crate::estimate::problem::Problem;
 use crate::expr::{Graph, Node};
 use crate::shadow::{Linearisation, Sample};
-use crate::stats::diagnostics::{NEEDLESS_RETRY, drifts, mixing};
+use crate::stats::diagnostics::{NEEDLESS_RETRY, drifts, has_usable_mean, mixing};
 
 /// A round must also span this many of the times that diffusion shows, which averages can hide.
 const FEWEST_RELAXATIONS: f64 = 5.0;
@@ -40,7 +40,7 @@ impl Survey {
             self.tail_shape = shape;
             let degree = self.growth_of_outputs(problem, graph, species);
             let name = quoted(&problem.network.species[species]);
-            self.unsettled = (!self.allows_degree(degree)).then_some(Doubt::PowerLaw { name });
+            self.unsettled = (!has_usable_mean(degree * shape)).then_some(Doubt::PowerLaw { name });
         }
     }
 

@@ -144,9 +144,9 @@ impl Survey {
         self.parts.iter().flat_map(|part| &part.species).copied().collect()
     }
 
-    /// Whether the tails let a polynomial of this degree in the counts have a mean.
+    /// Whether the tails let a basis of this degree have a variance, which its batches rely on.
     pub fn allows_degree(&self, degree: usize) -> bool {
-        has_usable_mean(degree as f64 * self.tail_shape)
+        has_usable_mean(2.0 * degree as f64 * self.tail_shape)
     }
 
     /// Rough nanoseconds for each replica to take this many steps.

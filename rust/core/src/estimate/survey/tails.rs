@@ -75,13 +75,13 @@ impl Survey {
         problem: &Problem,
         graph: &mut Graph,
         species: usize,
-    ) -> usize {
+    ) -> f64 {
         let [near, far] = [10.0, 100.0].map(|times| {
             let mut state = self.states[0].clone();
             state[species] = times * (self.ranges[species].1 + 1.0);
             graph.evaluate(&problem.outputs, &state, &[])
         });
         let powers = near.iter().zip(far).map(|(near, far)| (far / near).abs().log10().round());
-        powers.fold(1.0, f64::max) as usize
+        powers.fold(1.0, f64::max)
     }
 }
