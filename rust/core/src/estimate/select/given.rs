@@ -25,11 +25,8 @@ pub fn fit(
     let size = problem.monomial_count(basis.degree) as usize + given.extra.len();
     pilot.ask_for(basis.points.unwrap_or(0).max(POINTS_PER_FUNCTION as usize * size));
     let wanted = (SAMPLES_PER_FUNCTION * size).max(FEWEST_SAMPLES) as f64;
-    while pilot.survey().is_settled()
-        && pilot.survey().independent_samples() < wanted
-        && pilot.may_go_on(problem, budget)
-    {
-        pilot.enlarge(problem, graph, budget)?;
+    if pilot.survey().is_settled() && pilot.survey().independent_samples() < wanted {
+        pilot.gather(problem, graph, budget, 0, wanted)?;
     }
     let (points, mut stream) = (
         basis.points.unwrap_or(pilot.quota()).min(MOST_POINTS),
