@@ -116,12 +116,10 @@ impl Outlook {
         }
     }
 
-    /// Adds a place where a scout stayed for long, if the pilot has not been there. By the rule of
-    /// three it is entered at most three times in a round.
+    /// Adds a place where a scout stayed for long. The pilot would not have settled if it had come
+    /// there often, so by the rule of three it is entered at most three times in a round.
     pub fn add_stay(&mut self, survey: &Survey, Stay { state, time }: &Stay) {
-        if survey.distance(state) > 0.0
-            && *time > PARTS as f64 * survey.relaxation * survey.step_time
-        {
+        if *time > PARTS as f64 * survey.relaxation * survey.step_time {
             let mass = (RULE_OF_THREE * time / survey.time()).min(1.0);
             let mut states = Sample::new(state.len());
             states.push(State::Row(state), 1.0, 0);
