@@ -121,10 +121,9 @@ def test_a_trap_at_zero_is_not_missed_behind_buffers():
     assert_not_misleading(text, total, 29.125963)  # by detailed balance
 
 
-@pytest.mark.filterwarnings("ignore::shadowssa.ReliabilityWarning")
 def test_a_power_law_from_a_vanishing_drift_limits_the_basis():
     model = ssa.loads("=> X; 1.08 + X; X => ; 1.0001*X*(X + 1.08 + v)/(X + 1); X = 5; v = 4.82")
-    found = ssa.sensitivity(model, "var(X)", "v", max_events=2e7, seed=1)
+    found, _ = doubted(ssa.sensitivity, model, "var(X)", "v", max_events=2e7)
     assert_holds(found["var(X)", "v"], -2.221687154)  # by the product formula
 
 
