@@ -4,9 +4,11 @@ import logging
 import math
 import warnings
 
+import numpy as np
 import pytest
 from folders import FAULTS
 from scipy import stats
+from scipy.special import softmax
 from verdicts import assert_holds, doubted
 
 import shadowssa as ssa
@@ -125,6 +127,15 @@ def test_a_power_law_from_a_vanishing_drift_limits_the_basis():
     model = ssa.loads("=> X; 1.08 + X; X => ; 1.0001*X*(X + 1.08 + v)/(X + 1); X = 5; v = 4.82")
     found, _ = doubted(ssa.sensitivity, model, "var(X)", "v", max_events=2e7)
     assert_holds(found["var(X)", "v"], -2.221687154)  # by the product formula
+
+
+@pytest.mark.parametrize("shadow", ["auto", None], ids=str)
+def test_paths_that_settle_in_an_unlikely_mode_do_not_speak_for_the_likely_one(shadow):
+    states = range(400)
+    birth = [2 + 150 * x**4 / (38**4 + x**4) for x in states]
+    law = softmax(np.cumsum([0, *(math.log(birth[x - 1] / x) for x in states[1:])]))
+    text = "=> X; 2 + 150*X^4/(38^4 + X^4); X => ; X; X = 0; => Y1; 5 + X/10"
+    assert_not_misleading(f"{text}\n{CASCADE}", "Z", 5 + law @ states / 10, shadow=shadow)
 
 
 def test_a_slow_part_is_solved_though_the_rest_feeds_back_faintly():

@@ -52,16 +52,21 @@ impl Part {
         }
         // No path goes from one fate to another.
         if !self.truncated.has_fates() {
-            let stays = self.truncated.solve_values(indicators.clone());
-            for ((layer, indicator), stays) in layers.iter_mut().zip(indicators).zip(stays) {
-                // Poisson's solution for an indicator is the time still to be spent there.
-                let inside = || (0..stays.len()).filter(|&i| indicator[i] > 0.0);
-                let mass: f64 = inside().map(|i| probabilities[i]).sum();
-                let stay = inside().map(|i| probabilities[i] / mass * stays[i]).sum::<f64>();
-                // A layer that holds all the mass is never left.
-                layer.stay =
-                    if stay > 0.0 && mass < 1.0 { stay / (1.0 - mass) } else { f64::INFINITY };
-                layer.flow = if layer.stay.is_finite() { mass / layer.stay } else { f64::INFINITY };
+            let mean = |of: &[f64], within: &dyn Fn(usize) -> f64| {
+                let weights = (0..of.len()).map(|i| probabilities[i] * within(i));
+                let mass: f64 = weights.clone().sum();
+                (mass, weights.zip(of).map(|(weight, value)| weight / mass * value).sum::<f64>())
+            };
+            let solutions = self.truncated.solve_values(indicators.clone());
+            for ((layer, indicator), g) in layers.iter_mut().zip(indicators).zip(solutions) {
+                // Poisson's solution for an indicator is the time still to be spent there. A visit
+                // adds to that, beside a start where the paths are.
+                let (mass, inside) = mean(&g, &|i| indicator[i]);
+                let stay = inside - mean(&g, &|i| 1.0 - lacking[i]).1;
+                if !stay.is_nan() {
+                    layer.stay = stay.abs().max(f64::MIN_POSITIVE);
+                    layer.flow = mass / layer.stay;
+                }
             }
         }
         layers
