@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::estimate::cost::SECOND;
 use crate::estimate::problem::{Budget, Problem, Purpose};
 use crate::estimate::select::Selection;
-use crate::estimate::survey::{Beyond, Kind, Survey};
+use crate::estimate::survey::{Beyond, Kind, Outlook, Survey};
 use crate::expr::{Graph, Node};
 use crate::shadow::{Edge, ORDINARY, Sample, Solution, Solver};
 use crate::sim::Job;
@@ -41,10 +41,18 @@ pub struct Average {
 }
 
 impl Average {
-    /// What the regions that paths lack may add to a derivative by the logarithm of a parameter,
-    /// without the shadow function and with it.
-    pub fn slope_errors(&self, mean: &Answer, time: f64) -> [f64; 2] {
-        self.beyond.each_ref().map(|beyond| beyond.error_of_slope(mean.best.value, time))
+    /// What the regions that a run lacks may add to the derivative by a parameter of this index and
+    /// size, without the shadow function and with it.
+    pub fn slope_errors(
+        &self,
+        (outlook, time): (&Outlook, f64),
+        mean: &Answer,
+        (parameter, scale): (usize, f64),
+    ) -> [f64; 2] {
+        let leverage = scale * outlook.leverage(parameter);
+        self.beyond
+            .each_ref()
+            .map(|beyond| beyond.error_of_slope(mean.best.value, time, leverage) / scale)
     }
 
     pub fn shadowed_mean(&self, table: &Table, samples: f64) -> Option<Statistic> {

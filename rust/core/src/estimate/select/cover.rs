@@ -39,10 +39,10 @@ impl Starts {
         graph: &mut Graph,
         problem: &Problem,
         survey: &Survey,
-        (parameter, slopes): (usize, &[(usize, Node)]),
+        slopes: &[(usize, Node)],
     ) -> f64 {
         let push = mean_drifts(graph, problem, &survey.glance(), slopes);
-        self.slow.displacement(&push).slow + survey.guide.leverage(parameter)
+        self.slow.displacement(&push).slow
     }
 }
 

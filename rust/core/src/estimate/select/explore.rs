@@ -9,7 +9,7 @@ use crate::Result;
 use crate::estimate::cost::{MOMENT, SECOND};
 use crate::estimate::doubt::roughly;
 use crate::estimate::problem::{Budget, Problem};
-use crate::estimate::survey::{Beyond, Coverage, Kind, Outlook, PARTS, absorption};
+use crate::estimate::survey::{Coverage, Kind, Outlook, PARTS, absorption};
 use crate::expr::{Graph, Node};
 use crate::shadow::Solver;
 
@@ -238,9 +238,11 @@ impl Selector {
             .into_iter()
             .zip(sample.profiles(graph, &shadows));
         let shares = each.zip(allowed).map(|((beyond, inside), allowed)| {
-            let error =
-                if problem.parameters.is_empty() { Beyond::error } else { Beyond::error_of_slope };
-            error(&beyond, inside.mean, survey.time()) / allowed
+            let error = match problem.parameters.is_empty() {
+                true => beyond.error(inside.mean, survey.time()),
+                false => beyond.error_of_slope(inside.mean, survey.time(), 0.0),
+            };
+            error / allowed
         });
         let share = shares.fold(0.0, f64::max);
         problem

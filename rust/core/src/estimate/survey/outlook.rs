@@ -4,6 +4,8 @@
 //! each with a bound on its mass. Where a function differs there from its average, the interval
 //! gains that difference times the mass, for as long as a run cannot be expected to come there.
 
+use std::collections::BTreeMap;
+
 use super::parts::{Layer, Part};
 use super::probes::{PROBES, Probes};
 use super::round::SNAPSHOTS;
@@ -47,6 +49,8 @@ impl<'a> Coverage<'a> {
 #[derive(Default)]
 pub struct Outlook {
     pub regions: Vec<FarRegion>,
+    /// By parameter, the most standard deviations by which a unit of it moves a part.
+    leverages: BTreeMap<usize, f64>,
 }
 
 /// Probes may end before a surge of firings has reached an output. A plain function is then taken to
@@ -75,11 +79,15 @@ impl Outlook {
     pub fn add_part(
         &mut self,
         problem: &Problem,
-        graph: &Graph,
+        graph: &mut Graph,
         (pilot, part): (&Pilot, &Part),
         coverage: &Coverage,
         budget: &mut Budget,
     ) {
+        for (&parameter, leverage) in problem.parameters.iter().zip(part.leverages(problem, graph))
+        {
+            self.leverages.insert(parameter, leverage.max(self.leverage(parameter)));
+        }
         let (survey, layers) = (pilot.survey(), part.missed(coverage.sample, coverage.fewest));
         let origins: Vec<Vec<f64>> =
             survey.states.iter().cycle().take(PROBES * layers.len()).cloned().collect();
@@ -114,6 +122,10 @@ impl Outlook {
                 surge,
             });
         }
+    }
+
+    pub fn leverage(&self, parameter: usize) -> f64 {
+        self.leverages.get(&parameter).copied().unwrap_or(0.0)
     }
 
     /// Adds a place where a scout stayed for long. The pilot would not have settled if it had come
@@ -199,12 +211,15 @@ impl Beyond {
         self.errors(average, time).map(|error| error.1).sum()
     }
 
-    /// The same for the derivative by the logarithm of a parameter. A rare region takes many steps
-    /// to reach, so its mass has an elasticity of about its own logarithm.
-    pub fn error_of_slope(&self, average: f64, time: f64) -> f64 {
-        self.errors(average, time)
-            .map(|(mass, error)| error * (1.0 - mass.max(f64::MIN_POSITIVE).ln()))
-            .sum()
+    /// The same for the derivative by the logarithm of a parameter, which moves the law by `leverage`
+    /// standard deviations. The mass of a normal tail changes by that times its distance. A region
+    /// that takes many rare steps to reach has an elasticity of about the logarithm of its mass.
+    pub fn error_of_slope(&self, average: f64, time: f64, leverage: f64) -> f64 {
+        let errors = self.errors(average, time).map(|(mass, error)| {
+            let rarity = 1.0 - mass.clamp(f64::MIN_POSITIVE, 1.0).ln();
+            error * rarity.max(leverage * (2.0 * rarity).sqrt())
+        });
+        errors.sum()
     }
 
     pub fn allow_for(&self, average: Statistic, time: f64) -> Statistic {

@@ -72,6 +72,7 @@ pub struct Differences {
     /// The step, relative to the parameter's scale, if the difference is to stand for a derivative.
     /// A forward difference is taken for what it is.
     relative_step: Option<f64>,
+    index: usize,
     scale: f64,
     leverage: f64,
     /// The size of each output: its mean, or its standard deviation if that is larger.
@@ -182,6 +183,7 @@ impl Differences {
             complete: pace.complete,
             relative_step: (options.difference == Difference::Central)
                 .then_some(step / parameter.scale),
+            index: parameter.index,
             scale: parameter.scale,
             leverage: parameter.leverage(graph, problem, selection),
             sizes: centres
@@ -221,6 +223,7 @@ impl Differences {
     /// The derivative of each function, from paired batches, given the `means` between the sides.
     pub fn derivatives(&self, problem: &Problem, run: &Run, means: &[Answer]) -> Vec<Answer> {
         let (tables, samples) = (run.batches(), run.effective_samples());
+        let looked = (&run.selection.outlook, run.time());
         let of_output = |(output, &reached): (usize, &bool)| {
             if !reached {
                 return Answer::exact(0.0);
@@ -256,9 +259,13 @@ impl Differences {
             let informed = shadowed
                 .as_ref()
                 .is_some_and(|shadowed| self.complete || shadowed.differs_from_zero(FALSE_EFFECT));
-            let beyond = self.terms[0].2.each[output].slope_errors(&means[output], run.time());
-            let plain = plain.with_shrinking(beyond[0] / self.scale);
-            let shadowed = shadowed.map(|sum| sum.with_shrinking(beyond[1] / self.scale));
+            let beyond = self.terms[0].2.each[output].slope_errors(
+                looked,
+                &means[output],
+                (self.index, self.scale),
+            );
+            let plain = plain.with_shrinking(beyond[0]);
+            let shadowed = shadowed.map(|sum| sum.with_shrinking(beyond[1]));
             let answer = Answer::verified(plain, shadowed, never_parted && informed);
             let bias = self.step_bias(run, output, &answer.best);
             Answer {

@@ -211,7 +211,8 @@ impl Parameter {
     /// the stationary law, and as much again as a change of its shape. Otherwise 0.
     pub fn leverage(&self, graph: &mut Graph, problem: &Problem, selection: &Selection) -> f64 {
         selection.starts().map_or(0.0, |starts| {
-            starts.leverage(graph, problem, &selection.survey, (self.index, &self.slopes.laws))
+            starts.leverage(graph, problem, &selection.survey, &self.slopes.laws)
+                + selection.outlook.leverage(self.index)
                 + 1.0 / self.scale
         })
     }

@@ -32,8 +32,8 @@ struct Pair {
     solved: Option<f64>,
     /// The first term's shadow where the paths are not, and its mean where they are.
     beyond: (Beyond, f64),
-    /// The size of the parameter.
-    scale: f64,
+    /// The index of the parameter, and its size.
+    parameter: (usize, f64),
     /// What the older half of the window adds.
     tail: Column,
 }
@@ -151,7 +151,7 @@ impl Poisson {
                     .filter(|_| pace.complete)
                     .and_then(|firsts| graph.value(firsts[index].shadowed)),
                 beyond: std::mem::take(&mut beyond[index]),
-                scale: parameters[score].scale,
+                parameter: (parameters[score].index, parameters[score].scale),
                 tail: experiment.sample(graph, tail, 0.0),
             });
         }
@@ -204,6 +204,7 @@ impl Poisson {
     /// The derivatives by score and then by output.
     pub fn derivatives(&self, run: &Run) -> Vec<Vec<Answer>> {
         let table = &run.batches()[0];
+        let time = table.total(TIME);
         let means = self.averages.answers(table, run.effective_samples());
         let mut derivatives = vec![vec![Answer::exact(0.0); self.outputs.len()]; self.scores.len()];
         for pair in &self.pairs {
@@ -219,8 +220,8 @@ impl Poisson {
                 },
             );
             let (mean, leverage) = (&means[pair.output], self.leverages[pair.score]);
-            let time = table.total(TIME);
-            let [of_plain, of_shadow] = average.slope_errors(mean, time).map(|e| e / pair.scale);
+            let [of_plain, of_shadow] =
+                average.slope_errors((&run.selection.outlook, time), mean, pair.parameter);
             let of_first = pair.beyond.0.error(pair.beyond.1, time);
             let plain = plain.magnifying(&mean.plain, leverage).with_shrinking(of_plain);
             let shadowed = shadowed.map(|shadowed| {

@@ -1,7 +1,7 @@
 //! What closed parts give to short paths: starts from their laws, and functions for the basis.
 //!
-//! The rest of the network feels a part only through a few *signals*, such as the rate at which it
-//! makes a protein. With the part's own solutions of Poisson's equation for those in the basis, the
+//! The rest of the network feels a part only through its signals.
+//! With the part's own solutions of Poisson's equation for those in the basis, the
 //! shadow is flat over the part's states, whether or not a path ever moves between them.
 
 use super::Part;
@@ -10,9 +10,7 @@ use crate::expr::{Graph, Node};
 use crate::shadow::{Sample, Solver};
 use crate::sim::Stream;
 
-/// A part has functions for at most so many signals and as many of their slopes, and for so many
-/// powers of each signal.
-const MOST_SIGNALS: usize = 6;
+/// A part has functions for so many powers of each signal.
 const POWERS: usize = 3;
 /// Tables of very different sizes cancel in a fit, which leaves about this much rounding.
 const LEAST_ERROR: f64 = 1e-9;
@@ -24,9 +22,6 @@ pub struct Guide {
     pub signals: Vec<Node>,
     pub powers: Vec<Node>,
     pub functions: Vec<Node>,
-    /// For each parameter of a sensitivity, by how many of their standard deviations a unit of it
-    /// moves the signals.
-    pub leverages: Vec<(usize, f64)>,
     /// The share of a function's spread by which the parts' truncations may move its mean.
     pub error: f64,
     /// The longest time for which a part remembers its state.
@@ -67,35 +62,15 @@ impl Guide {
     }
 
     fn add(&mut self, problem: &Problem, graph: &mut Graph, part: &Part) {
-        let reactions = &problem.network.reactions;
-        let is_outside = |reaction: usize| !reactions[reaction].changes_any(&part.species);
-        let laws = (0..reactions.len()).filter(|&r| is_outside(r)).map(|r| reactions[r].law);
-        let felt: Vec<Node> = problem.outputs.iter().copied().chain(laws).collect();
-        let signals = part.standardised(graph, &felt);
-        let mut targets = Vec::new();
+        let (signals, mut targets) = (part.signals(problem, graph), Vec::new());
         for &signal in &signals {
             targets.extend((1..=POWERS).map(|power| graph.product(&vec![signal; power])));
         }
         self.powers.extend(part.widened(graph, &targets));
         targets.extend(part.network.counts(graph));
-        let potentials = part.truncated.potentials(graph, &signals);
-
-        let mut slopes = Vec::new();
-        for (&index, of) in
-            problem.parameters.iter().zip(problem.slopes(graph, &problem.parameters))
-        {
-            let (outside, inside): (Vec<_>, Vec<_>) =
-                of.laws.iter().partition(|law| is_outside(law.0));
-            slopes.extend(outside.iter().map(|law: &&(usize, Node)| law.1).chain(of.outputs));
-            let pushes = potentials
-                .iter()
-                .map(|&potential| part.push_on(graph, problem, potential, &inside));
-            let pushes: Vec<Node> = pushes.filter(|&push| push != Node::ZERO).collect();
-            let moves = part.law.profiles(graph, &pushes);
-            self.leverages.push((index, moves.iter().map(|by| by.mean.abs()).fold(0.0, f64::max)));
-            targets.extend(pushes);
-        }
-        targets.extend(part.standardised(graph, &slopes));
+        // A sensitivity's first term needs a flat shadow too.
+        targets.extend(part.pushes(problem, graph, &signals).concat());
+        targets.extend(part.slopes_of_signals(problem, graph));
         let functions = part.truncated.potentials(graph, &targets);
         self.functions.extend(part.widened(graph, &functions));
         self.signals.extend(part.widened(graph, &signals));
@@ -105,55 +80,9 @@ impl Guide {
         self.relaxation_time = self.relaxation_time.max(part.truncated.relaxation_time());
     }
 
-    pub fn leverage(&self, parameter: usize) -> f64 {
-        self.leverages.iter().filter(|pair| pair.0 == parameter).map(|pair| pair.1).sum()
-    }
-
     /// Sets the counts of the parts to those of another state.
     pub fn restore(species: &[usize], state: &mut [f64], from: &[f64]) {
         species.iter().for_each(|&index| state[index] = from[index]);
-    }
-}
-
-impl Part {
-    /// Of nodes of the whole network, those that vary with the part, each with a mean of 0 and a
-    /// variance of 1 under its law. Multiples of one function are kept once.
-    fn standardised(&self, graph: &mut Graph, nodes: &[Node]) -> Vec<Node> {
-        let mut distinct = Vec::new();
-        for node in self.narrowed(graph, nodes) {
-            let factors = graph.factor(node).factors;
-            let node = graph.product(&factors);
-            if !factors.is_empty() && !distinct.contains(&node) && distinct.len() < MOST_SIGNALS {
-                distinct.push(node);
-            }
-        }
-        let each = distinct.iter().zip(self.law.profiles(graph, &distinct));
-        let varying = each.filter(|(_, profile)| profile.variance.is_normal());
-        let standard = varying.map(|(&node, profile)| {
-            let centred = graph.offset(node, -profile.mean);
-            graph.scale(profile.variance.sqrt().recip(), centred)
-        });
-        standard.collect()
-    }
-
-    /// `(∂Q/∂p) g`, given the slopes of the part's laws by their places in the whole network.
-    fn push_on(
-        &self,
-        graph: &mut Graph,
-        problem: &Problem,
-        g: Node,
-        slopes: &[&(usize, Node)],
-    ) -> Node {
-        slopes.iter().fold(Node::ZERO, |sum, &&(reaction, slope)| {
-            let changes = &problem.network.reactions[reaction].changes;
-            let after = graph.substitute(&[g], |graph, place| {
-                let by = changes.iter().find(|change| change.0 == self.species[place])?.1;
-                let count = graph.input(place);
-                Some(graph.offset(count, by as f64))
-            });
-            let (jump, slope) = (graph.sub(after[0], g), self.narrowed(graph, &[slope])[0]);
-            graph.add_product(sum, slope, jump)
-        })
     }
 }
 

@@ -4,6 +4,7 @@
 mod grouping;
 mod guide;
 mod missed;
+mod signals;
 
 pub use grouping::Closure;
 pub use guide::Guide;
