@@ -3,13 +3,15 @@
 //! Its earlier rounds are the burn-in. Its last gives the relaxation time, the states to fit a
 //! shadow function on, and the states that the run starts from.
 
-use super::outlook::{Coverage, Outlook};
-use super::parts::{Closure, Guide, Part};
+mod unseen;
+mod warm;
+
+use self::warm::NARROW;
 use super::round::{Record, Round};
-use super::scouts::{Scouts, hidden_switch};
+use super::scouts::Scouts;
 use super::{PARTS, Survey, starts};
 use crate::error::{Error, Result};
-use crate::estimate::cost::{MOMENT, SECOND, WAIT};
+use crate::estimate::cost::{MOMENT, WAIT};
 use crate::estimate::problem::{Budget, Problem, Purpose};
 use crate::expr::{Graph, LANES};
 use crate::sim::{Engine, Job, Seed};
@@ -28,13 +30,6 @@ pub const LARGEST_QUOTA: f64 = 262_144.0;
 /// In relaxation times: so long that a copy of a replica is independent for nearly all of it.
 const LONG_ROUND: f64 = 30.0;
 const MOST_GROUPS: usize = 64;
-/// Many replicas give an early fit many slow positions. They are halved, down to the fewest that a
-/// fit can be judged on, while a round would cost more than this, and this share of what it takes
-/// those few to relax.
-const WIDE: usize = 512;
-const NARROW: usize = 64;
-const WIDE_ROUND: f64 = 0.15 * SECOND;
-const WIDE_SHARE: f64 = 0.1;
 /// The share of what is left that a round may take: if it is about to settle; if it may well do
 /// so; if it only adds data; and if nothing says that the model has a steady state.
 const MIXING_SHARE: f64 = 0.6;
@@ -99,11 +94,6 @@ impl Pilot {
         self.survey
     }
 
-    /// Whether the replicas started from states that no path led to.
-    pub fn is_warm(&self) -> bool {
-        self.is_warm
-    }
-
     pub fn quota(&self) -> usize {
         self.quota
     }
@@ -112,130 +102,8 @@ impl Pilot {
         self.survey.replicas()
     }
 
-    /// Starts again around the rate equations' attractor, `wide` if for an early fit. Says whether
-    /// it could.
-    pub fn warm_up(
-        &mut self,
-        problem: &Problem,
-        graph: &mut Graph,
-        budget: &mut Budget,
-        wide: bool,
-    ) -> Result<bool> {
-        let draw = problem.kinetics.as_ref().map_or(0.0, |kinetics| kinetics.draw_cost());
-        self.look_around(problem, graph, budget, SECOND);
-        let mut count = if wide && !self.knows_other_modes() { WIDE } else { self.replicas() };
-        while count > NARROW
-            && count as f64 * (draw + self.survey.length as f64 * self.survey.event_cost)
-                > WIDE_ROUND
-        {
-            count /= 2;
-        }
-        budget.spend_time(count as f64 * draw);
-        let seed = self.seed.child(usize::MAX - 1);
-        let mut starts = starts::warm(problem, graph, count, seed);
-        if let Some(starts) = &mut starts {
-            problem.watch.log("The paths are slow to settle, so they start again around the attractor of the rate equations.");
-            if wide {
-                let stream = &mut seed.child(2).stream();
-                self.survey.guide =
-                    Guide::new(problem, graph, &self.survey.parts, (starts, stream));
-            }
-        }
-        self.restart(problem, graph, budget, starts)
-    }
-
-    /// If so, only a pilot that settles can say whether they matter.
-    pub fn knows_other_modes(&self) -> bool {
-        self.other_modes.as_ref().is_some_and(|modes| !modes.is_empty())
-    }
-
-    /// Solves the closed parts within an `allowance`, and looks for other attractors of the rest.
-    /// It does so only once. Says whether there is a closed part.
-    pub fn look_around(
-        &mut self,
-        problem: &Problem,
-        graph: &mut Graph,
-        budget: &mut Budget,
-        allowance: f64,
-    ) -> bool {
-        if self.other_modes.is_none() && problem.closed.is_none() {
-            let parts =
-                Part::find(problem, graph, &self.survey, (Closure::Closed, allowance), budget);
-            for part in &parts {
-                problem.watch.log(format!(
-                    "No other species steers {}, so a truncation gives that part's distribution.",
-                    part.name()
-                ));
-            }
-            self.survey.parts = parts;
-            self.other_modes =
-                Some(starts::other_modes(problem, &self.survey.parts_species(), budget));
-        }
-        !self.survey.parts.is_empty()
-    }
-
-    /// What a run will lack of each part's law, and of the places where scouts stayed.
-    pub fn outlook(
-        &self,
-        problem: &Problem,
-        graph: &mut Graph,
-        budget: &mut Budget,
-        coverage: &Coverage,
-    ) -> Outlook {
-        let (survey, mut outlook) = (&self.survey, Outlook::default());
-        let allowance = (Closure::Open, self.spent.max(MOMENT) / PARTS as f64);
-        let open = Part::find(problem, graph, survey, allowance, budget);
-        for part in survey.parts.iter().chain(&open) {
-            outlook.add_part(problem, graph, (self, part), coverage, budget);
-        }
-        let stays = self.scouts.iter().flat_map(|scouts| &scouts.stays);
-        stays.for_each(|stay| outlook.add_stay(survey, stay));
-        outlook
-    }
-
     pub(super) fn engine(&self) -> &Engine {
         &self.engine
-    }
-
-    /// Starts again with the replicas shifted, and their spread stretched.
-    pub fn relocate(
-        &mut self,
-        problem: &Problem,
-        graph: &mut Graph,
-        budget: &mut Budget,
-        change: (&[(usize, f64)], f64),
-    ) -> Result<bool> {
-        let starts =
-            starts::moved(problem, graph, &self.survey, change, self.seed.child(usize::MAX - 1));
-        self.restart(problem, graph, budget, starts)
-    }
-
-    /// Starts again from the given states, if there are any. Says whether there are.
-    pub fn restart(
-        &mut self,
-        problem: &Problem,
-        graph: &mut Graph,
-        budget: &mut Budget,
-        starts: Option<Vec<Vec<f64>>>,
-    ) -> Result<bool> {
-        let Some(starts) = starts else { return Ok(false) };
-        self.is_warm = true;
-        (self.scouts, self.survey.steps, self.survey.states) = (None, 0, starts);
-        let size = (self.replicas(), self.affordable(budget, self.survey.length));
-        self.round(problem, graph, budget, size)?;
-        Ok(true)
-    }
-
-    /// The replicas in a round twice as long as the last.
-    fn next_replicas(&self, problem: &Problem) -> usize {
-        let relaxation = problem.kinetics.as_ref().map_or(0.0, |found| found.relaxation_events());
-        let follow = self.survey.guide.time_to_follow;
-        let relaxation = follow.map_or(relaxation, |time| time / self.survey.step_time);
-        let to_relax = NARROW as f64 * relaxation * self.survey.event_cost;
-        let dear =
-            self.survey.cost_of(2 * self.survey.length) > WIDE_ROUND.max(WIDE_SHARE * to_relax);
-        let narrows = dear && self.survey.unsettled.is_some() && self.replicas() > NARROW;
-        self.replicas() / if narrows { 2 } else { 1 }
     }
 
     /// Rough nanoseconds for the fewest replicas to take this many steps each.
@@ -312,16 +180,6 @@ impl Pilot {
         self.round(problem, graph, budget, (2 * self.replicas(), self.survey.length))
     }
 
-    /// Whether scouts find a slow switch that no replica of an unsettled round has thrown.
-    pub fn finds_hidden_switch(
-        &self,
-        problem: &Problem,
-        graph: &mut Graph,
-        budget: &mut Budget,
-    ) -> bool {
-        hidden_switch(problem, graph, &self.engine, &self.survey, budget)
-    }
-
     fn round(
         &mut self,
         problem: &Problem,
@@ -372,20 +230,6 @@ impl Pilot {
             self.survey.summary(problem)
         ));
         self.break_step(problem, budget)
-    }
-
-    /// Looks for modes that a settled round has missed.
-    fn find_strays(&mut self, problem: &Problem, graph: &mut Graph, budget: &mut Budget) {
-        self.look_around(problem, graph, budget, MOMENT);
-        let survey = &mut self.survey;
-        let scouts = self.scouts.get_or_insert_with(|| {
-            let attractors = self.other_modes.iter().flatten().map(Vec::as_slice);
-            let leads: Vec<&[f64]> = problem.fixed_point().into_iter().chain(attractors).collect();
-            Scouts::send(problem, graph, &self.engine, (survey, &leads), budget)
-        });
-        let hidden = survey.parts.iter().filter_map(|part| part.hidden_mode(survey));
-        let hidden: Vec<Vec<f64>> = hidden.collect();
-        survey.strays = [hidden, scouts.strays(&problem.watch, survey, budget)].concat();
     }
 
     /// On a cycle with no choice of reaction, replicas stay in step. All would then have the same
