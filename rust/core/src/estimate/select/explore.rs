@@ -1,17 +1,12 @@
 //! Runs the pilot until it settles, or until a shadow function makes that needless.
 
-use super::cover::{Attempt, Starts};
-use super::early::{EarlyFit, ROOM_FOR_MEMORY};
-use super::family::is_held_out;
-use super::rays;
-use super::{BROKEN_PROMISE, Selector};
+use super::Selector;
+use super::search::{Next, Search};
 use crate::Result;
 use crate::estimate::cost::{MOMENT, SECOND};
-use crate::estimate::doubt::roughly;
 use crate::estimate::problem::{Budget, Problem};
-use crate::estimate::survey::{Coverage, Kind, Outlook, PARTS, absorption};
-use crate::expr::{Graph, Node};
-use crate::shadow::Solver;
+use crate::estimate::survey::absorption;
+use crate::expr::Graph;
 
 /// A truncation is first tried after this much pilot, and again each time that has grown so. It
 /// may cost a moment, and as much as the pilot has. Absorption is believed after a moment too.
@@ -19,42 +14,7 @@ const FIRST_TRUNCATION: f64 = 0.02 * SECOND;
 const TRUNCATION_SPACING: f64 = 4.0;
 /// A pilot from the initial state settles after about this many relaxation times. If that should
 /// take only a moment, it is left to do so.
-const RELAXATIONS_TO_SETTLE: f64 = 40.0;
-/// An early fit is taken if its run should cost at most this many times the pilot so far, since
-/// waiting for a better one costs at least as much again.
-const RUN_OVER_PILOT: f64 = 3.0;
-/// A settled pilot gives a better fit, and a surer one. So it is waited for if it takes at most this
-/// share of the budget and this many times the early answer, unless the early run is a trifle.
-const SETTLING_SHARE: f64 = 0.5;
-const NEARLY_SETTLED: f64 = 5.0;
-const TRIFLE: f64 = 0.25;
-/// After a fit whose run would cost this many times too much, the next round is passed over.
-const FAR_OFF: f64 = 30.0;
-/// One round doubles what the pilot has spent, so it takes two to pass this multiple.
-const PASSING_OVER: f64 = 3.0;
-/// Replicas are moved to where a fit puts the mass if their paths are this many times too short to
-/// get there, unless they will in a moment, and at most so often.
-const TOO_SHORT: f64 = 4.0;
-const MOST_RELOCATIONS: usize = 6;
-
-/// How far the search for an early fit has come.
-struct Search {
-    rung: usize,
-    relocations: usize,
-    /// The states before the last relocation, and how far from the mass they seemed.
-    before: Option<(Vec<Vec<f64>>, f64)>,
-    /// The pilot's cost past which the next attempt is made.
-    next: f64,
-}
-
-/// What the pilot does after an attempt.
-enum Next {
-    Stop,
-    /// Judge the round that a relocation has just run.
-    Look,
-    Double,
-}
-
+pub(super) const RELAXATIONS_TO_SETTLE: f64 = 40.0;
 impl Selector {
     /// The pilot may start again from warm starts for as long as it is `cold`.
     pub(super) fn run_pilot(
@@ -71,21 +31,17 @@ impl Selector {
             let (settled, has_strays) = (survey.is_settled(), !survey.strays.is_empty());
             let last = settled || !self.pilot.may_go_on(problem, budget);
             let early = problem.allows_early_fit() && self.solver.is_none();
+            let is_slow = unsettled && !last && self.is_slow(problem);
             // Closed parts put replicas in every mode, so they are worth a start even if paths mix.
+            let lags = has_strays && spent > FIRST_TRUNCATION || !last && spent > MOMENT;
             if cold
-                && (unsettled && !last && self.is_slow(problem)
-                    || early
-                        && (has_strays && spent > FIRST_TRUNCATION || !last && spent > MOMENT)
-                        && self.pilot.look_around(problem, graph, budget, SECOND))
+                && (is_slow
+                    || early && lags && self.pilot.look_around(problem, graph, budget, SECOND))
             {
                 let warm = self.pilot.warm_up(problem, graph, budget, early)?;
                 cold = false;
-                search = (warm && early && !self.pilot.knows_other_modes()).then_some(Search {
-                    rung: 0,
-                    relocations: 0,
-                    before: None,
-                    next: FIRST_TRUNCATION,
-                });
+                search = (warm && early && !self.pilot.knows_other_modes())
+                    .then(|| Search::after(FIRST_TRUNCATION));
                 continue;
             }
             let survey = self.pilot.survey();
@@ -124,130 +80,5 @@ impl Selector {
             self.pilot.cost_to_run(RELAXATIONS_TO_SETTLE * kinetics.relaxation_events())
         });
         expected > MOMENT || self.pilot.spent > MOMENT && !self.survey().is_mixing()
-    }
-
-    /// Sets the solver and the starts, if a fit on the last round will do.
-    fn fit_early(
-        &mut self,
-        problem: &Problem,
-        graph: &mut Graph,
-        budget: &mut Budget,
-        search: &mut Search,
-        last: bool,
-    ) -> Result<Next> {
-        let (survey, spent) = (self.pilot.survey(), self.pilot.spent);
-        let worth = if last { f64::MAX } else { RUN_OVER_PILOT * spent.max(MOMENT / 2.0) };
-        let left = budget.time(survey.event_cost);
-        if !survey.runaways(problem, graph).is_empty() {
-            problem.watch.log("A count can grow without bound, so short paths cannot cover it.");
-            search.next = f64::INFINITY;
-            return Ok(Next::Double);
-        }
-        let (mut own, steps) = (graph.clone(), survey.steps as f64);
-        let (attempt, states) =
-            EarlyFit { problem, survey }.attempt(&mut own, budget, spent, &mut search.rung);
-        self.pilot.ask_for(states);
-        search.next = spent;
-        match attempt {
-            Some(Attempt::Covers(solver, starts, cost)) if cost <= worth => {
-                let to_settle = self.pilot.cost_to_run(RELAXATIONS_TO_SETTLE * starts.relaxation);
-                let can_settle = !last && to_settle < SETTLING_SHARE * left;
-                if can_settle
-                    && cost > TRIFLE * spent
-                    && to_settle < NEARLY_SETTLED * (spent + cost)
-                {
-                    return Ok(Next::Double);
-                }
-                if self.pilot.finds_hidden_switch(problem, &mut own, budget) {
-                    problem.watch.log("Scouts found a slow switch that no path has thrown.");
-                } else if let Some(outlook) = self.look_beyond(
-                    problem,
-                    &mut own,
-                    budget,
-                    (&*solver, &starts),
-                    (cost / left).sqrt().max(1.0),
-                ) {
-                    (*graph, self.solver, self.starts) = (own, Some(solver), Some(*starts));
-                    self.outlook = outlook;
-                    if can_settle {
-                        self.limit = to_settle + BROKEN_PROMISE * (spent + cost);
-                    }
-                    return Ok(Next::Stop);
-                }
-            }
-            Some(Attempt::Misses { distance, .. })
-                if !last
-                    && search.before.as_ref().is_some_and(|before| distance > 2.0 * before.1) =>
-            {
-                problem
-                    .watch
-                    .log("The paths are further from the mass than before, so they go back.");
-                search.relocations = MOST_RELOCATIONS;
-                let states = search.before.take().map(|before| before.0);
-                self.pilot.restart(problem, graph, budget, states)?;
-            }
-            Some(Attempt::Misses { shifts, stretch, distance, relaxation })
-                if !last
-                    && search.relocations < MOST_RELOCATIONS
-                    && TOO_SHORT * steps < relaxation
-                    && self.pilot.cost_to_run(TOO_SHORT * relaxation) > MOMENT =>
-            {
-                problem.watch.log(format!("The paths are moved by {distance:.1} standard deviations and spread {stretch:.1} times as wide, to where the fit puts the mass."));
-                search.relocations += 1;
-                search.before = Some((self.survey().states.clone(), distance.max(1.0)));
-                if self.pilot.relocate(problem, graph, budget, (&shifts, stretch))? {
-                    return Ok(Next::Look);
-                }
-            }
-            Some(Attempt::Covers(.., cost)) if cost > FAR_OFF * worth => {
-                search.next = PASSING_OVER * spent
-            }
-            _ => {}
-        }
-        Ok(Next::Double)
-    }
-
-    /// The outlook from where a run would start. None if there is no bound on what short paths
-    /// miss, or if that leaves no room in the tolerance that the budget can reach, which is
-    /// `slack` times the one that was asked for.
-    fn look_beyond(
-        &self,
-        problem: &Problem,
-        graph: &mut Graph,
-        budget: &mut Budget,
-        (solver, starts): (&dyn Solver, &Starts),
-        slack: f64,
-    ) -> Option<Outlook> {
-        let (survey, all) = (self.survey(), &self.survey().sample);
-        let is_start = |row: usize| is_held_out(row / PARTS) && row % PARTS == PARTS - 1;
-        let sample = all.select((0..all.len()).filter(|&i| is_start(all.rows[i])));
-        let mut outlook =
-            self.pilot.outlook(problem, graph, budget, &Coverage::of_short_paths(&sample));
-        let Some(regions) = rays::regions(problem, graph, (&self.pilot, starts, &sample), budget)
-        else {
-            problem.watch.log("Nothing bounds the mass beyond the paths, so the fit is not taken.");
-            return None;
-        };
-        outlook.regions.extend(regions);
-
-        let solutions = solver.solve(graph, &problem.outputs, &|| problem.watch.halted()).ok()?;
-        let shadows: Vec<Node> = solutions.iter().map(|solution| solution.shadowed).collect();
-        let allowed = problem.allowed_errors(&sample.profiles(graph, &problem.outputs));
-        let each = outlook
-            .beyond(graph, &shadows, Kind::Shadow)
-            .into_iter()
-            .zip(sample.profiles(graph, &shadows));
-        let shares = each.zip(allowed).map(|((beyond, inside), allowed)| {
-            let error = match problem.parameters.is_empty() {
-                true => beyond.error(inside.mean, survey.time()),
-                false => beyond.error_of_slope(inside.mean, survey.time(), 0.0),
-            };
-            error / allowed
-        });
-        let share = shares.fold(0.0, f64::max);
-        problem
-            .watch
-            .log(format!("What lies beyond the paths takes {} of the tolerance.", roughly(share)));
-        (share < ROOM_FOR_MEMORY * slack).then_some(outlook)
     }
 }

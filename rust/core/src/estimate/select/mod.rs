@@ -8,6 +8,7 @@ mod family;
 mod given;
 mod ladder;
 mod rays;
+mod search;
 mod targets;
 #[cfg(test)]
 mod tests;
