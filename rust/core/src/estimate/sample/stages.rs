@@ -87,7 +87,10 @@ impl Run<'_> {
                 })
             ));
             if factor > LONG_WAY && self.cost_at(factor) > self.limit {
-                self.problem.watch.log("That is far more than was foreseen, so the call starts again with a longer pilot.");
+                self.problem.watch.log(
+                    "That is far more than was foreseen, so the call starts again with a longer \
+                     pilot.",
+                );
                 self.abandoned = Some(self.cost_at(factor));
                 break;
             }

@@ -116,7 +116,9 @@ pub fn check_cover(
     let stationary: Vec<f64> = profiles.iter().map(|found| found.mean).collect();
     let pairs = stationary.as_chunks::<2>().0;
     problem.watch.log(format!(
-        "A fit with {} would need about {} s. By its account the stationary mean is {:.2} ± {doubt:.2} standard deviations from that of the paths, and the stationary variance is up to {:.2} times theirs.",
+        "A fit with {} would need about {} s. By its account the stationary mean is {:.2} ± \
+         {doubt:.2} standard deviations from that of the paths, and the stationary variance is \
+         up to {:.2} times theirs.",
         solver.describe(),
         roughly(cost / SECOND),
         displacement.farthest,

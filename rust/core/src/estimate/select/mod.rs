@@ -119,7 +119,10 @@ impl Selector {
         let mut selector = Self::new(problem, graph, budget)?;
         match selector.run_pilot(problem, graph, budget, (targets, true)) {
             Err(_) if selector.pilot.is_warm() => {
-                problem.watch.log("A rate was invalid after a warm start, which may have been out of reach. So the pilot starts again from the initial state.");
+                problem.watch.log(
+                    "A rate was invalid after a warm start, which may have been out of reach. \
+                     So the pilot starts again from the initial state.",
+                );
                 problem.watch.recover();
                 selector = Self::new(problem, graph, budget)?;
                 selector.run_pilot(problem, graph, budget, (targets, false))?;

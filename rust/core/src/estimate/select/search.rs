@@ -121,7 +121,10 @@ impl Selector {
                     && TOO_SHORT * steps < relaxation
                     && self.pilot.cost_to_run(TOO_SHORT * relaxation) > MOMENT =>
             {
-                problem.watch.log(format!("The paths are moved by {distance:.1} standard deviations and spread {stretch:.1} times as wide, to where the fit puts the mass."));
+                problem.watch.log(format!(
+                    "The paths are moved by {distance:.1} standard deviations and spread \
+                     {stretch:.1} times as wide, to where the fit puts the mass."
+                ));
                 search.relocations += 1;
                 search.before = Some((self.survey().states.clone(), distance.max(1.0)));
                 if self.pilot.relocate(problem, graph, budget, (&shifts, stretch))? {

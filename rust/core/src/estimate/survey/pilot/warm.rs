@@ -43,7 +43,10 @@ impl Pilot {
         let seed = self.seed.child(usize::MAX - 1);
         let mut starts = starts::warm(problem, graph, count, seed);
         if let Some(starts) = &mut starts {
-            problem.watch.log("The paths are slow to settle, so they start again around the attractor of the rate equations.");
+            problem.watch.log(
+                "The paths are slow to settle, so they start again around the attractor of the \
+                 rate equations.",
+            );
             if wide {
                 let stream = &mut seed.child(2).stream();
                 self.survey.guide =
