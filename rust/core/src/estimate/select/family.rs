@@ -9,6 +9,7 @@ use crate::expr::{Graph, Node};
 use crate::shadow::{
     Edge, Fit, Functions, Regression, Sample, SlowCoordinates, Solver, local_functions,
 };
+use crate::stats::diagnostics::disagree;
 use crate::stats::{Profile, RULE_OF_THREE};
 
 /// Local functions are dear to evaluate, so they are fitted on at most so many states each.
@@ -118,6 +119,15 @@ impl<'a> Trials<'a> {
         let solutions = solver.solve(graph, compared, &halt).ok()?;
         let shadowed = solutions.iter().map(|solution| solution.shadowed).collect();
         Some(Fitted { solver: Arc::new(solver), shadowed })
+    }
+
+    /// Whether a shadow disagrees with its plain mean on the replicas that were held out. A fit can
+    /// be flat at a wrong value, if a few states that it never saw make up for that.
+    pub fn contradicts(&self, graph: &Graph, targets: &[Node], shadowed: &[Node]) -> bool {
+        let (table, columns) = self.held_out.table(graph, &[targets, shadowed].concat(), 1);
+        let (plain, shadowed) = columns.split_at(targets.len());
+        let mut pairs = plain.iter().zip(shadowed);
+        pairs.any(|(&plain, &own)| disagree(&table.mean(own), &table.mean(plain), targets.len()))
     }
 
     /// For each shadow, the steps until the allowance for states that a run has missed is a half.

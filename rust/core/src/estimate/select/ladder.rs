@@ -170,6 +170,9 @@ impl<'a> Ladder<'a> {
         let tried = tasks::each(&self.variants, |&variant| {
             let mut own = graph.clone();
             let fitted = trials.fit(&mut own, (self.targets, &self.compared), variant, rung)?;
+            if trials.contradicts(&own, &self.compared, &fitted.shadowed) {
+                return None;
+            }
             let cost = self.cost(&own, survey, Some(&trials), &fitted.shadowed);
             Some((variant, Candidate { solver: Some(fitted.solver), cost }, own))
         });

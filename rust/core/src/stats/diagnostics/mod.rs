@@ -39,9 +39,8 @@ pub fn mixing(profile: &Profile) -> Mixing {
 
 /// Whether two estimates of one mean from the same batches disagree, in one of so many `tests`.
 pub fn disagree(shadowed: &Statistic, plain: &Statistic, tests: usize) -> bool {
-    // The gap is skewed, so it is judged far out in the tail, which needs a well-known variance.
-    plain.degrees_of_freedom() > 20.0
-        && shadowed.plus(-1.0, plain).differs_from_zero(1e-3 * FALSE_ALARM / tests as f64)
+    // The gap is skewed, so it is judged far out in the tail.
+    shadowed.plus(-1.0, plain).differs_from_zero(1e-3 * FALSE_ALARM / tests as f64)
 }
 
 /// Whether a mean lies outside the range of what it is the mean of. Unknown ends are NaN.
