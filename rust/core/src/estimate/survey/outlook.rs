@@ -91,7 +91,7 @@ impl Outlook {
         let (survey, layers) = (pilot.survey(), part.missed(coverage.sample, coverage.fewest));
         let origins: Vec<Vec<f64>> =
             survey.states.iter().cycle().take(PROBES * layers.len()).cloned().collect();
-        let states = layers.iter().flat_map(|layer| layer.states).zip(&origins);
+        let states = layers.iter().flat_map(Layer::spread::<PROBES>).zip(&origins);
         let starts: Vec<Vec<f64>> =
             states.map(|(state, around)| part.placed(state, around)).collect();
         // The model need not be valid where no run goes.
@@ -99,16 +99,17 @@ impl Outlook {
             return;
         };
         let surges = surges(problem, graph, (survey, part), &origins, &starts);
-        for (index, Layer { mass, flow, stay, .. }) in layers.into_iter().enumerate() {
+        for (index, Layer { mass, flow, stay, states: listed }) in layers.into_iter().enumerate() {
             // A visit counts for as long as it lasts, or as its effects do. A very brief one falls
-            // before a probe's first sample, so its start stands for it.
+            // before a probe's first sample, so the layer's own states stand for it.
             let (own, time) = (index * PROBES..(index + 1) * PROBES, probes.time(index));
             let wake = time / stay;
             let (lasting, brief) = (wake.max(1.0), (wake / SNAPSHOTS as f64).min(1.0));
             let mut states = probes.region(index, 0);
-            starts[own.clone()]
-                .iter()
-                .for_each(|start| states.push(State::Row(start), brief / lasting, 0));
+            let weight = brief / lasting * PROBES as f64 / listed.len() as f64;
+            for (&state, around) in listed.iter().zip(survey.states.iter().cycle()) {
+                states.push(State::Row(&part.placed(state, around)), weight, 0);
+            }
             let unfinished = (-time / (survey.relaxation * survey.step_time)).exp() / lasting;
             let surge = [0, 1].map(|kind| {
                 unfinished * surges[own.clone()].iter().map(|of| of[kind]).sum::<f64>()

@@ -1,13 +1,15 @@
 //! The mass of a part's law that the paths lack, and how often they would come there.
 
 use super::Part;
-use crate::estimate::survey::{PARTS, PROBES, Survey};
+use crate::estimate::survey::{PARTS, Survey};
 use crate::shadow::{Sample, Solver};
 use crate::stats::diagnostics::{Draw, Reach};
 
 /// What the paths lack is cut into so many layers. Each leaves this share of it to those further out.
 const LAYERS: usize = 8;
 const FURTHER_OUT: f64 = 0.15;
+/// A layer lists so many states. A shadow can be huge in a single one, as just before an event.
+const STATES: usize = 128;
 /// Layers are a mode, and not a tail, if they hold this much though a round is not expected to come
 /// there more often than this.
 const MODE_MASS: f64 = 1e-3;
@@ -19,7 +21,14 @@ pub struct Layer {
     pub flow: f64,
     pub stay: f64,
     /// States of the part, each of which stands for an equal share of the mass.
-    pub states: [usize; PROBES],
+    pub states: Vec<usize>,
+}
+
+impl Layer {
+    /// A few of its states, evenly spread.
+    pub fn spread<const COUNT: usize>(&self) -> [usize; COUNT] {
+        std::array::from_fn(|place| self.states[(2 * place + 1) * STATES / (2 * COUNT)])
+    }
 }
 
 impl Part {
@@ -43,8 +52,8 @@ impl Part {
         let (mut layers, mut indicators) = (Vec::new(), Vec::new());
         for inner in (0..LAYERS).map(|layer| total * FURTHER_OUT.powi(layer as i32)) {
             let mass = (1.0 - FURTHER_OUT) * inner;
-            let at = |probe: usize| inner - mass * (probe as f64 + 0.5) / PROBES as f64;
-            let states = std::array::from_fn(|probe| order[place(at(probe))]);
+            let at = |share: usize| inner - mass * (share as f64 + 0.5) / STATES as f64;
+            let states = (0..STATES).map(|share| order[place(at(share))]).collect();
             layers.push(Layer { mass, flow: 0.0, stay: f64::INFINITY, states });
             let mut indicator = vec![0.0; lacking.len()];
             order[place(inner - mass)..=place(inner)].iter().for_each(|&i| indicator[i] = 1.0);
@@ -77,7 +86,7 @@ impl Part {
         let mut layers = self.missed(&survey.sample, 1);
         layers.retain(|layer| layer.flow * survey.time() < FEWEST_VISITS);
         let heaviest = layers.first().filter(|layer| layer.mass > MODE_MASS)?;
-        Some(self.placed(heaviest.states[PROBES / 2], &survey.states[0]))
+        Some(self.placed(heaviest.states[STATES / 2], &survey.states[0]))
     }
 
     /// By state, the share of its probability that the sample lacks, by the tail of any count.
