@@ -47,7 +47,8 @@ impl Part {
             {
                 continue;
             }
-            let (part, cost) = Self::solve(problem, graph, survey, species, allowance / 2.0);
+            let (part, cost) =
+                Self::solve(problem, graph, survey, species, (closure, allowance / 2.0));
             allowance -= cost;
             budget.spend_time(cost);
             parts.extend(part);
@@ -61,7 +62,7 @@ impl Part {
         graph: &mut Graph,
         survey: &Survey,
         species: Vec<usize>,
-        allowance: f64,
+        (closure, allowance): (Closure, f64),
     ) -> (Option<Self>, f64) {
         let counts = problem.network.counts(graph);
         let profiles = survey.glance().profiles(graph, &counts);
@@ -93,12 +94,13 @@ impl Part {
             depth: 0,
         };
         let grown = Truncated::grow(graph, &network, &growth, &|| problem.watch.halted());
-        let Some(truncated) = grown.filter(Truncated::is_complete) else {
-            return (None, allowance);
-        };
+        // An open part's law is a guess in any case, and a set that is too small still shows a tail.
+        let will_do = |set: &Truncated| set.is_complete() || closure == Closure::Open;
+        let Some(truncated) = grown.filter(will_do) else { return (None, allowance) };
         let law = truncated.distribution();
-        let cost = (Growth::STATE_COST * law.len() as f64).min(allowance);
-        (Some(Self { species, network, truncated, law, held }), cost)
+        let cost =
+            if truncated.is_complete() { Growth::STATE_COST * law.len() as f64 } else { allowance };
+        (Some(Self { species, network, truncated, law, held }), cost.min(allowance))
     }
 
     /// Its species, for the log.
