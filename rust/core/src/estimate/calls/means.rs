@@ -93,8 +93,7 @@ fn stages(problem: &mut Problem, graph: &mut Graph, budget: &mut Budget) -> Try<
 
     let doubts = diagnose::of_means(problem, &selection, graph, &run, &averages)?;
     let verdict = Verdict::new(problem, graph, &mut run, doubts);
-    let answers =
-        |table: &Table| sample::outputs(problem, &averages.answers(table, run.effective_samples()));
+    let answers = |table: &Table| sample::outputs(problem, &averages.answers(&run, table));
     let table = run.batches().remove(0);
     let findings: Vec<Finding> = (problem.asked.outputs.iter().zip(answers(&table)))
         .map(|(output, answer)| diagnose::of_output(problem, &selection, output, answer))

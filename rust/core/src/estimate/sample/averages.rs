@@ -1,13 +1,13 @@
 //! Time averages with and without a shadow function, which every steady-state estimator takes.
 
 use super::answer::Answer;
-use super::experiment::{Experiment, TIME};
+use super::experiment::Experiment;
 use super::run::{Pace, Run};
 use crate::error::Result;
 use crate::estimate::cost::SECOND;
 use crate::estimate::problem::{Budget, Problem, Purpose};
 use crate::estimate::select::Selection;
-use crate::estimate::survey::{Beyond, Kind, Outlook, Survey};
+use crate::estimate::survey::{Beyond, Extent, Kind, Outlook, Survey};
 use crate::expr::{Graph, Node};
 use crate::shadow::{Edge, ORDINARY, Sample, Solution, Solver};
 use crate::sim::Job;
@@ -45,14 +45,14 @@ impl Average {
     /// size, without the shadow function and with it.
     pub fn slope_errors(
         &self,
-        (outlook, time): (&Outlook, f64),
+        (outlook, extent): (&Outlook, Extent),
         mean: &Answer,
         (parameter, scale): (usize, f64),
     ) -> [f64; 2] {
         let leverage = scale * outlook.leverage(parameter);
         self.beyond
             .each_ref()
-            .map(|beyond| beyond.error_of_slope(mean.best.value, time, leverage) / scale)
+            .map(|beyond| beyond.error_of_slope(mean.best.value, extent, leverage) / scale)
     }
 
     pub fn shadowed_mean(&self, table: &Table, samples: f64) -> Option<Statistic> {
@@ -201,7 +201,8 @@ impl Averages {
         Ok((averages, run))
     }
 
-    pub fn answers(&self, table: &Table, samples: f64) -> Vec<Answer> {
+    pub fn answers(&self, run: &Run, table: &Table) -> Vec<Answer> {
+        let (samples, extent) = (run.effective_samples(), run.extent(table));
         let answers = self.each.iter().map(|average| {
             let plain = table.mean(average.plain);
             let shadowed = average
@@ -212,11 +213,10 @@ impl Averages {
             let solved = average.shadowed.as_ref().is_some_and(|(_, s)| s.floor > 0.0);
             let known = self.pace.complete && (solved || average.excursion.is_some());
             let missed = average.excursion.unwrap_or(if still { 1.0 } else { 0.0 });
-            let time = table.total(TIME);
-            let plain = average.beyond[0].allow_for(plain.with_unseen(missed, samples), time);
+            let plain = average.beyond[0].allow_for(plain.with_unseen(missed, samples), extent);
             let shadowed = shadowed
                 .filter(|_| known || !still)
-                .map(|shadowed| average.beyond[1].allow_for(shadowed, time))
+                .map(|shadowed| average.beyond[1].allow_for(shadowed, extent))
                 .map(|shadowed| shadowed.with_unseen(if known { 0.0 } else { missed }, samples));
             Answer { unseen: still && !known, ..Answer::verified(plain, shadowed, false) }
         });
@@ -224,7 +224,7 @@ impl Averages {
     }
 
     pub fn of(&self, run: &Run) -> Vec<Answer> {
-        self.answers(&run.batches()[0], run.effective_samples())
+        self.answers(run, &run.batches()[0])
     }
 }
 

@@ -9,10 +9,10 @@ use crate::error::{Result, require};
 use crate::estimate::cost::{SECOND, sample_cost};
 use crate::estimate::problem::{Budget, Problem};
 use crate::estimate::select::Selection;
-use crate::estimate::survey::PARTS;
+use crate::estimate::survey::{Extent, PARTS};
 use crate::expr::{Graph, Tape};
 use crate::sim::Seed;
-use crate::stats::Evidence;
+use crate::stats::{Evidence, Table};
 use crate::tasks;
 
 /// The fewest batches, and the shortest, in relaxation times, that a replica is cut into.
@@ -177,6 +177,12 @@ impl<'a> Run<'a> {
     pub fn effective_samples(&self) -> f64 {
         let look = if self.is_twinned() { self.selection.survey.look() } else { self.relaxation };
         self.steps() / self.gap.min(self.length as f64).max(2.0 * look)
+    }
+
+    /// Its extent, if it had only the batches of this table.
+    pub fn extent(&self, table: &Table) -> Extent {
+        let steps = self.selection.survey.steps + self.discarded + self.length / 2;
+        Extent { time: table.total(TIME), steps: steps as f64 }
     }
 
     /// The share of such a look that one sample stands for.

@@ -92,6 +92,7 @@ pub fn regions(
         regions.extend(each.map(|(mass, states)| FarRegion {
             mass,
             flow: mass / stay,
+            steps: stay / survey.step_time,
             states,
             surge: [0.0; 2],
         }));

@@ -9,7 +9,7 @@ use crate::Result;
 use crate::estimate::cost::MOMENT;
 use crate::estimate::doubt::roughly;
 use crate::estimate::problem::{Budget, Problem};
-use crate::estimate::survey::{Coverage, Kind, Outlook, PARTS};
+use crate::estimate::survey::{Coverage, Extent, Kind, Outlook, PARTS};
 use crate::expr::{Graph, Node};
 use crate::shadow::Solver;
 
@@ -169,10 +169,11 @@ impl Selector {
             .beyond(graph, &shadows, Kind::Shadow)
             .into_iter()
             .zip(sample.profiles(graph, &shadows));
+        let pilot = Extent { time: survey.time(), steps: survey.steps as f64 };
         let shares = each.zip(allowed).map(|((beyond, inside), allowed)| {
             let error = match problem.parameters.is_empty() {
-                true => beyond.error(inside.mean, survey.time()),
-                false => beyond.error_of_slope(inside.mean, survey.time(), 0.0),
+                true => beyond.error(inside.mean, pilot),
+                false => beyond.error_of_slope(inside.mean, pilot, 0.0),
             };
             error / allowed
         });

@@ -15,7 +15,7 @@ mod tails;
 mod tests;
 
 pub use group::Group;
-pub use outlook::{Beyond, Coverage, FarRegion, Kind, Outlook};
+pub use outlook::{Beyond, Coverage, Extent, FarRegion, Kind, Outlook};
 pub use parts::Guide;
 pub use pilot::{LARGEST_QUOTA, Pilot};
 pub use probes::{PROBES, Probes};

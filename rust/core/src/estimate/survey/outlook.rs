@@ -22,6 +22,8 @@ pub struct FarRegion {
     pub mass: f64,
     /// How often a path enters it in a unit of time.
     pub flow: f64,
+    /// The steps that a visit takes.
+    pub steps: f64,
     /// Where its probes went.
     pub states: Sample,
     /// By [`Kind`], the multiple of its usual size by which a function may yet rise after the probes.
@@ -53,6 +55,13 @@ pub struct Outlook {
     leverages: BTreeMap<usize, f64>,
 }
 
+/// How far a run has come: its model time over all replicas, and the steps of one since its start.
+#[derive(Clone, Copy)]
+pub struct Extent {
+    pub time: f64,
+    pub steps: f64,
+}
+
 /// Probes may end before a surge of firings has reached an output. A plain function is then taken to
 /// rise in proportion. A shadow foresees the surge, unless it is in a species that no fit saw move.
 #[derive(Clone, Copy)]
@@ -66,6 +75,7 @@ pub enum Kind {
 struct Sighting {
     mass: f64,
     flow: f64,
+    steps: f64,
     mean: f64,
     surge: f64,
 }
@@ -119,6 +129,7 @@ impl Outlook {
             self.regions.push(FarRegion {
                 mass: 2.0 * mass * (lasting + brief),
                 flow,
+                steps: probes.steps / wake,
                 states,
                 surge,
             });
@@ -136,7 +147,13 @@ impl Outlook {
             let mass = (RULE_OF_THREE * time / survey.time()).min(1.0);
             let mut states = Sample::new(state.len());
             states.push(State::Row(state), 1.0, 0);
-            self.regions.push(FarRegion { mass, flow: mass / time, states, surge: [0.0; 2] });
+            self.regions.push(FarRegion {
+                mass,
+                flow: mass / time,
+                steps: 0.0,
+                states,
+                surge: [0.0; 2],
+            });
         }
     }
 
@@ -154,10 +171,10 @@ impl Outlook {
             return beyond;
         };
         let (table, columns) = states.table(graph, nodes, 1);
-        for (row, &FarRegion { mass, flow, surge, .. }) in table.rows().zip(&self.regions) {
+        for (row, &FarRegion { mass, flow, steps, surge, .. }) in table.rows().zip(&self.regions) {
             for (of, column) in beyond.iter_mut().zip(&columns) {
                 let mean = column.centre + row[column.index] / row[column.weights];
-                let sighting = Sighting { mass, flow, mean, surge: surge[kind as usize] };
+                let sighting = Sighting { mass, flow, steps, mean, surge: surge[kind as usize] };
                 of.0.extend(mean.is_finite().then_some(sighting));
             }
         }
@@ -200,39 +217,44 @@ fn surges(
 }
 
 impl Beyond {
-    /// How far an `average` over this much time may be off, for each region with its mass.
-    fn errors(&self, average: f64, time: f64) -> impl Iterator<Item = (f64, f64)> {
-        self.0.iter().map(move |&Sighting { mass, flow, mean, surge }| {
+    /// How far a run's `average` may be off, for each region with its mass.
+    fn errors(&self, average: f64, run: Extent) -> impl Iterator<Item = (f64, f64)> {
+        self.0.iter().map(move |&Sighting { mass, flow, steps, mean, surge }| {
             let difference = (mean - average).abs() + surge * average.abs();
-            (mass, mass * difference * (RULE_OF_THREE / (flow * time)).min(1.0))
+            // Replicas take equal steps, so visits that outlast them are cut short, however many.
+            let lacking = RULE_OF_THREE / (flow * run.time) + (-run.steps / steps).exp();
+            (mass, mass * difference * lacking.min(1.0))
         })
     }
 
-    pub fn error(&self, average: f64, time: f64) -> f64 {
-        self.errors(average, time).map(|error| error.1).sum()
+    pub fn error(&self, average: f64, run: Extent) -> f64 {
+        self.errors(average, run).map(|error| error.1).sum()
     }
 
     /// The same for the derivative by the logarithm of a parameter, which moves the law by `leverage`
     /// standard deviations. The mass of a normal tail changes by that times its distance. A region
     /// that takes many rare steps to reach has an elasticity of about the logarithm of its mass.
-    pub fn error_of_slope(&self, average: f64, time: f64, leverage: f64) -> f64 {
-        let errors = self.errors(average, time).map(|(mass, error)| {
+    pub fn error_of_slope(&self, average: f64, run: Extent, leverage: f64) -> f64 {
+        let errors = self.errors(average, run).map(|(mass, error)| {
             let rarity = 1.0 - mass.clamp(f64::MIN_POSITIVE, 1.0).ln();
             error * rarity.max(leverage * (2.0 * rarity).sqrt())
         });
         errors.sum()
     }
 
-    pub fn allow_for(&self, average: Statistic, time: f64) -> Statistic {
-        let error = self.error(average.value, time);
+    pub fn allow_for(&self, average: Statistic, run: Extent) -> Statistic {
+        let error = self.error(average.value, run);
         average.with_shrinking(error)
     }
 }
 
 #[test]
-fn a_region_counts_in_full_until_a_run_should_have_been_there() {
-    let beyond = Beyond(vec![Sighting { mass: 0.01, flow: 1e-3, mean: 150.0, surge: 0.0 }]);
-    assert_eq!(beyond.error(50.0, 10.0), 1.0);
-    assert_eq!(beyond.error(50.0, 3e5), 0.01);
-    assert_eq!(beyond.error(150.0, 10.0), 0.0);
+fn a_region_counts_in_full_until_a_run_should_have_been_through_it() {
+    let beyond =
+        Beyond(vec![Sighting { mass: 0.01, flow: 1e-3, steps: 1e3, mean: 150.0, surge: 0.0 }]);
+    let error = |average, time, steps| beyond.error(average, Extent { time, steps });
+    assert_eq!(error(50.0, 10.0, 1e6), 1.0);
+    assert_eq!(error(50.0, 3e5, 1e6), 0.01);
+    assert_eq!(error(50.0, 3e5, 1.0), 1.0);
+    assert_eq!(error(150.0, 10.0, 1e6), 0.0);
 }

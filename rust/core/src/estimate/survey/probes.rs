@@ -12,6 +12,8 @@ const SHARE_OF_ROUND: f64 = 0.125;
 
 pub struct Probes {
     seen: Sample,
+    /// Those of each.
+    pub steps: f64,
 }
 
 impl Probes {
@@ -39,7 +41,7 @@ impl Probes {
             seed: problem.seed(Purpose::Probes),
         };
         let seen = round.run(&problem.watch, pilot.engine(), starts).ok()??.by_time;
-        Some(Self { seen })
+        Some(Self { seen, steps: length as f64 })
     }
 
     /// The model time that a probe of a region took, on average.

@@ -223,7 +223,7 @@ impl Differences {
     /// The derivative of each function, from paired batches, given the `means` between the sides.
     pub fn derivatives(&self, problem: &Problem, run: &Run, means: &[Answer]) -> Vec<Answer> {
         let (tables, samples) = (run.batches(), run.effective_samples());
-        let looked = (&run.selection.outlook, run.time());
+        let looked = (&run.selection.outlook, run.extent(&tables[0]));
         let of_output = |(output, &reached): (usize, &bool)| {
             if !reached {
                 return Answer::exact(0.0);

@@ -7,7 +7,7 @@
 use super::parameter::Parameter;
 use crate::Result;
 use crate::estimate::problem::{Budget, Problem, Purpose};
-use crate::estimate::sample::{Answer, Averages, Experiment, Run, TIME, watch_probes};
+use crate::estimate::sample::{Answer, Averages, Experiment, Run, watch_probes};
 use crate::estimate::select::Selection;
 use crate::estimate::survey::{Beyond, Kind};
 use crate::expr::{Graph, Node};
@@ -204,8 +204,8 @@ impl Poisson {
     /// The derivatives by score and then by output.
     pub fn derivatives(&self, run: &Run) -> Vec<Vec<Answer>> {
         let table = &run.batches()[0];
-        let time = table.total(TIME);
-        let means = self.averages.answers(table, run.effective_samples());
+        let extent = run.extent(table);
+        let means = self.averages.answers(run, table);
         let mut derivatives = vec![vec![Answer::exact(0.0); self.outputs.len()]; self.scores.len()];
         for pair in &self.pairs {
             let (score, average) = (self.scores[pair.score][0], &self.averages.each[pair.output]);
@@ -221,8 +221,8 @@ impl Poisson {
             );
             let (mean, leverage) = (&means[pair.output], self.leverages[pair.score]);
             let [of_plain, of_shadow] =
-                average.slope_errors((&run.selection.outlook, time), mean, pair.parameter);
-            let of_first = pair.beyond.0.error(pair.beyond.1, time);
+                average.slope_errors((&run.selection.outlook, extent), mean, pair.parameter);
+            let of_first = pair.beyond.0.error(pair.beyond.1, extent);
             let plain = plain.magnifying(&mean.plain, leverage).with_shrinking(of_plain);
             let shadowed = shadowed.map(|shadowed| {
                 shadowed.magnifying(&mean.best, leverage).with_shrinking(of_shadow + of_first)
