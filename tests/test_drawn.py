@@ -239,3 +239,14 @@ def test_no_promised_interval_is_far_off_on_the_first_problem_of_each_motif(entr
     found = [row for call in quick for row in calls.run(call)]
     assert summary.wrong(found) == []
     assert any(row.promised for row in found)
+
+
+@pytest.mark.parametrize(
+    "name", ["fill and fire 15", "bursty activator 7", "microtubule 18", "histone marks 16"]
+)
+def test_problems_that_once_misled_do_so_no_more(name):
+    (entry,) = (e for each in problems.SETS for e in problems.entries(each) if e.name == name)
+    found = [
+        row for seed in (1, 2) for row in calls.run(calls.Call(entry, "means", "reporter", seed))
+    ]
+    assert summary.wrong(found) == []

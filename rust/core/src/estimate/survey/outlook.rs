@@ -129,7 +129,7 @@ impl Outlook {
             self.regions.push(FarRegion {
                 mass: 2.0 * mass * (lasting + brief),
                 flow,
-                steps: probes.steps / wake,
+                steps: probes.steps / wake * (1.0 + surge[Kind::Plain as usize]),
                 states,
                 surge,
             });

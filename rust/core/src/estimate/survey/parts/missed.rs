@@ -17,7 +17,7 @@ const FEWEST_VISITS: f64 = 0.3;
 
 pub struct Layer {
     pub mass: f64,
-    /// How often a path enters its states anew in a unit of time, and how long it then stays.
+    /// How often a path comes this far out anew in a unit of time, and how long it then stays.
     pub flow: f64,
     pub stay: f64,
     /// States of the part, each of which stands for an equal share of the mass.
@@ -56,7 +56,7 @@ impl Part {
             let states = (0..STATES).map(|share| order[place(at(share))]).collect();
             layers.push(Layer { mass, flow: 0.0, stay: f64::INFINITY, states });
             let mut indicator = vec![0.0; lacking.len()];
-            order[place(inner - mass)..=place(inner)].iter().for_each(|&i| indicator[i] = 1.0);
+            order[..=place(inner)].iter().for_each(|&i| indicator[i] = 1.0);
             indicators.push(indicator);
         }
         // No path goes from one fate to another.
