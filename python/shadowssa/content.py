@@ -19,6 +19,9 @@ INITIAL = ".initial"
 
 _DRAW = re.compile(r"(?<![\w.])(?:bernoulli|binomial|geometric|poisson)\s*\(")
 
+UNNAMED = "model"
+"""The name of a model that was given none."""
+
 
 class Origin(Protocol):
     """The file of a model, kept where it may have to be read again."""
@@ -37,7 +40,7 @@ class Content:
     sizes: Mapping[str, float] = field(default_factory=dict)  # compartments and the import scale
     definitions: Mapping[str, str] = field(default_factory=dict)
     reactions: tuple[Reaction, ...] = ()
-    name: str = "model"
+    name: str = UNNAMED
     notes: tuple[str, ...] = ()
     patterns: tuple[tuple[str, str], ...] = ()  # what each species of a BioNetGen network is
     scalable: bool = False  # it is from a file whose laws may be written for concentrations

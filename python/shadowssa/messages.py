@@ -25,6 +25,10 @@ def listing(items: Sequence[str]) -> str:
     return ", ".join(items[:_MOST_SHOWN]) + (f" and {rest} more" if rest > 0 else "")
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 def printable(text: str) -> str:
     """`text` with control characters escaped, so that a file cannot steer a terminal."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

@@ -7,12 +7,12 @@ from types import MappingProxyType
 from typing import Any, NoReturn, TypeVar
 
 from . import _core
-from .content import Content
+from .content import UNNAMED, Content
 from .doses import doses
 from .entries import as_number, entries, expression_text, number_text
 from .errors import ModelError
 from .event import Event
-from .messages import listing, printable, suggestion, warn_of_changes
+from .messages import counted, listing, printable, suggestion, warn_of_changes
 from .reaction import Reaction, terms_text
 
 T = TypeVar("T")
@@ -49,7 +49,7 @@ class Model:
         *,
         definitions: Mapping[str, str | float] | None = None,
         events: Iterable[Event] = (),
-        name: str = "model",
+        name: str = UNNAMED,
     ) -> None:
         content = Content(
             species={
@@ -202,7 +202,8 @@ class Model:
             ),
             "Notes": list(self.notes),
         }
-        lines = [f"Model {self.name}"]
+        size = f"{len(self.species):,} species and {counted(len(self.reactions), 'reaction')}"
+        lines = [f"A model of {size}" if self.name == UNNAMED else f"Model {self.name}: {size}"]
         for title, rows in sections.items():
             if most_rows and len(rows) > most_rows:
                 rows = [*rows[:_FIRST_ROWS], f"... and {len(rows) - _FIRST_ROWS:,} more; {advice}"]

@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from ..content import Content
+from ..content import UNNAMED, Content
 from ..errors import ModelError
 from ..messages import listing
 from ..reaction import Reaction
@@ -36,7 +36,7 @@ def read_net(text: str, name: str | None, scale: float | None) -> tuple[Content,
         notes.append(f"these reactions change no count and are left out: {listing(idle)}")
     changes = [*_unheeded(blocks[""], scale), *symbols.warnings, *_low_levels(symbols, reactions)]
     content = replace(
-        symbols.content(), reactions=reactions, name=name or "model", notes=(*notes, *changes)
+        symbols.content(), reactions=reactions, name=name or UNNAMED, notes=(*notes, *changes)
     )
     return content, changes
 

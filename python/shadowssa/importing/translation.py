@@ -4,7 +4,7 @@ from dataclasses import replace
 from graphlib import TopologicalSorter
 from typing import NamedTuple
 
-from ..content import Content
+from ..content import UNNAMED, Content
 from ..doses import doses
 from ..errors import ModelError
 from ..messages import listing
@@ -67,7 +67,7 @@ class Translator:
         self._check_levels(translation.content, translation.steps)
         content = replace(
             translation.content,
-            name=source.name or "model",
+            name=source.name or UNNAMED,
             notes=tuple(source.notes),
             scalable=self._scale is not None or not units.are_counts(source),
         )
