@@ -139,7 +139,7 @@ def test_bad_input_gets_one_line_and_code_2(call, cause, run, tmp_path):
 
 
 def test_a_terminal_without_unicode_gets_its_table():
-    command = [sys.executable, "-m", "shadowssa", "mean", "birth_death"]
+    command = [sys.executable, "-m", "shadowssa", "mean", "two_gene", "--rtol", "0.1"]
     out = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "ascii"})
     assert b" +/- " in out
 

@@ -45,7 +45,7 @@ def altered(kind, folder, change):
         (5.000000000000001, 4e-15, "5 ± 4.0e-15"),
         (0.25, 0, "0.25 ± 0"),
         (3.14159, math.inf, "3.142 ± inf"),
-        (math.nan, math.nan, "nan ± nan"),
+        (math.nan, math.nan, "no value"),
     ],
 )
 def test_an_estimate_is_rounded_to_its_precision(value, half_width, text):
@@ -114,7 +114,7 @@ def test_only_doubtful_entries_are_marked(tmp_path):
     found.save(tmp_path / "found.json")
     again = ssa.load_result(tmp_path / "found.json")
     for result, mark in (again, "not reliable"), (swept, "threshold"):
-        rows = [line for line in str(result).splitlines() if re.search("(none|poisson) *", line)]
+        rows = [line for line in str(result).splitlines() if re.match(r"(1 +)?X +[kT] ", line)]
         assert [mark in row for row in rows] == [False, True]
         assert list(result.to_pandas()["reliable"]) == [False, True]
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import json
 import re
+import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -15,9 +16,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, TypeVar
 
 from .. import _core
+from ..content import UNNAMED
 from ..errors import ModelError
 from ..files import FilePath, from_json, jsonable, write_json
 from ..messages import listing, printable
+from .estimate import Estimate
+from .evidence import explanation, with_level
 from .tables import Table, escaped, write_csv
 
 if TYPE_CHECKING:
@@ -33,6 +37,7 @@ Record: TypeAlias = Mapping[str, Any]
 R = TypeVar("R", bound="Result")
 T = TypeVar("T")
 
+_LINE_WIDTH = 100
 _STATISTIC = re.compile(r"\b(mean|var|sd|cv|fano|cov|corr)\s*\(")
 _KINDS: dict[str, type[Result]] = {}
 
@@ -54,7 +59,7 @@ class Result(ABC):
     Attributes:
         warnings: Reasons to doubt the numbers, each with a `code` and a `message`.
         notes: Things to know that put nothing in doubt.
-        events: Reactions fired, the pilot's included.
+        events: The number of firings in all, with those of the trial runs.
         seed: Repeats the run.
         settings: What was asked for. A missing keyword had its default.
         model_name: The name of the model.
@@ -125,20 +130,38 @@ class Result(ABC):
         """Write `to_pandas()`. Text that a spreadsheet would run gets a leading apostrophe."""
         write_csv(self.to_pandas(), path)
 
+    def _titled(self, subject: str, preposition: str = "of") -> str:
+        """The subject, and the name of the model if it has one."""
+        is_named = self.model_name != UNNAMED
+        return f"{subject} {preposition} {self.model_name}" if is_named else subject
+
+    def _estimates(self) -> list[Estimate]:
+        """The numbers that answer the question, where those have intervals."""
+        return []
+
     def _facts(self) -> list[str]:
-        return [f"{self.events:,} events, seed {self.seed}. Species are counts."]
+        """Sentences on how to read the table, and on how its numbers were got."""
+        return []
+
+    def _details(self) -> list[str]:
+        """The parts of the last line, which is about the run and not the answer."""
+        return [f"{self.events:,} firings"] if self.events else []
 
     def _footer(self, explain: bool) -> list[str]:
-        lines = [*self._facts(), *(f"Note: {note}" for note in self.notes)]
+        lines = []
         if self.warnings:
             codes = dict.fromkeys(warning.code for warning in self.warnings)
             flags = self._table().doubtful
             scope = " (only where marked)" if not all(flags) else ""
             lines.append(f"NOT RELIABLE: {', '.join(codes)}{scope}")
-        return lines + [f"  {warning}" for warning in self.warnings if explain]
+        lines += [f"  {warning}" for warning in self.warnings if explain]
+        lines += [*self._facts(), *(f"Note: {note}" for note in self.notes)]
+        details = "; ".join([*self._details(), f"seed {self.seed}"])
+        return [*lines, f"Run: {details}. Species are counts."]
 
     def _text(self, explain: bool) -> str:
-        footer = "\n".join(map(printable, self._footer(explain)))
+        *prose, details = map(printable, self._footer(explain))
+        footer = "\n".join([*map(_wrapped, prose), details])
         return f"{printable(self._title())}\n\n{self._table().text()}\n\n{footer}"
 
     def __repr__(self) -> str:
@@ -179,16 +202,30 @@ class StationaryResult(Result):
         self.kernel: str = run["kernel"]
         self.shadow: str = run["shadow"]
 
-    def _level(self) -> str:
-        return f"{100 * self.confidence:.10g}% intervals"
+    def _subject(self) -> str:
+        """What the numbers are, to start the title."""
+        return "Steady state"
+
+    def _title(self) -> str:
+        return with_level(self._titled(self._subject()), self._estimates(), self.confidence)
 
     def _facts(self) -> list[str]:
-        return [
-            f"Shadow function: {self.shadow}",
-            f"Time {self.time:.3g} after a burn-in of {self.burn_in:.3g}, "
-            f"{self.replicas} replicas, kernel: {self.kernel}",
-            *super()._facts(),
-        ]
+        return explanation(self._estimates(), self.shadow)
+
+    def _details(self) -> list[str]:
+        if all(number.evidence == "exact" for number in self._estimates()):
+            return [f"{self.events:,} firings, as a check"] if self.events else []
+        details = super()._details()
+        if self.replicas:
+            details.append(f"{self.replicas} paths, burn-in {float(f'{self.burn_in:.3g}'):g}")
+        return details if self.shadow == "none" else [*details, f"shadow function: {self.shadow}"]
+
+
+def _wrapped(line: str) -> str:
+    indent = "    " if line.startswith(" ") else ""
+    return textwrap.fill(
+        line, _LINE_WIDTH, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
 
 
 def provenance(model: Model, seed: int, settings: Record) -> Record:

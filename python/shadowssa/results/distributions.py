@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, overload
 
 from ..files import FilePath
+from ..messages import counted
 from .base import Record, StationaryResult, data_frame, look_up
 from .estimate import Estimate, columns, estimate_from, record_of
 from .figures import literal, panels
@@ -19,6 +21,9 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
     from .. import _core
+
+_SUMMARY = ["mean", "sd", "most likely", "5%", "median", "95%"]
+_MOST_LISTED = 30  # A distribution with more values prints its summary.
 
 
 class Marginal:
@@ -64,18 +69,42 @@ class Marginal:
         """Each bin's lowest value, with the `Estimate` of its probability."""
         return self._bins.items()
 
-    def _rows(self) -> list[list[str]]:
-        def label(low: float) -> str:
-            return f"{low:.15g}" if self.width == 1 else f"[{low:.15g}, {low + self.width:.15g})"
+    def _label(self, low: float) -> str:
+        return f"{low:.15g}" if self.width == 1 else f"[{low:.15g}, {low + self.width:.15g})"
 
-        bins = [[label(low), str(estimate)] for low, estimate in self.items()]
-        return [*bins, ["other", str(self.outside)]]
+    def _estimates(self) -> list[Estimate]:
+        return [*self._bins.values(), self.outside]
 
     def _doubtful(self) -> list[bool]:
-        return [not estimate.reliable for estimate in (*self._bins.values(), self.outside)]
+        return [not estimate.reliable for estimate in self._estimates()]
+
+    def _summary(self) -> list[str]:
+        """The cells under `_SUMMARY`. A bin counts as its middle."""
+        import numpy as np
+
+        weights = np.clip(self.probabilities, 0, None)  # An estimate may be a little below 0.
+        if not weights.sum() > 0:
+            return ["no value"] * len(_SUMMARY)
+        weights /= weights.sum()
+        counts = self.values + (self.width - 1) / 2
+        mean = weights @ counts
+        deviation = math.sqrt(weights @ (counts - mean) ** 2)
+        # Enough decimals for three digits of the spread.
+        decimals = max(2 - math.floor(math.log10(deviation)), 0) if deviation else 0
+        quantiles = np.searchsorted(np.cumsum(weights), [0.05, 0.5, 0.95])
+        return [
+            *(f"{round(moment, decimals):.15g}" for moment in (mean, deviation)),
+            *(f"{math.floor(counts[index]):d}" for index in (weights.argmax(), *quantiles)),
+        ]
 
     def __repr__(self) -> str:
-        return Table(["count", "probability"], self._rows(), (), self._doubtful()).text()
+        if len(self) > _MOST_LISTED:
+            doubt = " Some are not reliable." if any(self._doubtful()) else ""
+            rest = f"The arrays `values` and `probabilities` have all {len(self):,} entries."
+            return f"{Table(_SUMMARY, [self._summary()]).text()}\n\n{rest}{doubt}"
+        labels = [*map(self._label, self), "other"]
+        rows = list(zip(labels, map(str, self._estimates()), strict=True))
+        return Table(["count", "probability"], rows, (), self._doubtful()).text()
 
 
 class Distributions(StationaryResult):
@@ -137,13 +166,25 @@ class Distributions(StationaryResult):
     def _doubtful(self, output: str) -> list[bool]:
         return self[output]._doubtful()
 
-    def _title(self) -> str:
-        return f"Stationary distributions of {self.model_name}, with {self._level()}"
+    def _estimates(self) -> list[Estimate]:
+        return [number for output in self for number in self[output]._estimates()]
+
+    def _subject(self) -> str:
+        return f"Steady-state distribution{'s' if self.outputs[1:] else ''}"
 
     def _table(self) -> Table:
-        rows = [[output, *row] for output in self for row in self[output]._rows()]
-        doubtful = [flag for output in self for flag in self._doubtful(output)]
-        return Table(["output", "count", "probability"], rows, [0], doubtful)
+        rows = [[output, *self[output]._summary()] for output in self]
+        doubtful = [any(self._doubtful(output)) for output in self]
+        return Table(["output", *_SUMMARY], rows, [0], doubtful)
+
+    def _facts(self) -> list[str]:
+        marginals = self._marginals.values()
+        kind = "count" if all(marginal.width == 1 for marginal in marginals) else "bin"
+        summary = f"This sums up the probabilities of {counted(sum(map(len, marginals)), kind)}"
+        widths = [e.half_width for e in self._estimates() if e.evidence != "exact"]
+        if widths and all(map(math.isfinite, widths)):
+            summary += f", each known to ±{max(widths):.2g} or better"
+        return [f"{summary}. to_pandas() and --csv list them.", *super()._facts()]
 
     def to_pandas(self) -> DataFrame:
         """One row for each output and bin. The column `value` is the probability."""

@@ -8,11 +8,14 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from ..files import from_json
+from .notation import EXACT
 
 if TYPE_CHECKING:
     from .. import _core
 
 _INTERVAL = ("value", "stderr", "half_width")
+_EXACT_DIGITS = 6
+_FEWEST_EXACT_DIGITS = 3  # An exact number that is sure of fewer shows its bound.
 
 
 @dataclass(frozen=True, repr=False)
@@ -58,9 +61,13 @@ class Estimate:
         return format(self.value, spec) if spec else str(self)
 
     def __str__(self) -> str:
+        if not math.isfinite(self.value):
+            return "no value" if math.isnan(self.value) else f"{self.value}"
+        if self.evidence == "exact" and math.isfinite(self.half_width):
+            return _exact(self)
         value, half_width = rounded(self)
         if self.half_width == math.inf and not self.reliable:
-            return f"{value} (unsettled)"
+            return f"{value} (no interval)"
         return f"{value} ± {half_width}"
 
     def __repr__(self) -> str:
@@ -108,6 +115,18 @@ def columns(estimate: Estimate) -> dict[str, float]:
     }
 
 
+def _exact(estimate: Estimate) -> str:
+    """The first digits of an exact value, as far as the bound on its error leaves them sure."""
+    value, bound = estimate.value + 0.0, estimate.half_width
+    size = _exponent(value, _EXACT_DIGITS)
+    digits = size + 1 if _EXACT_DIGITS <= size < 12 else _EXACT_DIGITS  # Counts are written out.
+    while digits >= _FEWEST_EXACT_DIGITS:
+        if bound == 0 or (value and bound <= 0.5 * 10.0 ** (size + 1 - digits)):
+            return f"{value:.{digits}g}{EXACT}"
+        digits -= 1
+    return f"{value if abs(value) > bound / 10 else 0:.3g} (exact to {bound:.2g})"
+
+
 def rounded(estimate: Estimate) -> tuple[str, str]:
     """The half-width to two digits, and the value to the same decimal place."""
     value, half_width = estimate.value, estimate.half_width
@@ -134,10 +153,3 @@ def _exponent(number: float, digits: int) -> int:
 
 def deterministic_text(estimate: Estimate) -> str:
     return "" if estimate.deterministic is None else f"{estimate.deterministic:.6g}"
-
-
-def reduction_text(estimate: Estimate) -> str:
-    ratio = estimate.variance_reduction
-    if estimate.plain.stderr == math.inf:
-        return ""
-    return f"{float(f'{ratio:.2g}'):,.0f}" if 10 <= ratio < 1e9 else f"{ratio:.2g}"

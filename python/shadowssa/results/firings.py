@@ -89,7 +89,7 @@ class Firings(Result, Mapping[str, "NDArray[float64]"]):
         )
 
     def _title(self) -> str:
-        return f"The firings of one path of {self.model_name}"
+        return self._titled("The firings of one path")
 
     def _table(self) -> Table:
         shown, count = self.outputs[:_PRINTED_OUTPUTS], len(self.times)
@@ -105,10 +105,10 @@ class Firings(Result, Mapping[str, "NDArray[float64]"]):
         return Table(["time", "reaction", *shown], rows, words=[1])
 
     def _facts(self) -> list[str]:
-        facts = [f"{self.events:,} firings up to time {self.end:.10g}, seed {self.seed}."]
+        facts = [f"The path ends at time {self.end:.10g}. Each row has the state just after it."]
         if len(self.outputs) > _PRINTED_OUTPUTS:
             facts.append(f"{len(self.outputs) - _PRINTED_OUTPUTS} more outputs are not shown.")
-        return [*facts, "Each row has the state just after it. Species are counts."]
+        return facts
 
     def to_pandas(self) -> DataFrame:
         """The rows, with their time, their reaction and one column for each output."""

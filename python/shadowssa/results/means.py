@@ -8,14 +8,7 @@ from typing import TYPE_CHECKING
 
 from ..files import FilePath, from_json
 from .base import Record, StationaryResult, data_frame, is_statistic, look_up, quantity
-from .estimate import (
-    Estimate,
-    columns,
-    deterministic_text,
-    estimate_from,
-    record_of,
-    reduction_text,
-)
+from .estimate import Estimate, columns, deterministic_text, estimate_from, record_of
 from .figures import band, legend, literal, log_x_axis, panels
 from .tables import Table
 
@@ -64,17 +57,16 @@ class Means(StationaryResult, Mapping[str, Estimate]):
     def _doubtful(self, output: str) -> list[bool]:
         return [not self[output].reliable]
 
-    def _title(self) -> str:
+    def _estimates(self) -> list[Estimate]:
+        return list(self.values())
+
+    def _subject(self) -> str:
         kind = "statistics" if any(map(is_statistic, self)) else "means"
-        return f"Steady-state {kind} of {self.model_name}, with {self._level()}"
+        return f"Steady-state {kind}"
 
     def _table(self) -> Table:
-        kind = "value" if any(map(is_statistic, self)) else "mean"
-        header = ["output", kind, "deterministic", f"plain {kind}", "variance reduction"]
-        rows = [
-            [output, str(mean), deterministic_text(mean), str(mean.plain), reduction_text(mean)]
-            for output, mean in self.items()
-        ]
+        header = ["output", "value" if any(map(is_statistic, self)) else "mean", "deterministic"]
+        rows = [[output, str(mean), deterministic_text(mean)] for output, mean in self.items()]
         return Table(header, rows, [0], [not mean.reliable for mean in self.values()])
 
     def to_pandas(self) -> DataFrame:

@@ -4,6 +4,8 @@ import re
 from collections.abc import Sequence
 from decimal import Decimal
 
+EXACT = " (exact)"
+
 _NUMBER = r"-?(?:\d[\d,]*(?:\.\d+)?(?:e[-+]\d+)?|nan|inf)"
 _CELL = re.compile(rf"({_NUMBER})(?:( ± | \()({_NUMBER})(\)?))?")
 _LONGEST_FIXED = 10  # characters of a number that is rewritten without its exponent

@@ -70,9 +70,9 @@ class Paths(Result, Mapping[str, "NDArray[float64]"]):
         )
 
     def _title(self) -> str:
-        if self.replicas == 1:
-            return f"A time course of {self.model_name}"
-        return f"{self.replicas:,} time courses of {self.model_name}"
+        return self._titled(
+            "A time course" if self.replicas == 1 else f"{self.replicas:,} time courses"
+        )
 
     def _table(self) -> Table:
         def cells(paths: NDArray[float64]) -> list[str]:
@@ -87,10 +87,10 @@ class Paths(Result, Mapping[str, "NDArray[float64]"]):
         return Table(["time", *shown], list(rows))
 
     def _facts(self) -> list[str]:
-        facts = ["Each cell is a mean (standard deviation)."] if self.replicas > 1 else []
+        facts = ["Each entry is a mean (standard deviation)."] if self.replicas > 1 else []
         if len(self.outputs) > _PRINTED_OUTPUTS:
             facts.append(f"{len(self.outputs) - _PRINTED_OUTPUTS} more outputs are not shown.")
-        return facts + super()._facts()
+        return facts
 
     def to_pandas(self) -> DataFrame:
         """One row for each replica and time, and one column for each output."""

@@ -9,14 +9,7 @@ from typing import TYPE_CHECKING
 
 from ..files import FilePath
 from .base import Record, StationaryResult, data_frame, is_statistic, look_up, quantity
-from .estimate import (
-    Estimate,
-    columns,
-    deterministic_text,
-    estimate_from,
-    record_of,
-    reduction_text,
-)
+from .estimate import Estimate, columns, deterministic_text, estimate_from, record_of
 from .figures import literal, panels
 from .tables import MARK, Table
 
@@ -26,6 +19,8 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
     from .. import _core
+
+_ELASTICITY = "An elasticity is the % change in the output for a 1% rise in the parameter."
 
 
 class Sensitivities(StationaryResult, Mapping[tuple[str, str], Estimate]):
@@ -108,19 +103,22 @@ class Sensitivities(StationaryResult, Mapping[tuple[str, str], Estimate]):
     def _doubtful(self, output: str) -> list[bool]:
         return [not elasticity.reliable for elasticity in self._elasticities[output].values()]
 
-    def _title(self) -> str:
-        return f"Steady-state sensitivities of {self.model_name}, with {self._level()}"
+    def _estimates(self) -> list[Estimate]:
+        return list(self.values())
+
+    def _subject(self) -> str:
+        return "Steady-state sensitivities"
 
     def _table(self) -> Table:
-        header = ["output", "parameter", "elasticity", "derivative", "variance reduction", "method"]
         rows, doubtful = [], []
         for output in self.outputs:
             for name, elasticity in self._ranked(output):
-                slope = self[output, name]
-                numbers = [str(elasticity), str(slope), reduction_text(slope)]
-                rows.append([output, name, *numbers, self.methods[name]])
+                rows.append([output, name, str(elasticity), str(self[output, name])])
                 doubtful.append(not self._is_reliable(output, name))
-        return Table(header, rows, [0, 1, 5], doubtful)
+        return Table(["output", "parameter", "elasticity", "derivative"], rows, [0, 1], doubtful)
+
+    def _details(self) -> list[str]:
+        return [*super()._details(), f"method: {self.method}"]
 
     def _facts(self) -> list[str]:
         means = []
@@ -129,7 +127,7 @@ class Sensitivities(StationaryResult, Mapping[tuple[str, str], Estimate]):
             if mean.deterministic is not None:
                 line += f", deterministic {deterministic_text(mean)}"
             means.append(line if mean.reliable else f"{line}, {MARK}")
-        return [*means, *super()._facts()]
+        return [*means, _ELASTICITY, *super()._facts()]
 
     def to_pandas(self) -> DataFrame:
         """One row for each output and parameter. The column `value` is the derivative."""

@@ -12,6 +12,8 @@ from ..errors import ModelError
 from ..files import FilePath, from_json
 from .base import Diagnostic, Record, Result, StationaryResult, data_frame, restore
 from .distributions import Distributions
+from .estimate import Estimate
+from .evidence import explanation, with_level
 from .figures import panels
 from .firings import Firings
 from .means import Means
@@ -104,9 +106,21 @@ class Sweep(Result):
         has_gaps = len(self._results) < len(self)
         return [has_gaps or any(any(result._doubtful(output)) for result in shown)]
 
+    def _estimates(self) -> list[Estimate]:
+        return [number for result in self._results for number in result._estimates()]
+
     def _title(self) -> str:
-        subject = self._results[0]._title() if self._results else self.model_name
-        return f"{subject}, over {' and '.join(self._names)}"
+        over = f"over {' and '.join(self._names)}"
+        if not self._results:
+            return f"{self._titled('A sweep')} {over}"
+        first = self._results[0]
+        if not isinstance(first, StationaryResult):
+            return f"{first._title()} {over}"
+        subject = f"{first._titled(first._subject())} {over}"
+        return with_level(subject, self._estimates(), first.confidence)
+
+    def _facts(self) -> list[str]:
+        return explanation(self._estimates())
 
     def _table(self) -> Table:
         first = self._results[0]._table() if self._results else Table([], [])

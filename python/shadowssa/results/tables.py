@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import html
+import re
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ..files import FilePath, write_atomically
 from ..messages import printable
-from .notation import in_one_notation
+from .notation import EXACT, in_one_notation
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
 TEXT_ROWS = 1000
 HTML_ROWS = 60
 MARK = "not reliable"
+
+_AFTER_A_VALUE = re.compile(r" (±|\(exact|\(no interval).*")
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,8 @@ class Table:
 
         columns = []
         for column, is_words in self._columns(TEXT_ROWS):
-            cells = _signs_aligned(list(map(printable, column)))
+            cells = list(map(printable, column))
+            cells = cells if is_words else [cells[0], *_values_aligned(cells[1:])]
             width = max(map(cell_len, cells))
             pad = str.ljust if is_words else str.rjust
             columns.append([pad(cell, len(cell) + width - cell_len(cell)) for cell in cells])
@@ -66,8 +70,14 @@ class Table:
             header, words = [*header, ""], [*words, len(header)]
         filled = [not rows or any(row[index] for row in rows) for index in range(len(header))]
         columns = enumerate(zip(header, *_shortened(rows, most), strict=True))
+        # If nothing is estimated, the title says once that the numbers are exact.
+        needless = "" if any(" ± " in cell for row in rows for cell in row) else EXACT
+
+        def numbers(cells: Sequence[str]) -> list[str]:
+            return [cell.removesuffix(needless) for cell in in_one_notation(cells)]
+
         return [
-            ([heading, *(cells if index in words else in_one_notation(cells))], index in words)
+            ([heading, *(cells if index in words else numbers(cells))], index in words)
             for index, (heading, *cells) in columns
             if filled[index]
         ]
@@ -80,12 +90,13 @@ def _shortened(rows: Sequence[Sequence[str]], most: int) -> Sequence[Sequence[st
     return [*rows[: most // 2], gap, *rows[-most // 2 :]]
 
 
-def _signs_aligned(cells: Sequence[str]) -> list[str]:
-    """Pad half-widths to one length, so that a column aligned right has each ± under the last."""
-    lengths = [len(cell.partition(" ± ")[2]) for cell in cells]
-    longest = max(lengths)
+def _values_aligned(cells: Sequence[str]) -> list[str]:
+    """Pad what follows the values to one length, so that a column aligned right lines them up."""
+    tails = [len(match[0]) if (match := _AFTER_A_VALUE.search(cell)) else 0 for cell in cells]
+    longest = max(tails, default=0)
     return [
-        cell + " " * (longest - n) if n else cell for cell, n in zip(cells, lengths, strict=True)
+        cell + " " * (longest - tail) if tail or cell[-1:].isdecimal() else cell
+        for cell, tail in zip(cells, tails, strict=True)
     ]
 
 
