@@ -24,7 +24,7 @@ pub const EXTRA: f64 = 0.18;
 pub const CROWDED_ROWS: f64 = 256.0;
 pub const CROWDING: f64 = 0.3;
 /// A step of the narrow lanes over one of all.
-pub const NARROW_STEP: f64 = 0.4;
+pub const NARROW_STEP: f64 = 0.49;
 /// Watching for a burst or a trigger, with a share of the work when one comes.
 pub const LEAP: f64 = 0.8;
 

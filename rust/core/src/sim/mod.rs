@@ -210,6 +210,14 @@ impl Engine {
         }
     }
 
+    /// The same when so many replicas run, which may leave lanes empty.
+    pub fn cost_among(&self, replicas: usize) -> f64 {
+        match self {
+            Self::Lanes(program) => program.cost_among(replicas),
+            Self::Rejection(program) => program.cost,
+        }
+    }
+
     /// Whether [`Kernel::integral`] has the job's integrands.
     pub fn integrates(&self) -> bool {
         matches!(self, Self::Lanes(program) if program.integrates())

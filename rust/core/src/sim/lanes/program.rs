@@ -27,6 +27,8 @@ pub struct Program {
     /// The most replicas in a group, at which `cost` holds.
     pub width: usize,
     pub cost: f64,
+    /// The cost of an event with all lanes in use.
+    work: f64,
 }
 
 impl Program {
@@ -66,7 +68,8 @@ impl Program {
         let leaps = Leaps::new(graph, network, tape.register_count);
         let work = work + leaps.as_ref().map_or(0.0, Leaps::cost);
         let fullness = ((species + network.reactions.len()) as f64 / cost::CROWDED_ROWS).min(1.0);
-        let (width, cost) = Self::layout(work * (1.0 + cost::CROWDING * fullness), replicas);
+        let work = work * (1.0 + cost::CROWDING * fullness);
+        let (width, cost) = Self::layout(work, replicas);
         Self {
             network: network.clone(),
             holding: job.holding,
@@ -83,6 +86,7 @@ impl Program {
             leaps,
             width,
             cost,
+            work,
             tape,
         }
     }
@@ -99,10 +103,14 @@ impl Program {
     /// The width, and the cost of an event, given that cost with all lanes in use. A step costs
     /// the same however few are.
     fn layout(work: f64, replicas: usize) -> (usize, f64) {
-        let (width, share) =
-            if replicas <= NARROW { (NARROW, cost::NARROW_STEP) } else { (LANES, 1.0) };
-        let steps = replicas.div_ceil(width) as f64 * share;
+        let narrow = replicas.div_ceil(NARROW) as f64 * cost::NARROW_STEP;
+        let steps = narrow.min(replicas.div_ceil(LANES) as f64);
+        let width = if replicas <= NARROW { NARROW } else { LANES };
         (width, work * steps * LANES as f64 / replicas.max(1) as f64)
+    }
+
+    pub fn cost_among(&self, replicas: usize) -> f64 {
+        Self::layout(self.work, replicas).1
     }
 
     pub fn integrates(&self) -> bool {
