@@ -51,8 +51,9 @@ def steady_state(
         threads: All cores by default.
         progress: Whether to show a progress line; by default, at a terminal or in a notebook.
             A function is called instead, with the phase, the fraction done and the events.
-        max_events: A budget of events, about a minute's work by default.
-        timeout: A budget in seconds. Running out of either returns what there is, not reliable.
+        max_events: A budget of events. The default is about a minute's work on one core.
+        timeout: A budget in seconds, on all threads, which takes the place of that default.
+            Running out of either budget returns what there is, marked not reliable.
 
     Returns:
         An `Estimate` for each output, indexed by its text. Check its `reliable`.

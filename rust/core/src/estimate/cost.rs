@@ -1,5 +1,6 @@
-//! The cost model, in rough nanoseconds on one core. Budgets and choices read it and never a clock,
-//! so that a seed gives the same result on any machine. The kernels price their own events.
+//! The cost model, in rough nanoseconds on one core. Unless there is a timeout, budgets and choices
+//! read it and never a clock, so that a seed gives the same result on any machine. The kernels price
+//! their own events.
 
 use crate::expr::Tape;
 

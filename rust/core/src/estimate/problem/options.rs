@@ -36,7 +36,7 @@ pub struct Options {
     pub threads: Option<usize>,
     /// A budget of events. The default for estimators is about a minute's work on one core.
     pub max_events: Option<f64>,
-    /// A budget of seconds.
+    /// A budget of seconds. Without `max_events`, the call may use all of it on all its threads.
     pub timeout: Option<f64>,
     /// How sensitivities are estimated.
     pub method: Method,
