@@ -7,11 +7,13 @@
 //! so scouts leave those as they are.
 
 use super::group::Group;
+use super::pilot::FEW;
 use super::starts::rounded;
 use super::{Guide, Survey};
 use crate::Result;
 use crate::estimate::problem::{Budget, Problem, Purpose, Watch};
 use crate::expr::{Binary, Graph, Node};
+use crate::kinetics::Flow;
 use crate::network::Network;
 use crate::sim::{Engine, Job};
 use crate::tasks;
@@ -20,6 +22,9 @@ use crate::tasks;
 const LOOKS: u64 = 4;
 /// A scout lingers if it keeps this share of its distance over half a round.
 const LINGERING: f64 = 0.9;
+/// A scout whose steps take this share of the usual time is among so many molecules that a round
+/// cannot show where it goes. The rate equations can.
+const HURRIED: f64 = 0.01;
 /// The logarithm of the range of a scout's own rates.
 const RATE_RANGE: f64 = 6.0;
 /// It fires at those rates this many times for each molecule, and for a few more.
@@ -30,6 +35,7 @@ pub struct Scouts {
     /// Empty if a scout met an invalid law: the model need not be valid where the run never goes.
     groups: Vec<Group>,
     event_cost: f64,
+    flow: Option<Flow>,
     /// The longest of each round. A scout that has come back since has still shown that it exists.
     pub stays: Vec<Stay>,
 }
@@ -48,10 +54,9 @@ impl Scouts {
         let emptiest = problem.network.run_down(graph, &survey.states[0]);
         let leads =
             leads.iter().filter_map(|lead| rounded(problem, graph, &[lead.to_vec()], seed)?.pop());
-        let leads: Vec<Vec<f64>> = std::iter::repeat_n(emptiest, survey.replicas() / 16)
-            .chain(leads)
-            .take(survey.replicas() / 4)
-            .collect();
+        let scouts = count(survey);
+        let leads: Vec<Vec<f64>> =
+            std::iter::repeat_n(emptiest, scouts / 8).chain(leads).take(scouts / 2).collect();
         let spawn = |mut starts: Vec<Vec<f64>>| {
             starts.splice(..leads.len().min(starts.len()), leads);
             let still = survey.parts_species();
@@ -66,11 +71,18 @@ impl Scouts {
             )
         };
         let groups = scatter(problem, graph, survey, budget).and_then(spawn).unwrap_or_default();
-        Self { groups, event_cost: engine.event_cost(), stays: Vec::new() }
+        Self { groups, event_cost: engine.cost_among(scouts), flow: None, stays: Vec::new() }
     }
 
     /// Runs on for a round, and gives the states in which scouts linger outside the survey's ranges.
-    pub fn strays(&mut self, watch: &Watch, survey: &Survey, budget: &mut Budget) -> Vec<Vec<f64>> {
+    pub fn strays(
+        &mut self,
+        problem: &Problem,
+        graph: &mut Graph,
+        survey: &Survey,
+        budget: &mut Budget,
+    ) -> Vec<Vec<f64>> {
+        let watch = &problem.watch;
         let scouts: usize = self.groups.iter().map(|group| group.size).sum();
         let (steps, species) = (survey.length / LOOKS, survey.ranges.len());
         let mut journeys = vec![Journey::default(); scouts];
@@ -90,7 +102,12 @@ impl Scouts {
                 return Vec::new();
             }
             states = self.groups.iter().flat_map(|group| group.states(species)).collect();
-            if states.iter().all(|state| survey.distance(state) == 0.0) {
+            for (state, journey) in states.iter().zip(&mut journeys) {
+                journey.is_back = survey.distance(state) == 0.0
+                    || journey.time < HURRIED * (look * steps) as f64 * survey.step_time
+                        && (journey.is_back || self.flows_back(problem, graph, survey, state));
+            }
+            if journeys.iter().all(|journey| journey.is_back) {
                 break;
             }
             if look == LOOKS / 2 {
@@ -98,13 +115,28 @@ impl Scouts {
             }
         }
         let each = states.into_iter().zip(halfway).zip(journeys);
-        let stays = each.filter_map(|((state, before), Journey { time, rest })| {
-            let lingers = before > 0.0 && survey.distance(&state) > LINGERING * before;
+        let stays = each.filter_map(|((state, before), Journey { time, rest, is_back })| {
+            let lingers = !is_back && before > 0.0 && survey.distance(&state) > LINGERING * before;
             if lingers { Some(Stay { state, time }) } else { rest }
         });
         let stays: Vec<Stay> = stays.collect();
         self.stays.extend(stays.iter().max_by(|a, b| a.time.total_cmp(&b.time)).cloned());
         stays.into_iter().map(|stay| stay.state).collect()
+    }
+
+    /// Whether the rate equations lead from a state to where the paths are.
+    fn flows_back(
+        &mut self,
+        problem: &Problem,
+        graph: &mut Graph,
+        survey: &Survey,
+        state: &[f64],
+    ) -> bool {
+        if self.flow.is_none() && problem.kinetics.is_some() {
+            self.flow = Flow::new(graph, &problem.network, &[], state);
+        }
+        let is_outside = |state: &[f64]| survey.distance(state) > 0.0;
+        self.flow.as_ref().is_some_and(|flow| flow.ends_outside(state, is_outside).is_none())
     }
 }
 
@@ -119,6 +151,8 @@ pub struct Stay {
 #[derive(Clone, Default)]
 struct Journey {
     time: f64,
+    /// It is among the pilot's states, or only needs more firings to get there.
+    is_back: bool,
     /// A state in which nothing fired for a good part of a round.
     rest: Option<Stay>,
 }
@@ -181,11 +215,16 @@ pub fn hidden_switch(
         return false;
     }
     let mut scouts = Scouts::send(problem, graph, engine, (survey, &[]), budget);
-    let strays = scouts.strays(&problem.watch, survey, budget);
+    let strays = scouts.strays(problem, graph, survey, budget);
     strays.iter().any(|stray| unseen.iter().any(|&i| stray[i] != ranges[i].0))
 }
 
-/// States far from the pilot's, for half as many scouts as it has replicas.
+/// There are half as many scouts as replicas, unless those are few.
+fn count(survey: &Survey) -> usize {
+    (survey.replicas() / 2).max(FEW)
+}
+
+/// States far from the pilot's.
 fn scatter(
     problem: &Problem,
     graph: &mut Graph,
@@ -197,7 +236,7 @@ fn scatter(
     let seed = problem.seed(Purpose::Scouts);
     let mut stream = seed.stream();
     let mut starts = survey.states.clone();
-    starts.truncate(starts.len() / 2);
+    starts.truncate(count(survey));
     let molecules: f64 = starts[0].iter().sum();
     for start in &mut starts {
         start.extend(network.reactions.iter().map(|_| (RATE_RANGE * stream.uniform()).exp()));

@@ -85,6 +85,6 @@ impl Pilot {
         });
         let hidden = survey.parts.iter().filter_map(|part| part.hidden_mode(survey));
         let hidden: Vec<Vec<f64>> = hidden.collect();
-        survey.strays = [hidden, scouts.strays(&problem.watch, survey, budget)].concat();
+        survey.strays = [hidden, scouts.strays(problem, graph, survey, budget)].concat();
     }
 }
