@@ -225,14 +225,19 @@ impl<'a> Problem<'a> {
     /// Whether paths may be averaged before they mix. That needs one stable point for them to be
     /// around, and the shape of the run to be ours to choose.
     pub fn allows_early_fit(&self) -> bool {
-        let Options { shadow, time, burn_in, replicas, batches, method, .. } = self.options;
+        let Options { shadow, method, .. } = self.options;
         self.question != Question::Distribution
             && self.setback.is_none()
             && self.fixed_point().is_some()
             && *shadow == Shadow::Auto
             && matches!(method, Method::Auto | Method::Poisson)
-            && time.or(*burn_in).is_none()
-            && replicas.or(*batches).is_none()
+            && self.leaves_the_run_to_us()
+    }
+
+    /// Whether the user fixed nothing of the run's shape.
+    pub fn leaves_the_run_to_us(&self) -> bool {
+        let Options { time, burn_in, replicas, batches, .. } = self.options;
+        time.or(*burn_in).is_none() && replicas.or(*batches).is_none()
     }
 
     /// The error allowed in the mean of each function that is averaged.

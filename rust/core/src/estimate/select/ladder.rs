@@ -199,7 +199,8 @@ impl<'a> Ladder<'a> {
         /// Rounds that double up to some size cost up to this many of that size.
         const DOUBLING: f64 = 4.0;
         let (survey, reactions) = (pilot.survey(), self.problem.network.reactions.len());
-        let (size, round) = (size as f64, survey.cost_of(survey.length));
+        let (size, round) =
+            (size as f64, pilot.cost_of_round(survey.replicas(), survey.length as f64));
         let point_cost = self.variants.len() as f64 * cost::fit_point(size, reactions);
         let spare = SPARE_SHARE * survey.fixed_run_cost(self.problem).unwrap_or(remaining);
         let most = if degree <= LOW_DEGREE { 1.0 } else { MOST_PLENTY };

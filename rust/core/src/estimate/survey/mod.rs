@@ -33,7 +33,7 @@ use crate::stats::diagnostics::has_usable_mean;
 /// A round is judged by this many parts of each replica.
 pub const PARTS: usize = 4;
 /// With this share of a variance between its parts, a round has not begun to mix.
-const UNMIXED: f64 = 0.9;
+pub const UNMIXED: f64 = 0.9;
 /// A correlation time far below the spacing of samples is not resolved, and is put at this share.
 const UNRESOLVED: f64 = 0.2;
 
@@ -59,6 +59,8 @@ pub struct Survey {
     pub linearisation: Linearisation,
     /// Why the round does not look stationary.
     pub unsettled: Option<Doubt>,
+    /// The paths have forgotten their start, but are too short to be cut into batches.
+    pub lags: bool,
     /// The largest share of a variance that lies between parts.
     unmixed: f64,
     /// States in which scouts linger, away from everything that the pilot saw.
@@ -83,6 +85,7 @@ impl Survey {
             relaxation: 1.0,
             linearisation: Linearisation::default(),
             unsettled: None,
+            lags: false,
             unmixed: 1.0,
             strays: Vec::new(),
             tail_shape: 0.0,
@@ -204,7 +207,8 @@ impl Survey {
                 format!("They have settled, but miss {}.", problem.network.describe(stray, &[]))
             }
             (None, None) => format!(
-                "They have settled, with a relaxation time of {}.",
+                "They have {}, with a relaxation time of {}.",
+                if self.lags { "forgotten their start" } else { "settled" },
                 roughly(self.relaxation * self.step_time)
             ),
         }

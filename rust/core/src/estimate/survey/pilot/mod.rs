@@ -3,15 +3,18 @@
 //! Its earlier rounds are the burn-in. Its last gives the relaxation time, the states to fit a
 //! shadow function on, and the states that the run starts from.
 
+mod few;
 mod unseen;
 mod warm;
 
-use self::warm::NARROW;
+use self::few::Crowd;
+pub use self::few::FEW;
 use super::round::{Record, Round};
 use super::scouts::Scouts;
 use super::{PARTS, Survey, starts};
 use crate::error::{Error, Result};
 use crate::estimate::cost::{MOMENT, WAIT};
+use crate::estimate::doubt::Doubt;
 use crate::estimate::problem::{Budget, Problem, Purpose};
 use crate::expr::{Graph, LANES};
 use crate::sim::{Engine, Job, Seed};
@@ -52,6 +55,7 @@ pub struct Pilot {
     /// Other attractors of the rate equations, once those and the closed parts were looked for.
     other_modes: Option<Vec<Vec<f64>>>,
     is_warm: bool,
+    crowd: Crowd,
     quota: usize,
     survey: Survey,
     /// Rough nanoseconds, over all rounds.
@@ -72,6 +76,7 @@ impl Pilot {
             scouts: None,
             other_modes: None,
             is_warm: false,
+            crowd: Crowd::Running,
             quota: QUOTA,
             spent: 0.0,
         };
@@ -106,19 +111,19 @@ impl Pilot {
         &self.engine
     }
 
-    /// Rough nanoseconds for the fewest replicas to take this many steps each.
-    pub fn cost_to_run(&self, steps: f64) -> f64 {
-        steps * self.replicas().min(NARROW) as f64 * self.survey.event_cost
+    /// Rough nanoseconds for so many replicas to take this many steps each.
+    pub fn cost_of_round(&self, replicas: usize, steps: f64) -> f64 {
+        steps * replicas as f64 * self.engine.cost_among(replicas)
     }
 
     /// Whether another round is worth its price.
     pub fn may_go_on(&self, problem: &Problem, budget: &Budget) -> bool {
         let survey = &self.survey;
-        let cost =
-            (2 * survey.length) as f64 * self.next_replicas(problem) as f64 * survey.event_cost;
+        let cost = self.cost_of_round(self.next_replicas(problem), 2.0 * survey.length as f64);
         let left = budget.time(survey.event_cost);
         let share = match survey.unsettled {
-            Some(_) if survey.is_mixing() => MIXING_SHARE,
+            // Lagging paths need a run as long as their last round.
+            Some(_) if survey.is_mixing() && !self.may_lag(problem) => MIXING_SHARE,
             Some(_) if survey.has_begun_to_mix() || problem.kinetics.is_some() => HOPEFUL_SHARE,
             None if survey.strays.is_empty() => SETTLED_SHARE,
             _ => HOPELESS_SHARE,
@@ -171,13 +176,17 @@ impl Pilot {
         budget: &mut Budget,
     ) -> Result<()> {
         let long = self.survey.length as f64 > LONG_ROUND * self.survey.relaxation;
+        let (full, length) = (self.engine.width(), self.survey.length);
+        if self.survey.is_settled() && !self.survey.lags && self.replicas() < full {
+            return self.round(problem, graph, budget, (full, length));
+        }
         if !long
             || !self.survey.is_settled()
             || self.replicas() >= MOST_GROUPS * self.engine.width()
         {
             return self.double(problem, graph, budget);
         }
-        self.round(problem, graph, budget, (2 * self.replicas(), self.survey.length))
+        self.round(problem, graph, budget, (2 * self.replicas(), length))
     }
 
     fn round(
@@ -190,9 +199,10 @@ impl Pilot {
         let (watch, species) = (&problem.watch, problem.network.species.len());
         let events = length as f64 * replicas as f64;
         watch.expect(events);
-        budget.spend(events, self.survey.event_cost);
-        self.spent += events * self.survey.event_cost;
-        self.ask_for((events * self.survey.event_cost / WORK_PER_STATE).min(LARGEST_QUOTA) as usize);
+        let cost = self.cost_of_round(replicas, length as f64);
+        budget.spend(events, cost / events);
+        self.spent += cost;
+        self.ask_for((cost / WORK_PER_STATE).min(LARGEST_QUOTA) as usize);
         self.seed = self.seed.child(usize::MAX);
         let round = Round {
             replicas,
@@ -208,7 +218,7 @@ impl Pilot {
         else {
             return Ok(());
         };
-        let survey = &mut self.survey;
+        let (may_lag, survey) = (self.may_lag(problem), &mut self.survey);
         survey.sample = if by_time.len() > 0 { by_time } else { by_event.clone() };
         (survey.ranges, survey.states) = (survey.sample.ranges(), ends);
         (survey.length, survey.steps, survey.step_time) =
@@ -221,8 +231,11 @@ impl Pilot {
                 problem.names[output]
             )));
         }
-        survey.judge(problem, graph, &by_event);
-        if survey.unsettled.is_none() {
+        survey.judge(problem, graph, &by_event, may_lag);
+        if survey.unsettled.is_none() && self.recall(problem) {
+            self.survey.unsettled = Some(Doubt::ReplicasDisagree { name: "their states".into() });
+        }
+        if self.survey.unsettled.is_none() {
             self.find_strays(problem, graph, budget);
         }
         watch.log(format!(

@@ -1,6 +1,6 @@
 //! Starts near where the mass is thought to be, for a pilot that would be slow to get there.
 
-use super::Pilot;
+use super::{Crowd, Pilot};
 use crate::Result;
 use crate::estimate::cost::SECOND;
 use crate::estimate::problem::{Budget, Problem};
@@ -11,7 +11,7 @@ use crate::expr::Graph;
 /// fit can be judged on, while a round would cost more than this, and this share of what it takes
 /// those few to relax.
 const WIDE: usize = 512;
-pub(super) const NARROW: usize = 64;
+const NARROW: usize = 64;
 const WIDE_ROUND: f64 = 0.15 * SECOND;
 const WIDE_SHARE: f64 = 0.1;
 
@@ -32,7 +32,8 @@ impl Pilot {
     ) -> Result<bool> {
         let draw = problem.kinetics.as_ref().map_or(0.0, |kinetics| kinetics.draw_cost());
         self.look_around(problem, graph, budget, SECOND);
-        let mut count = if wide && !self.knows_other_modes() { WIDE } else { self.replicas() };
+        let usual = 2 * self.engine.width();
+        let mut count = if wide && !self.knows_other_modes() { WIDE } else { usual };
         while count > NARROW
             && count as f64 * (draw + self.survey.length as f64 * self.survey.event_cost)
                 > WIDE_ROUND
@@ -78,7 +79,7 @@ impl Pilot {
         starts: Option<Vec<Vec<f64>>>,
     ) -> Result<bool> {
         let Some(starts) = starts else { return Ok(false) };
-        self.is_warm = true;
+        (self.is_warm, self.crowd) = (true, Crowd::Running);
         (self.scouts, self.survey.steps, self.survey.states) = (None, 0, starts);
         let size = (self.replicas(), self.affordable(budget, self.survey.length));
         self.round(problem, graph, budget, size)?;
