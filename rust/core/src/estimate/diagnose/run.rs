@@ -50,5 +50,8 @@ fn too_short(run: &Run) -> Option<Doubt> {
     let relaxations = run.steps() / run.relaxation;
     let short_batches = run.parts() > 1
         && (run.length as f64) < SHORTEST_BATCH * run.relaxation * run.parts() as f64;
-    (relaxations < FEWEST_RELAXATIONS || short_batches).then_some(Doubt::ShortRun { relaxations })
+    // Each lagging path is a batch, so their spread shows the variance however short they are.
+    let fewest = if run.selection.survey.lags { run.replicas as f64 } else { FEWEST_RELAXATIONS };
+    (relaxations < fewest.min(FEWEST_RELAXATIONS) || short_batches)
+        .then_some(Doubt::ShortRun { relaxations })
 }

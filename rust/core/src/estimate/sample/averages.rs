@@ -203,11 +203,14 @@ impl Averages {
 
     pub fn answers(&self, run: &Run, table: &Table) -> Vec<Answer> {
         let (samples, extent) = (run.effective_samples(), run.extent(table));
+        let memory = run.memory();
         let answers = self.each.iter().map(|average| {
-            let plain = table.mean(average.plain);
-            let shadowed = average
-                .shadowed_mean(table, samples)
-                .map(|mean| mean.with_unseen(average.tail, samples));
+            let plain = table.mean(average.plain).with_shrinking(memory(average.plain));
+            let shadowed = average.shadowed_mean(table, samples).zip(average.shadowed.as_ref());
+            let shadowed = shadowed.map(|(mean, (column, _))| {
+                let memory = if average.solved.is_some() { 0.0 } else { memory(*column) };
+                mean.with_unseen(average.tail, samples).with_shrinking(memory)
+            });
             let still = average.varies && !plain.is_noisy();
             // A truncation knows the chance of an event that no path met, unless that is zero too.
             let solved = average.shadowed.as_ref().is_some_and(|(_, s)| s.floor > 0.0);

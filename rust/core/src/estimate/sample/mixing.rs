@@ -3,6 +3,7 @@
 use super::run::{Recording, Run};
 use crate::estimate::doubt::Doubt;
 use crate::estimate::select::FARTHEST_MEAN;
+use crate::estimate::survey::{Survey, UNMIXED};
 use crate::stats::diagnostics::{self, FALSE_ALARM};
 use crate::stats::{Column, Table};
 
@@ -19,7 +20,7 @@ impl Run<'_> {
         let parts = self.parts().next_multiple_of(2);
         let part_steps = self.length as f64 / parts as f64;
         for (index, Recording { experiment, .. }) in self.recordings.iter().enumerate() {
-            let lengths = (part_steps, self.selection.survey.relaxation);
+            let lengths = (part_steps, &self.selection.survey);
             mixing.examine(&self.table(index, parts), &experiment.probes, lengths);
         }
         mixing
@@ -62,19 +63,19 @@ pub struct Mixing {
 }
 
 impl Mixing {
-    /// `known` is the relaxation time that the pilot found.
     fn examine(
         &mut self,
         table: &Table,
         probes: &[(String, Column)],
-        (part_steps, known): (f64, f64),
+        (part_steps, survey): (f64, &Survey),
     ) {
+        let (known, lags) = (survey.relaxation, survey.lags);
         for (name, column) in probes {
             let (profile, name) = (table.profile(*column), name.clone());
             let relaxation = part_steps / profile.relaxations();
             if diagnostics::drifts(table, *column, FALSE_ALARM / probes.len() as f64) {
                 (self.drifts, self.doubt) = (true, Some(Doubt::Drifting { name }));
-            } else if relaxation > SLOWER * known
+            } else if (relaxation > SLOWER * known || lags && profile.unmixed > UNMIXED)
                 && let Some(doubt) = Doubt::of_mixing(diagnostics::mixing(&profile), name)
             {
                 self.relaxation = self.relaxation.max(relaxation);

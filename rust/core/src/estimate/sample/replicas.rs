@@ -33,9 +33,9 @@ impl Run<'_> {
     /// in its batch, so they need not part, and can be short and many.
     pub(super) fn founders(&self) -> Option<usize> {
         let (options, survey) = (self.problem.options, &self.selection.survey);
-        let count = 2 * self.recordings[0].experiment.engine.width();
+        let count = (2 * self.recordings[0].experiment.engine.width()).min(survey.replicas());
         let given = options.replicas.or(options.batches).is_some() || options.burn_in.is_some();
-        let enough = (FEWEST_BATCHES..=survey.replicas()).contains(&count);
+        let enough = count >= FEWEST_BATCHES;
         (enough && !given && self.is_alone() && !self.is_twinned()).then_some(count)
     }
 
@@ -47,7 +47,10 @@ impl Run<'_> {
             Some(time) => time / survey.step_time,
             None if self.is_twinned() => self.discarded as f64,
             None if self.pace.complete
-                || fresh && (self.pace.exact || self.selection.is_hopeless()) =>
+                || fresh
+                    && (self.pace.exact
+                        || self.selection.is_hopeless()
+                        || survey.lags && self.selection.solver.is_none()) =>
             {
                 0.0
             }

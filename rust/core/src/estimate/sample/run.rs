@@ -6,18 +6,20 @@
 use super::experiment::{Experiment, TIME};
 use super::recorder::{Layout, Recorder};
 use crate::error::{Result, require};
-use crate::estimate::cost::{SECOND, sample_cost};
+use crate::estimate::cost::{MOMENT, OVERSHOOT, SECOND, sample_cost};
 use crate::estimate::problem::{Budget, Problem};
 use crate::estimate::select::Selection;
 use crate::estimate::survey::{Extent, PARTS};
 use crate::expr::{Graph, Tape};
 use crate::sim::Seed;
-use crate::stats::{Evidence, Table};
+use crate::stats::{Column, Evidence, Table};
 use crate::tasks;
 
 /// The fewest batches, and the shortest, in relaxation times, that a replica is cut into.
 pub(super) const FEWEST_BATCHES: usize = 32;
 pub(super) const SHORTEST_BATCH: f64 = 10.0;
+/// Batches that take more than a moment in all may be as few as this.
+const FEWEST_DEAR_BATCHES: usize = 16;
 /// The most numbers that the sums may take.
 pub(super) const MOST_SUMS: usize = 1 << 27;
 /// Sums are kept in finer cells than parts, so that parts stay even as the run grows.
@@ -61,6 +63,7 @@ pub struct Run<'a> {
     gap: f64,
     /// Rough nanoseconds for a step of one replica in one experiment, sampling included.
     pub(super) cost: f64,
+    sampling: f64,
     /// In steps.
     pub relaxation: f64,
     pub replicas: usize,
@@ -104,7 +107,8 @@ impl<'a> Run<'a> {
         );
         let gap = survey.best_gap(problem, pace.persistence, sample_cost / event_cost);
         let twins = selection.starts().map(|starts| 2 * starts.states.len());
-        let fewest = options.replicas.or(twins).unwrap_or(2 * experiment.engine.width());
+        let usual = (2 * experiment.engine.width()).min(survey.replicas());
+        let fewest = options.replicas.or(twins).unwrap_or(usual);
         let parts = options.batches.unwrap_or(FEWEST_BATCHES).div_ceil(fewest);
         // A window on short replicas need only outlast the fast motions of the shadow.
         let fast = pace.persistence.filter(|_| twins.is_some());
@@ -118,6 +122,7 @@ impl<'a> Run<'a> {
              replicas, batches or outputs",
             experiment.width()
         );
+        let experiment_cost = experiment.engine.cost_among(fewest) + sample_cost / gap;
         let mut run = Self {
             problem,
             selection,
@@ -126,7 +131,8 @@ impl<'a> Run<'a> {
             seed,
             layout,
             gap,
-            cost: event_cost + sample_cost / gap,
+            cost: experiment_cost,
+            sampling: sample_cost / gap,
             relaxation: selection.starts().map_or(survey.relaxation, |starts| starts.relaxation),
             evidence: None,
             replicas: 0,
@@ -138,16 +144,21 @@ impl<'a> Run<'a> {
             limit: f64::INFINITY,
             abandoned: None,
         };
+        let in_a = |wait: f64| wait / run.cost / fewest as f64;
         let length = match options.time {
             Some(time) => time / survey.step_time / fewest as f64 / 2.0,
             None if pace.exact => TOKEN_STEPS,
-            None if twins.is_some() => survey.length as f64,
-            None if selection.is_hopeless() => survey.length as f64 / 2.0,
+            None if twins.is_some() => {
+                (survey.length as f64 / 4.0).max(in_a(MOMENT)).min(survey.length as f64)
+            }
+            None if selection.is_hopeless() => survey.length as f64 / 4.0,
+            None if survey.lags => (survey.length as f64).max(2.0 * run.relaxation),
             None => {
                 // A founder's batch is its whole path. Others are judged in two parts at least.
                 let parts = if run.founders().is_some() { 1 } else { parts.max(2) };
-                (SHORTEST_BATCH * run.relaxation * parts as f64)
-                    .max(FREE / run.cost / fewest as f64)
+                let batch = SHORTEST_BATCH * run.relaxation;
+                let least = batch * FEWEST_DEAR_BATCHES.div_ceil(fewest) as f64;
+                (batch * parts as f64).min(in_a(MOMENT).max(least)).max(in_a(FREE)).ceil()
             }
         };
         run.grow(length * fewest as f64, fewest, budget)?;
@@ -185,6 +196,18 @@ impl<'a> Run<'a> {
         Extent { time: table.total(TIME), steps: steps as f64 }
     }
 
+    /// What lagging paths may still owe to their start, in the mean of a column. The slow species
+    /// are off by at most about their spread, which moves a mean by the lasting difference of paths.
+    pub fn memory(&self) -> impl Fn(Column) -> f64 {
+        let survey = &self.selection.survey;
+        let halves = survey.lags.then(|| self.table(0, 2)).filter(|halves| halves.parts == 2);
+        let relaxed = (survey.steps + self.discarded + self.length / 2) as f64 / self.relaxation;
+        let weight = (2.0 * (-relaxed / 2.0).exp()).min(1.0);
+        move |column| {
+            halves.as_ref().map_or(0.0, |halves| weight * halves.lasting_variance(column).sqrt())
+        }
+    }
+
     /// The share of such a look that one sample stands for.
     pub fn share_of_a_sample(&self) -> f64 {
         (self.gap / (2.0 * self.relaxation)).min(1.0)
@@ -197,10 +220,11 @@ impl<'a> Run<'a> {
         let ambition =
             self.problem.options.time.map_or(steps, |time| time / self.selection.survey.step_time);
         let replicas = self.replicas_for(ambition.min(affordable(budget, self.cost)), fewest);
+        self.cost = self.recordings[0].experiment.engine.cost_among(replicas) + self.sampling;
         self.promise(steps.min(affordable(budget, self.cost)));
         self.add_replicas(replicas, budget)?;
 
-        self.out_of_budget |= steps > affordable(budget, self.cost);
+        let is_capped = steps > affordable(budget, self.cost);
         let length = (steps.min(affordable(budget, self.cost)) / replicas as f64).round() as u64;
         self.length = length.max(self.length).max(self.layout.cells as u64);
         let gap = self
@@ -219,6 +243,9 @@ impl<'a> Run<'a> {
             recorder.record(watch, (experiment, tape), layout, least.min(LAST_STEPS), length)
         })?;
         self.spend(self.steps() - done, budget);
+        // A timeout leaves time over if the machine is faster than the cost model.
+        self.out_of_budget |=
+            is_capped && affordable(budget, self.cost) - done < (OVERSHOOT - 1.0) * self.steps();
         Ok(())
     }
 

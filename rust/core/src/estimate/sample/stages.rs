@@ -96,7 +96,12 @@ impl Run<'_> {
             }
             self.promise((factor * steps).min(steps + budget.events(self.cost)));
             let factor = if factor > LONG_WAY {
-                (PART_WAY * factor).min(LONGEST_LEAP)
+                // Lagging paths forget their start faster than they average.
+                (PART_WAY * factor).min(if self.selection.survey.lags {
+                    LONG_WAY
+                } else {
+                    LONGEST_LEAP
+                })
             } else {
                 OVERSHOOT * factor
             };
