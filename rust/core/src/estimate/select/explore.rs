@@ -13,7 +13,7 @@ use crate::expr::Graph;
 const FIRST_TRUNCATION: f64 = 0.02 * SECOND;
 const TRUNCATION_SPACING: f64 = 4.0;
 /// A pilot from the initial state settles after about this many relaxation times. If that should
-/// take only a moment, it is left to do so.
+/// take only half a moment, it is left to do so.
 pub(super) const RELAXATIONS_TO_SETTLE: f64 = 40.0;
 impl Selector {
     /// The pilot may start again from warm starts for as long as it is `cold`.
@@ -59,17 +59,21 @@ impl Selector {
                     return Ok(());
                 }
             }
-            if let Some(search) =
+            if let Some(due) =
                 search.as_mut().filter(|search| unsettled && (last || spent > search.next))
             {
-                match self.fit_early(problem, graph, budget, search, last)? {
+                match self.fit_early(problem, graph, budget, due, last)? {
                     Next::Stop => return Ok(()),
                     Next::Look => continue,
+                    Next::Settle => search = None,
                     Next::Double => {}
                 }
             }
             if last {
                 return Ok(());
+            }
+            if search.is_none() {
+                self.pilot.thin(problem, graph, budget);
             }
             self.pilot.double(problem, graph, budget)?;
         }
@@ -79,6 +83,6 @@ impl Selector {
         let expected = problem.kinetics.as_ref().map_or(0.0, |kinetics| {
             self.pilot.cost_to_run(RELAXATIONS_TO_SETTLE * kinetics.relaxation_events())
         });
-        expected > MOMENT || self.pilot.spent > MOMENT && !self.survey().is_mixing()
+        expected > MOMENT / 2.0 || self.pilot.spent > MOMENT && !self.survey().is_mixing()
     }
 }

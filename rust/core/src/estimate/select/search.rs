@@ -18,15 +18,15 @@ use crate::shadow::Solver;
 const RUN_OVER_PILOT: f64 = 3.0;
 /// A settled pilot gives a better fit, and a surer one. So it is waited for if it takes at most this
 /// share of the budget and this many times the early answer, unless the early run is a trifle.
-const SETTLING_SHARE: f64 = 0.5;
-const NEARLY_SETTLED: f64 = 5.0;
+const SETTLING_SHARE: f64 = 0.25;
+const NEARLY_SETTLED: f64 = 2.5;
 const TRIFLE: f64 = 0.25;
 /// After a fit whose run would cost this many times too much, the next round is passed over.
 const FAR_OFF: f64 = 30.0;
 /// One round doubles what the pilot has spent, so it takes two to pass this multiple.
 const PASSING_OVER: f64 = 3.0;
 /// Replicas are moved to where a fit puts the mass if their paths are this many times too short to
-/// get there, unless they will in a moment, and at most so often.
+/// get there, unless they will in half a moment, and at most so often.
 const TOO_SHORT: f64 = 4.0;
 const MOST_RELOCATIONS: usize = 6;
 
@@ -51,6 +51,8 @@ pub(super) enum Next {
     Stop,
     /// Judge the round that a relocation has just run.
     Look,
+    /// Give up the search, and run until the paths mix.
+    Settle,
     Double,
 }
 
@@ -69,23 +71,29 @@ impl Selector {
         let left = budget.time(survey.event_cost);
         if !survey.runaways(problem, graph).is_empty() {
             problem.watch.log("A count can grow without bound, so short paths cannot cover it.");
-            search.next = f64::INFINITY;
-            return Ok(Next::Double);
+            return Ok(Next::Settle);
         }
         let (mut own, steps) = (graph.clone(), survey.steps as f64);
         let (attempt, states) =
             EarlyFit { problem, survey }.attempt(&mut own, budget, spent, &mut search.rung);
         self.pilot.ask_for(states);
         search.next = spent;
+        let relaxation = attempt.as_ref().map_or(f64::INFINITY, |attempt| match attempt {
+            Attempt::Covers(_, starts, _) => starts.relaxation,
+            Attempt::Misses { relaxation, .. } => *relaxation,
+        });
+        let to_settle = self.pilot.cost_to_run(RELAXATIONS_TO_SETTLE * relaxation);
+        let can_settle = !last && to_settle < SETTLING_SHARE * left;
+        // Guided replicas are in every mode, which paths of any length may fail to be.
+        let is_guided = !self.survey().guide.species.is_empty();
+        let settle = if is_guided { Next::Double } else { Next::Settle };
         match attempt {
             Some(Attempt::Covers(solver, starts, cost)) if cost <= worth => {
-                let to_settle = self.pilot.cost_to_run(RELAXATIONS_TO_SETTLE * starts.relaxation);
-                let can_settle = !last && to_settle < SETTLING_SHARE * left;
                 if can_settle
                     && cost > TRIFLE * spent
                     && to_settle < NEARLY_SETTLED * (spent + cost)
                 {
-                    return Ok(Next::Double);
+                    return Ok(settle);
                 }
                 if self.pilot.finds_hidden_switch(problem, &mut own, budget) {
                     problem.watch.log("Scouts found a slow switch that no path has thrown.");
@@ -104,6 +112,9 @@ impl Selector {
                     return Ok(Next::Stop);
                 }
             }
+            _ if can_settle && !is_guided && to_settle < RUN_OVER_PILOT * spent => {
+                return Ok(Next::Settle);
+            }
             Some(Attempt::Misses { distance, .. })
                 if !last
                     && search.before.as_ref().is_some_and(|before| distance > 2.0 * before.1) =>
@@ -119,7 +130,7 @@ impl Selector {
                 if !last
                     && search.relocations < MOST_RELOCATIONS
                     && TOO_SHORT * steps < relaxation
-                    && self.pilot.cost_to_run(TOO_SHORT * relaxation) > MOMENT =>
+                    && self.pilot.cost_to_run(TOO_SHORT * relaxation) > MOMENT / 2.0 =>
             {
                 problem.watch.log(format!(
                     "The paths are moved by {distance:.1} standard deviations and spread \
