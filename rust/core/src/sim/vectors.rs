@@ -37,13 +37,16 @@ impl<S: Simd, const N: usize> Unit<S, N> {
     }
 }
 
-/// Applies `$value` to each pair of vectors. A closure here would lose the instruction set.
+/// Applies `$value` to each pair of vectors. A closure here would lose the instruction set, and an
+/// iterator is unrolled only in a build that optimises across code units.
 macro_rules! pairwise {
     ($left:ident, $right:ident, |$simd:ident, $a:ident, $b:ident| $value:expr) => {{
         let ($simd, mut result) = ($left.0, $left.1);
-        for (to, $b) in result.iter_mut().zip($right.1) {
-            let $a = *to;
-            *to = $value;
+        let mut index = 0;
+        while index < N {
+            let ($a, $b) = (result[index], $right.1[index]);
+            result[index] = $value;
+            index += 1;
         }
         Vectors($simd, result)
     }};
@@ -139,7 +142,7 @@ impl<S: Simd, const N: usize> Vectors<S, N> {
     #[inline(always)]
     pub fn union(self) -> u64 {
         let mut union = self.1[0];
-        for vector in self.1 {
+        for &vector in &self.1 {
             union = self.0.or_f64s(union, vector);
         }
         cast_slice::<_, u64>(&[union]).iter().fold(0, |a, b| a | b)
@@ -149,7 +152,7 @@ impl<S: Simd, const N: usize> Vectors<S, N> {
     #[inline(always)]
     pub fn all(self) -> bool {
         let mut common = self.1[0];
-        for vector in self.1 {
+        for &vector in &self.1 {
             common = self.0.and_f64s(common, vector);
         }
         cast_slice::<_, u64>(&[common]).iter().fold(u64::MAX, |a, b| a & b) != 0
