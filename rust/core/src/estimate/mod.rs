@@ -18,6 +18,9 @@ mod select;
 // Replicas, recorded into batches.
 mod sample;
 
+// What a parameter touches, and how it can be moved.
+mod parameter;
+
 // What could be wrong.
 mod diagnose;
 

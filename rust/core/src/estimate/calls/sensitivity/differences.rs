@@ -1,7 +1,7 @@
 //! Finite differences between coupled paths, one parameter at a time.
 
-use super::parameter::Parameter;
 use crate::Result;
+use crate::estimate::parameter::Parameter;
 use crate::estimate::problem::{Budget, Difference, Method, Problem, Purpose};
 use crate::estimate::sample::{Answer, Averages, CENTRING_STATES, Experiment, Pace, Run};
 use crate::estimate::select::Selection;

@@ -2,20 +2,18 @@
 
 mod differences;
 mod own_runs;
-mod parameter;
 mod poisson;
 mod schedule;
 mod separate;
 mod table;
-mod whole;
 
 use std::borrow::Cow;
 
-use self::parameter::{Named, Parameter, Route};
 use self::schedule::Schedule;
 use super::means::add_deterministic;
 use super::{Try, with_second_try};
 use crate::error::{Result, quoted, require};
+use crate::estimate::parameter::{Named, Parameter, Route};
 use crate::estimate::problem::{Budget, Options, Problem, Tolerance};
 use crate::estimate::results::Sensitivities;
 use crate::estimate::sample::WINDOW_CHUNKS;

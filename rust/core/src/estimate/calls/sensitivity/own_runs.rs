@@ -1,12 +1,12 @@
 //! The column of a parameter that has runs of its own. Its errors and its doubts stay there.
 
 use super::differences::{Differences, FOR_BIAS, SHRINKAGE};
-use super::parameter::Route;
 use super::schedule::{Centre, Schedule};
 use super::separate::Separate;
 use crate::error::Result;
 use crate::estimate::diagnose::{self, Finding};
 use crate::estimate::doubt::Doubt;
+use crate::estimate::parameter::Route;
 use crate::estimate::problem::{Budget, Method};
 use crate::estimate::sample::{Answer, Run};
 use crate::expr::Graph;

@@ -4,8 +4,8 @@
 //! shadow function of its own. The second is the covariance of h with the score over a window,
 //! which is cheap since h is nearly constant.
 
-use super::parameter::Parameter;
 use crate::Result;
+use crate::estimate::parameter::Parameter;
 use crate::estimate::problem::{Budget, Problem, Purpose};
 use crate::estimate::sample::{Answer, Averages, Experiment, Run, watch_probes};
 use crate::estimate::select::Selection;

@@ -5,7 +5,6 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::differences::{Differences, FOR_BIAS};
 use super::own_runs::FIRST_STEP;
-use super::parameter::{Parameter, Route};
 use super::poisson::Poisson;
 use super::table::assemble;
 use crate::error::Result;
@@ -13,6 +12,7 @@ use crate::estimate::calls::Try;
 use crate::estimate::cost::SECOND;
 use crate::estimate::diagnose::{self, Finding, Verdict};
 use crate::estimate::doubt::Doubt;
+use crate::estimate::parameter::{Parameter, Route};
 use crate::estimate::problem::{Budget, Method, Problem};
 use crate::estimate::results::Sensitivities;
 use crate::estimate::sample::{self, Answer, Run, patience, worst_shortfall};

@@ -4,11 +4,11 @@
 
 use super::DEFAULT_RTOL;
 use super::differences::{FOR_BIAS, SHRINKAGE, power_law_bias};
-use super::parameter::Parameter;
 use crate::error::{Error, Result};
 use crate::estimate::calls::means::{Measured, measure};
 use crate::estimate::diagnose::Finding;
 use crate::estimate::doubt::Doubt;
+use crate::estimate::parameter::Parameter;
 use crate::estimate::problem::{Budget, Difference, Options, Problem, Purpose, Tolerance};
 use crate::estimate::sample::Answer;
 use crate::estimate::survey::Survey;

@@ -1,8 +1,8 @@
 //! From a column of derivatives for each parameter to the result.
 
-use super::parameter::Parameter;
 use crate::estimate::diagnose::{Finding, Verdict};
 use crate::estimate::doubt::Doubt;
+use crate::estimate::parameter::Parameter;
 use crate::estimate::results::Sensitivities;
 use crate::estimate::sample::Answer;
 use crate::stats::Statistic;

@@ -1,6 +1,8 @@
 //! What a parameter touches, and whether the means have a derivative by it.
 
-use super::whole::Whole;
+mod whole;
+
+use self::whole::Whole;
 use crate::error::{Error, Result};
 use crate::estimate::doubt::Doubt;
 use crate::estimate::problem::{Method, Problem, Slopes};
