@@ -12,7 +12,7 @@ use crate::estimate::sample::{Answer, Run};
 use crate::expr::Graph;
 
 /// Unless the step is given, it starts here, and shrinks while its bias is past the tolerance.
-pub const FIRST_STEP: f64 = 0.01;
+const FIRST_STEP: f64 = 0.01;
 const LEAST_STEP: f64 = 1e-4;
 /// A run of fixed time has no tolerance, so its step may have this relative bias.
 const TIMED_BIAS: f64 = 0.02;

@@ -3,17 +3,15 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use super::differences::{Differences, FOR_BIAS};
-use super::own_runs::FIRST_STEP;
+use super::differences::FOR_BIAS;
 use super::poisson::Poisson;
 use super::table::assemble;
 use crate::error::Result;
 use crate::estimate::calls::Try;
-use crate::estimate::cost::SECOND;
 use crate::estimate::diagnose::{self, Finding, Verdict};
 use crate::estimate::doubt::Doubt;
 use crate::estimate::parameter::{Parameter, Route};
-use crate::estimate::problem::{Budget, Method, Problem};
+use crate::estimate::problem::{Budget, Problem};
 use crate::estimate::results::Sensitivities;
 use crate::estimate::sample::{self, Answer, Run, patience, worst_shortfall};
 use crate::estimate::select::Selection;
@@ -22,15 +20,6 @@ use crate::tasks;
 
 /// The most times that the score window is doubled.
 const MOST_DOUBLINGS: usize = 5;
-/// Costs from a first stage are rough, so differences must promise this share of the work or less.
-const CLEAR_GAIN: f64 = 0.5;
-/// A parameter that the shared run serves as soon as this is not worth a trial of differences.
-const WORTH_A_TRIAL: f64 = SECOND;
-/// A trial costs about this many first stages, for it has two sides and their burn-in.
-const TRIAL_STAGES: f64 = 3.0;
-/// All trials may take this share of the shared run, and each this share of the budget.
-const FOR_TRIALS: f64 = 0.2;
-const FOR_A_TRIAL: f64 = 0.1;
 
 pub struct Schedule<'a> {
     pub problem: &'a Problem<'a>,
@@ -91,10 +80,6 @@ impl Schedule<'_> {
         column.collect()
     }
 
-    fn shortfall(&self, index: usize, derivatives: &[Answer], centre: &Centre) -> f64 {
-        self.column(index, derivatives, centre).iter().map(|cell| cell.1).fold(0.0, f64::max)
-    }
-
     /// The shortfall, or a while longer for an answer that is in doubt.
     pub(super) fn wanted(
         &self,
@@ -146,7 +131,7 @@ impl Schedule<'_> {
         }
     }
 
-    pub fn carry_out(mut self, graph: &mut Graph, budget: &mut Budget) -> Try<Sensitivities> {
+    pub fn carry_out(self, graph: &mut Graph, budget: &mut Budget) -> Try<Sensitivities> {
         let (problem, selection) = (self.problem, self.selection);
         // The run with the scores also gives the means, so it takes place even with no score.
         let scored = self.served_by(|route| route == Route::Poisson);
@@ -157,16 +142,6 @@ impl Schedule<'_> {
         let (poisson, mut run) = Poisson::start(problem, selection, graph, &with_scores, &mut own)?;
         run.limit = self.selection.limit;
         problem.watch.forgive_errors();
-        if problem.options.method == Method::Auto
-            && problem.options.time.is_none()
-            && !self.selection.is_hopeless()
-            && !run.is_twinned()
-        {
-            let before = self.differenced().len();
-            self.hand_over(graph, (&poisson, &run, &scored), &mut own);
-            let handed = (self.differenced().len() - before) as f64;
-            budget.take_back(own.split_off(handed / (scored.len() + 1) as f64));
-        }
         self.finish_scores((&poisson, &mut run, &scored), &mut own, self.reserve(runs))?;
         budget.take_back(own);
         if let Some(cost) = run.abandoned {
@@ -277,66 +252,5 @@ impl Schedule<'_> {
             }
         }
         run.finish(budget, wanted)
-    }
-
-    /// Gives to coupled differences the parameters for which a trial of them promises less work.
-    fn hand_over(
-        &mut self,
-        graph: &Graph,
-        (poisson, run, scored): (&Poisson, &Run, &[usize]),
-        budget: &mut Budget,
-    ) {
-        let centre = self.centre(poisson, run);
-        let derivatives = scored.iter().zip(poisson.derivatives(run));
-        let mut costs: Vec<(usize, f64)> = derivatives
-            .map(|(&index, derivatives)| {
-                (index, run.cost_at(self.shortfall(index, &derivatives, &centre)))
-            })
-            .collect();
-        costs.sort_by(|a, b| b.1.total_cmp(&a.1));
-        let Some(&(_, alone)) = costs.first() else { return };
-        let refits = 2.0 * self.selection.fit_cost(self.problem);
-        let for_trials = FOR_TRIALS * alone.min(budget.time(self.selection.survey.event_cost));
-        // The shared run lasts as long as its worst parameter needs, so take the worst ones first.
-        let (mut differences, mut trials, mut best) = (0.0, 0.0, (0, CLEAR_GAIN * alone));
-        for (count, &(index, cost)) in costs.iter().enumerate() {
-            let parameter = &self.parameters[index];
-            trials += run.cost_at(TRIAL_STAGES) + refits;
-            if cost < WORTH_A_TRIAL
-                || differences > best.1
-                || trials > for_trials
-                || parameter.doubt.is_some()
-            {
-                break;
-            }
-            let mut allowance = budget.split_off(FOR_A_TRIAL);
-            let started = Differences::start(
-                self.problem,
-                self.selection,
-                graph,
-                parameter,
-                (Method::Cfd, self.problem.options.step.unwrap_or(FIRST_STEP)),
-                &mut allowance,
-            );
-            budget.take_back(allowance);
-            let Ok((trial, pair)) = started else { break };
-            let derivatives = trial.derivatives(self.problem, &pair, &centre.functions);
-            if derivatives.iter().any(|derivative| derivative.doubt(String::new).is_some())
-                || !self.large_steps(index, (&trial, &pair), &derivatives, &centre).is_empty()
-            {
-                break;
-            }
-            let shortfall = self.shortfall(index, &derivatives, &centre);
-            differences += refits + pair.cost_at(shortfall.max(1.0));
-            let total = differences + costs.get(count + 1).map_or(0.0, |next| next.1);
-            if total < best.1 {
-                best = (count + 1, total);
-            }
-        }
-        for &(index, _) in &costs[..best.0] {
-            self.routes[index] = Route::Coupled(Method::Cfd);
-            let name = &self.parameters[index].name;
-            self.problem.watch.log(format!("Coupled differences promise less work for {name}."));
-        }
     }
 }
