@@ -6,6 +6,7 @@ use self::whole::Whole;
 use crate::error::{Error, Result};
 use crate::estimate::doubt::Doubt;
 use crate::estimate::problem::{Method, Problem, Slopes};
+use crate::estimate::sample::WINDOW_CHUNKS;
 use crate::estimate::select::Selection;
 use crate::estimate::survey::Survey;
 use crate::expr::{Binary, Graph, Node, Unary};
@@ -13,6 +14,8 @@ use crate::sim::State;
 
 /// The emptiest state is looked at, but weighs too little to move a mean.
 const EMPTIEST_WEIGHT: f64 = 1e-9;
+/// About the amplification of separate runs, with their own pilots and fits.
+const SEPARATE: f64 = 1e5;
 
 /// How the derivatives by a parameter are had.
 #[derive(Clone, Copy, PartialEq)]
@@ -56,7 +59,7 @@ pub struct Parameter {
     /// For each averaged function, whether this parameter can affect its mean.
     pub reaches: Vec<bool>,
     /// The Fisher information about `ln(scale)` in a unit of time.
-    pub information: f64,
+    information: f64,
     /// It lets a reaction fire that otherwise cannot, which no likelihood ratio can see.
     singular: bool,
     /// Likewise for a draw.
@@ -175,6 +178,13 @@ impl Parameter {
         })
     }
 
+    /// The variance of the derivative by its logarithm, on its own route, over that of a mean. A
+    /// score over a window with N firings acts like a step of 1/√N.
+    pub fn amplification(&self, survey: &Survey) -> f64 {
+        let window = WINDOW_CHUNKS as f64 * survey.relaxation * survey.step_time;
+        if self.whole.is_some() { SEPARATE } else { 1.0 + self.information * window }
+    }
+
     /// Gives up on a parameter that needs an exact solution, if there is none. Says whether it did.
     pub fn is_beyond(&mut self, selection: &Selection) -> bool {
         let is_beyond = self.steers_fates
@@ -207,6 +217,10 @@ impl Parameter {
 
     pub fn failure(&self, cause: impl ToString) -> Doubt {
         Doubt::Failed { parameter: self.name.clone(), cause: cause.to_string() }
+    }
+
+    pub fn moved(&self, doubt: &Doubt) -> Doubt {
+        Doubt::Moved { parameter: self.name.clone(), doubt: Box::new(doubt.clone()) }
     }
 
     /// What short replicas' memory of their starts is multiplied by in a derivative: the move of

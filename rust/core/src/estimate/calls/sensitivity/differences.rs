@@ -11,8 +11,6 @@ use crate::shadow::Solution;
 use crate::sim::Job;
 use crate::stats::Statistic;
 
-/// The share of the tolerance that the bias of a step or of a window may take.
-pub const FOR_BIAS: f64 = 0.5;
 /// A step that is too large is divided by this, which leaves about a tenth of its bias.
 pub const SHRINKAGE: f64 = 3.0;
 /// A slope counts less so many standard errors, so that noise does not pass for steepness.

@@ -1,9 +1,11 @@
 //! Derivatives of stationary means by parameters.
 
+mod columns;
 mod differences;
 mod own_runs;
 mod poisson;
 mod schedule;
+mod scores;
 mod separate;
 mod table;
 
@@ -16,7 +18,6 @@ use crate::error::{Result, quoted, require};
 use crate::estimate::parameter::{Named, Parameter, Route};
 use crate::estimate::problem::{Budget, Options, Problem, Tolerance};
 use crate::estimate::results::Sensitivities;
-use crate::estimate::sample::WINDOW_CHUNKS;
 use crate::estimate::select::{Selector, Targets};
 use crate::expr::Graph;
 use crate::network::Model;
@@ -77,12 +78,12 @@ fn stages(
     let mut parameters = Parameter::analyse(problem, (selector.survey(), fates), graph, named);
     let routes = parameters.iter().map(|parameter| parameter.route(problem));
     let mut routes: Vec<Route> = routes.collect::<Result<_>>()?;
-    let information = parameters.iter().map(|parameter| parameter.information).fold(0.0, f64::max);
-    let window = WINDOW_CHUNKS as f64 * selector.survey().relaxation * selector.survey().step_time;
+    let scored = parameters.iter().filter(|parameter| parameter.whole.is_none());
+    let amplification = scored.map(|p| p.amplification(selector.survey())).fold(1.0, f64::max);
     let targets = Targets {
         functions,
         if_complete: functions,
-        amplification: 1.0 + information * window,
+        amplification,
         ..Targets::new(graph, &problem.outputs)
     };
     let selection = selector.select(problem, graph, budget, &targets)?;
@@ -92,7 +93,11 @@ fn stages(
         }
     }
     let (selection, parameters) = (&selection, &parameters);
-    Schedule { problem, selection, texts, parameters, routes }.carry_out(graph, budget)
+    let solver = selection.solver.as_ref();
+    let solutions = solver.map(|of| of.solve(graph, &problem.outputs, &|| problem.watch.halted()));
+    let solutions = solutions.transpose()?;
+    let schedule = Schedule { problem, selection, solutions, texts, parameters, routes };
+    schedule.carry_out(graph, budget)
 }
 
 /// Finds each name in the model, which gains a parameter for each species among them.

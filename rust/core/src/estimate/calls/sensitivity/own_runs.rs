@@ -1,7 +1,8 @@
 //! The column of a parameter that has runs of its own. Its errors and its doubts stay there.
 
-use super::differences::{Differences, FOR_BIAS, SHRINKAGE};
-use super::schedule::{Centre, Schedule};
+use super::columns::{Centre, FOR_BIAS};
+use super::differences::{Differences, SHRINKAGE};
+use super::schedule::Schedule;
 use super::separate::Separate;
 use crate::error::Result;
 use crate::estimate::diagnose::{self, Finding};
@@ -19,7 +20,7 @@ const TIMED_BIAS: f64 = 0.02;
 
 impl Schedule<'_> {
     /// The functions for which the step is too large.
-    pub(super) fn large_steps(
+    fn large_steps(
         &self,
         index: usize,
         (differences, run): (&Differences, &Run),
@@ -42,7 +43,7 @@ impl Schedule<'_> {
     }
 
     /// The column of a parameter with runs of its own, and a note on it.
-    pub(super) fn own_runs(
+    pub fn own_runs(
         &self,
         graph: &Graph,
         index: usize,

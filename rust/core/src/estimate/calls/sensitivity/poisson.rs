@@ -12,7 +12,7 @@ use crate::estimate::select::Selection;
 use crate::estimate::survey::{Beyond, Kind};
 use crate::expr::{Graph, Node};
 use crate::network::Network;
-use crate::shadow::Change;
+use crate::shadow::{Change, Solution};
 use crate::sim::{Job, Slope};
 use crate::stats::diagnostics::NEEDLESS_RETRY;
 use crate::stats::{Column, Statistic, Table};
@@ -51,7 +51,7 @@ pub struct Poisson {
 impl Poisson {
     pub fn start<'a>(
         problem: &'a Problem,
-        selection: &'a Selection,
+        (selection, solutions): (&'a Selection, Option<Vec<Solution>>),
         graph: &mut Graph,
         parameters: &[&Parameter],
         budget: &mut Budget,
@@ -75,14 +75,10 @@ impl Poisson {
         };
         let mut experiment = Experiment::new(graph, job, 1, problem.options.replicas);
         watch_probes(problem, selection, graph, &mut experiment);
-        let averages = Averages::new(
-            problem,
-            selection,
-            graph,
-            &mut experiment,
-            selection.solver.as_deref(),
-            &problem.outputs,
-        )?;
+        let (own, complete) = (&mut experiment, selection.is_exact() && !problem.watch.halted());
+        let targets = (&problem.outputs[..], 0);
+        let averages =
+            Averages::with_solutions(problem, selection, graph, own, targets, solutions, complete);
         let outputs =
             problem.outputs.iter().map(|&output| experiment.sample(graph, output, 0.0)).collect();
         let leverages = parameters.iter().map(|p| p.leverage(graph, problem, selection)).collect();
@@ -101,7 +97,7 @@ impl Poisson {
             wanted.filter(|&(output, score)| parameters[score].reaches[output]).collect();
         let firsts =
             poisson.first_terms(problem, selection, graph, (parameters, &scored), &wanted)?;
-        budget.spend_time(selection.fit_cost(problem));
+        budget.spend_time(if wanted.is_empty() { 0.0 } else { selection.fit_cost(problem) });
 
         let mut pace = poisson.averages.pace;
         let mut beyond = vec![(Beyond::default(), 0.0); wanted.len()];
@@ -174,8 +170,11 @@ impl Poisson {
         graph: &mut Graph,
         (parameters, scored): (&[&Parameter], &Network),
         wanted: &[(usize, usize)],
-    ) -> Result<Option<Vec<crate::shadow::Solution>>> {
+    ) -> Result<Option<Vec<Solution>>> {
         let Some(solver) = &selection.solver else { return Ok(None) };
+        if wanted.is_empty() {
+            return Ok(Some(Vec::new()));
+        }
         let slopes = parameters.iter().map(|parameter| &parameter.slopes);
         let changes: Vec<_> =
             slopes.map(|of| Change { laws: &of.laws, targets: &of.outputs }).collect();
@@ -239,7 +238,8 @@ impl Poisson {
     /// Each output and score whose estimate would be another with half the window, and by how much.
     pub fn short_windows(&self, run: &Run) -> Vec<(usize, usize, f64)> {
         let table = &run.batches()[0];
-        let found = self.pairs.iter().filter(|_| !self.averages.pace.complete).filter_map(|pair| {
+        let is_moot = self.averages.pace.complete || run.selection.is_hopeless();
+        let found = self.pairs.iter().filter(|_| !is_moot).filter_map(|pair| {
             let of = self.averages.each[pair.output]
                 .shadowed
                 .as_ref()

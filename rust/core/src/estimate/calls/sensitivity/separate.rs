@@ -3,7 +3,8 @@
 //! the survey and the shadow function know of the model carries over.
 
 use super::DEFAULT_RTOL;
-use super::differences::{FOR_BIAS, SHRINKAGE, power_law_bias};
+use super::columns::FOR_BIAS;
+use super::differences::{SHRINKAGE, power_law_bias};
 use crate::error::{Error, Result};
 use crate::estimate::calls::means::{Measured, measure};
 use crate::estimate::diagnose::Finding;
@@ -272,10 +273,7 @@ impl Separate<'_> {
             let precise = parameter.value == 0.0 || half_width + bias <= allowed;
             let mut doubts: Vec<Doubt> = (points.iter().flat_map(|point| &point.doubts))
                 .filter(|doubt| !(precise && matches!(doubt, Doubt::Imprecise { .. })))
-                .map(|doubt| Doubt::Moved {
-                    parameter: parameter.name.clone(),
-                    doubt: Box::new(doubt.clone()),
-                })
+                .map(|doubt| parameter.moved(doubt))
                 .collect();
             if bias > (FOR_BIAS * allowed).max(half_width) {
                 too_coarse = true;
