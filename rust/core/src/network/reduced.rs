@@ -73,6 +73,29 @@ impl<'a> Reduced<'a> {
         network.rewritten(|nodes| self.bind(graph, nodes, &self.model.values))
     }
 
+    /// The network and the `formulas`, with some parameters replaced by nodes. Each of those
+    /// parameters brings one more count, which never changes, for its node to read.
+    pub fn varied(
+        &self,
+        graph: &mut Graph,
+        readings: &[(usize, Node)],
+        formulas: &[Node],
+    ) -> (Network, Vec<Node>) {
+        let (places, read) = (self.places(), FxHashMap::from_iter(readings.iter().copied()));
+        let mut bind = |nodes: &[Node]| {
+            graph.rewrite(nodes, |graph, op| match op {
+                Op::Input(species) => Some(graph.input(places[&species])),
+                Op::Parameter(index) if read.contains_key(&index) => Some(read[&index]),
+                Op::Parameter(index) => Some(graph.constant(self.model.values[index])),
+                _ => None,
+            })
+        };
+        let mut network = self.unbound().rewritten(&mut bind);
+        network.species.extend((1..=readings.len()).map(|place| format!("step {place}")));
+        network.first_tally = network.species.len();
+        (network, bind(formulas))
+    }
+
     /// The simulated reactions and events, with nodes that are still the model's.
     pub(super) fn unbound(&self) -> Network {
         let (whole, places) = (&self.model.network, self.places());
