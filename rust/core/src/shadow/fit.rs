@@ -170,6 +170,22 @@ impl Solver for Regression {
         responses.collect()
     }
 
+    fn generated(
+        &self,
+        graph: &mut Graph,
+        network: &Network,
+        solutions: &[&Solution],
+    ) -> Option<Vec<Node>> {
+        let moves = network.moves(graph);
+        let is_known = moves.iter().all(|step| !step.is_partial);
+        let generated = Generator::new(graph, &self.functions, moves).applied(graph);
+        let sums = solutions.iter().map(|solution| {
+            let Form::Weights(weights) = &solution.form else { return None };
+            is_known.then(|| graph.weighted_sum(weights.iter().copied().zip(generated.clone())))
+        });
+        sums.collect()
+    }
+
     fn refit(
         &self,
         graph: &mut Graph,

@@ -126,6 +126,11 @@ pub trait Solver: Send + Sync {
         None
     }
 
+    /// Qĝ for each solution, with the generator of a network that has other rates, if it can be had.
+    fn generated(&self, _: &mut Graph, _: &Network, _: &[&Solution]) -> Option<Vec<Node>> {
+        None
+    }
+
     /// The same kind of solver, for the network at other parameter values, if it can be had.
     fn refit(
         &self,
