@@ -44,6 +44,15 @@ impl Run<'_> {
         table.regrouped(batches, |replica| (2 * (replica % count) + replica / count % 2) % batches)
     }
 
+    /// The two halves of each replica of a design, with those of its copies. None if some replicas
+    /// have not come so far.
+    pub fn halves_by_design(&self) -> Option<Table> {
+        let (table, count) = (self.table(0, 2), self.recordings[0].experiment.design.len());
+        let ties = Ties { twins: 0.0, evidence: self.evidence };
+        let is_whole = table.rows().len() == 2 * self.replicas;
+        is_whole.then(|| Table { ties, ..table.regrouped(count, |replica| replica % count) })
+    }
+
     /// For each experiment, a table whose rows are the batches.
     pub fn batches(&self) -> Vec<Table> {
         let count = self.problem.options.batches.unwrap_or(usize::MAX);

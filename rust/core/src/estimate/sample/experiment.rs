@@ -24,6 +24,8 @@ pub struct Experiment {
     pub probes: Vec<(String, Column)>,
     /// The shadows of the outputs, which must not drift even where the probes may.
     pub shadows: Vec<(String, Column)>,
+    /// If the replicas differ in their parameters, the states that they start from in turn.
+    pub design: Vec<Vec<f64>>,
 }
 
 impl Experiment {
@@ -39,6 +41,7 @@ impl Experiment {
             watched: FxHashMap::default(),
             probes: Vec::new(),
             shadows: Vec::new(),
+            design: Vec::new(),
         }
     }
 

@@ -26,7 +26,8 @@ const BURN_IN_PARTS: u64 = 8;
 impl Run<'_> {
     /// Whether it simulates the pilot's own network, once.
     fn is_alone(&self) -> bool {
-        self.recordings.len() == 1 && self.recordings[0].experiment.copies == 1
+        let first = &self.recordings[0].experiment;
+        self.recordings.len() == 1 && first.copies == 1 && first.design.is_empty()
     }
 
     /// If the pilot has enough replicas for each to found a batch, their number. Copies of one stay
@@ -110,6 +111,7 @@ impl Run<'_> {
         let in_all = replicas * self.recordings.len();
         for Recording { experiment, recorders, .. } in &mut self.recordings {
             let starts = match (problem.options.burn_in, self.selection.starts()) {
+                _ if !experiment.design.is_empty() => experiment.design.clone(),
                 (Some(_), _) => vec![problem.initial_state.repeat(experiment.copies)],
                 (_, Some(starts)) => {
                     starts.states.iter().map(|state| state.repeat(experiment.copies)).collect()

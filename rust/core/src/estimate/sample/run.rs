@@ -109,6 +109,7 @@ impl<'a> Run<'a> {
         let twins = selection.starts().map(|starts| 2 * starts.states.len());
         let usual = (2 * experiment.engine.width()).min(survey.replicas());
         let fewest = options.replicas.or(twins).unwrap_or(usual);
+        let fewest = fewest.next_multiple_of(experiment.design.len().max(1));
         let parts = options.batches.unwrap_or(FEWEST_BATCHES).div_ceil(fewest);
         // A window on short replicas need only outlast the fast motions of the shadow.
         let fast = pace.persistence.filter(|_| twins.is_some());
