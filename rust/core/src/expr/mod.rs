@@ -23,7 +23,7 @@ pub use draws::{Draw, Family};
 pub use factor::Factored;
 pub use graph::{Graph, Node, Op, Table};
 pub use lanes::{Block, LANES, Lanes, NARROW, instruction_set, vectorised};
-pub use ops::{Binary, Unary, ln};
+pub use ops::{Binary, Unary, exp, ln};
 pub use parse::{Extend, is_name, names_in, parse, parse_with};
 pub use ranges::Range;
 pub use tape::Tape;

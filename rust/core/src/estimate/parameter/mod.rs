@@ -1,6 +1,9 @@
 //! What a parameter touches, and whether the means have a derivative by it.
 
+mod factor;
 mod whole;
+
+pub use factor::Factor;
 
 use self::whole::Whole;
 use crate::error::{Error, Result};
@@ -112,7 +115,7 @@ impl Parameter {
             let jumps = in_thresholds.contains(&index) && reaches.contains(&true);
             let whole = match whole {
                 None if !jumps => Whole::of_capacity(problem, survey, graph, &slopes.laws),
-                whole => whole,
+                whole => whole.map(|whole| if jumps { whole.rough() } else { whole }),
             };
             let doubt = if !value.is_finite() {
                 Some(Doubt::Failed { parameter: name.clone(), cause: "it is infinite".into() })

@@ -67,6 +67,8 @@ pub struct Whole {
     /// A species that it counts, quoted.
     pub species: String,
     totals: Vec<Total>,
+    /// What a unit adds to each initial count, if that is whole and the network has one fate.
+    added: Option<Vec<f64>>,
 }
 
 impl Whole {
@@ -127,7 +129,21 @@ impl Whole {
             units.min_by(f64::total_cmp).filter(|_| totals.iter().all(|t| t.slope.is_finite()));
         let sizes = totals.iter().map(|total| (total.at(graph, &model.values) / total.slope).abs());
         let size = sizes.fold(f64::INFINITY, f64::min);
-        Some(Self { unit: unit.unwrap_or(f64::NAN), size, species, totals })
+        let unit = unit.unwrap_or(f64::NAN);
+        let is_whole =
+            slopes.iter().all(|slope| (slope * unit - (slope * unit).round()).abs() < ROUNDING);
+        let added = slopes.iter().map(|slope| (slope * unit).round()).collect();
+        Some(Self { unit, size, species, totals, added: (is_whole && !fates).then_some(added) })
+    }
+
+    /// For a parameter that is in a threshold too, so that the means jump with it.
+    pub fn rough(self) -> Self {
+        Self { added: None, ..self }
+    }
+
+    /// The unit, and what it adds to each initial count.
+    pub fn molecule(&self) -> Option<(f64, &[f64])> {
+        Some((self.unit, self.added.as_deref()?))
     }
 
     /// If the parameter is in a stoichiometry.
@@ -140,7 +156,7 @@ impl Whole {
         let (species, slope) =
             slopes.filter(|pair| pair.1.is_normal()).min_by(|a, b| a.1.total_cmp(&b.1))?;
         let (unit, species) = (1.0 / slope, quoted(&problem.network.species[species]));
-        Some(Self { unit, size: unit, species, totals: Vec::new() })
+        Some(Self { unit, size: unit, species, totals: Vec::new(), added: None })
     }
 
     /// If the parameter is a capacity, like `N` in `a*(N - G)`: it moves the count at which a law
@@ -180,7 +196,7 @@ impl Whole {
                     None
                 })?;
                 let species = quoted(&problem.network.species[species]);
-                Some(Self { unit, size: unit, species, totals: Vec::new() })
+                Some(Self { unit, size: unit, species, totals: Vec::new(), added: None })
             })
         })
     }
