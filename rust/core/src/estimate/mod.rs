@@ -21,6 +21,9 @@ mod sample;
 // What a parameter touches, and how it can be moved.
 mod parameter;
 
+// Replicas with parameter values of their own, and the slopes that they give.
+mod wide;
+
 // What could be wrong.
 mod diagnose;
 
