@@ -48,6 +48,7 @@ pub enum Purpose {
     Sides,
     Past,
     Probes,
+    Design,
 }
 
 #[derive(Clone, Copy, Debug)]
