@@ -95,7 +95,7 @@ class Options(TypedDict, total=False):
     threads: int | None
     max_events: float | None
     timeout: float | None
-    method: Literal["auto", "poisson", "cfd", "crn"]
+    method: Literal["auto", "poisson", "wide", "cfd", "crn"]
     step: float | None
     difference: Literal["central", "forward"]
 
@@ -141,7 +141,7 @@ class Sensitivities(TypedDict):
     means: list[Estimate]  # by output
     derivatives: list[list[Estimate]]  # by output, then parameter
     elasticities: list[list[Estimate]]
-    methods: list[str]  # by parameter: "poisson", "cfd", "crn", "whole", "separate" or "none"
+    methods: list[str]  # by parameter, as in Sensitivities.methods
     run: Run
 
 class Marginal(TypedDict):

@@ -96,11 +96,12 @@ def sensitivity(
     Args:
         parameters: One name or several. By default, all of `model.parameters`. A species stands
             for its initial amount. By a total amount or a copy number, the result is a difference
-            of whole molecules, whatever the method.
-        method: "poisson" takes every derivative from one run. "cfd" (split coupling) and "crn"
-            (common random numbers) take finite differences. "auto" chooses for each parameter.
-        step: The relative step of a finite difference. By default 0.01, or less if its bias
-            would be past the tolerance.
+            of whole molecules.
+        method: "poisson" takes every derivative from one run, and "wide" from one run in which
+            each replica has other parameter values. "cfd" (split coupling) and "crn" (common
+            random numbers) take finite differences. "auto" chooses for each parameter.
+        step: The relative step of a finite difference. By default 0.01, or 0.12 for "wide", and
+            less if its bias would be past the tolerance.
         difference: Whether a finite difference is "central" or "forward".
         rtol: Run until each half-width of `p * d mean / dp` is at most `atol + rtol * abs(mean)`.
             So it is, near enough, the half-width of the elasticities. 1e-2 by default.

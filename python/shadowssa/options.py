@@ -9,7 +9,7 @@ from .arguments import choice, count, number
 from .progress import Progress
 from .shadow import Shadow, shadow_spec
 
-Method: TypeAlias = Literal["auto", "poisson", "cfd", "crn"]
+Method: TypeAlias = Literal["auto", "poisson", "wide", "cfd", "crn"]
 Difference: TypeAlias = Literal["central", "forward"]
 
 SEED_BITS = 53

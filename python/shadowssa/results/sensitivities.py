@@ -28,8 +28,8 @@ class Sensitivities(StationaryResult, Mapping[tuple[str, str], Estimate]):
 
     Attributes:
         parameters: The names, in the order given.
-        methods: By parameter, "poisson", "cfd" or "crn"; "whole" for a difference of whole
-            molecules, "separate" for one between separate runs, and "none" where none was run.
+        methods: By parameter, "poisson", "wide", "cfd" or "crn"; "whole" for a difference of
+            whole molecules, "separate" for one between separate runs, and "none" if none was run.
     """
 
     _kind = "sensitivity"

@@ -85,8 +85,8 @@ results! {
         pub derivatives: Vec<Vec<Estimate>>,
         /// `d ln mean / d ln p`, by output and then by parameter.
         pub elasticities: Vec<Vec<Estimate>>,
-        /// By parameter: `poisson`, `cfd`, `crn`, `whole` for a difference of whole molecules,
-        /// `separate` for one between separate runs, or `none` where there is no derivative.
+        /// By parameter: `poisson`, `wide`, `cfd`, `crn`, `whole` for a difference of whole
+        /// molecules, `separate` for one between separate runs, or `none` where there is none.
         pub methods: Vec<&'static str>,
         /// How they came about.
         pub run: Report,

@@ -156,7 +156,8 @@ impl Parameter {
 
     /// The route to begin with.
     pub fn route(&self, problem: &Problem) -> Result<Route> {
-        let asked = problem.options.method;
+        let asked = Some(problem.options.method).filter(|&asked| asked != Method::Wide);
+        let asked = asked.unwrap_or(Method::Auto);
         let differences = matches!(asked, Method::Cfd | Method::Crn);
         Ok(match self.doubt {
             Some(Doubt::Failed { .. }) => Route::Nowhere,

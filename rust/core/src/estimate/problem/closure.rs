@@ -80,7 +80,7 @@ impl Problem<'_> {
         );
         options.time.is_none()
             && options.burn_in.is_none()
-            && matches!(options.method, Method::Auto | Method::Poisson)
+            && matches!(options.method, Method::Auto | Method::Poisson | Method::Wide)
             && !parameters.iter().any(|index| rough.contains(index))
             && slopes.iter().all(|slopes| slopes.draws.is_none_or(|opening| opening == Node::ZERO))
             && network.frozen(graph, &emptiest) == at_first

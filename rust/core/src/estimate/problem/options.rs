@@ -131,7 +131,7 @@ impl Default for Basis {
 )]
 #[non_exhaustive]
 pub enum Method {
-    /// `Poisson`, and `Cfd` where that does not apply or does worse.
+    /// `Poisson`; `Wide` where that promises less work, and `Cfd` where neither applies.
     Auto,
     /// Every derivative from one run, with no step.
     Poisson,
@@ -139,6 +139,8 @@ pub enum Method {
     Cfd,
     /// Finite differences with common random numbers.
     Crn,
+    /// Wide steps that all parameters share, in one run. Like `Auto` where they do not apply.
+    Wide,
 }
 
 /// Where a finite difference is taken.

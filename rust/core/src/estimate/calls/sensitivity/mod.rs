@@ -1,5 +1,6 @@
 //! Derivatives of stationary means by parameters.
 
+mod choice;
 mod columns;
 mod differences;
 mod own_runs;
@@ -8,6 +9,7 @@ mod schedule;
 mod scores;
 mod separate;
 mod table;
+mod wide_steps;
 
 use std::borrow::Cow;
 
@@ -97,7 +99,8 @@ fn stages(
     let solutions = solver.map(|of| of.solve(graph, &problem.outputs, &|| problem.watch.halted()));
     let solutions = solutions.transpose()?;
     let schedule = Schedule { problem, selection, solutions, texts, parameters, routes };
-    schedule.carry_out(graph, budget)
+    let wide = schedule.choose_wide(graph, budget);
+    schedule.carry_out(graph, budget, wide)
 }
 
 /// Finds each name in the model, which gains a parameter for each species among them.

@@ -1,4 +1,4 @@
-//! Shares the budget between the runs: that at the parameters' own values, and
+//! Shares the budget between the runs: that at the parameters' own values, that of wide steps, and
 //! those that a parameter has to itself. Each passes on what it leaves.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -12,6 +12,7 @@ use crate::estimate::problem::{Budget, Problem};
 use crate::estimate::results::Sensitivities;
 use crate::estimate::sample::Answer;
 use crate::estimate::select::Selection;
+use crate::estimate::wide::Response;
 use crate::expr::Graph;
 use crate::shadow::Solution;
 use crate::tasks;
@@ -37,18 +38,29 @@ impl Schedule<'_> {
         self.problem.watch.seconds_left().map_or(0.0, |left| (1.0 - share) * left)
     }
 
-    pub fn carry_out(&self, graph: &mut Graph, budget: &mut Budget) -> Try<Sensitivities> {
+    /// `wide` has the parameters that leave their routes for wide steps.
+    pub fn carry_out(
+        &self,
+        graph: &mut Graph,
+        budget: &mut Budget,
+        wide: Option<(Vec<usize>, Response)>,
+    ) -> Try<Sensitivities> {
         let (problem, selection) = (self.problem, self.selection);
-        let scored = self.served_by(|route, _| route == Route::Poisson);
-        let alone = self.served_by(|route, parameter| match route {
+        let widened = wide.as_ref().map_or(&[][..], |wide| &wide.0);
+        let mut scored = self.served_by(|route, _| route == Route::Poisson);
+        let mut alone = self.served_by(|route, parameter| match route {
             Route::Coupled(_) => parameter.reaches.contains(&true),
             _ => route == Route::Separate,
         });
+        scored.retain(|index| !widened.contains(index));
+        alone.retain(|index| !widened.contains(index));
 
         // The run with the scores also gives the means, so it takes place even with no score.
-        let share = share_of(1 + scored.len(), alone.len());
+        let share = share_of(1 + scored.len(), widened.len() + alone.len());
         let mut own = budget.split_off(share);
-        let found = self.scores(graph, &scored, (&mut own, self.reserve(share)))?;
+        // An elasticity carries the relative error of its mean, times its own size.
+        let precision = wide.as_ref().map_or(1.0, |wide| (2.0 * wide.1.steepest).max(1.0));
+        let found = self.scores(graph, (&scored, precision), (&mut own, self.reserve(share)))?;
         budget.take_back(own);
         let found = match found {
             Ok(found) => found,
@@ -60,9 +72,20 @@ impl Schedule<'_> {
             self.findings(index, &blanks, &found.centre)
         });
         let mut columns: Vec<Vec<Finding>> = unserved.collect();
-        let methods: Vec<_> =
+        let mut methods: Vec<_> =
             self.routes.iter().zip(self.parameters).map(|(route, p)| route.name(p)).collect();
 
+        if let Some((indices, response)) = &wide {
+            let share = share_of(indices.len(), alone.len());
+            let mut own = budget.split_off(share);
+            let limits = (&mut own, self.reserve(share));
+            let served = self.wide_steps(graph, (indices, response), &found, limits);
+            budget.take_back(own);
+            let Some(served) = served else { return self.carry_out(graph, budget, None) };
+            for (&index, column) in indices.iter().zip(served) {
+                (columns[index], methods[index]) = (column, "wide");
+            }
+        }
         let Scored { centre, averages, mut verdict, columns: of_scores, .. } = found;
         of_scores.into_iter().for_each(|(index, column)| columns[index] = column);
 

@@ -19,13 +19,16 @@ pub struct Scored {
     pub verdict: Verdict,
     /// Each after the index of its parameter.
     pub columns: Vec<(usize, Vec<Finding>)>,
+    /// The rough nanoseconds that the run recorded.
+    pub cost: f64,
 }
 
 impl Schedule<'_> {
+    /// The means aim to be `precision` times as precise as the tolerance asks.
     pub fn scores(
         &self,
         graph: &mut Graph,
-        scored: &[usize],
+        (scored, precision): (&[usize], f64),
         (budget, reserve): (&mut Budget, f64),
     ) -> Try<Scored> {
         let (problem, selection) = (self.problem, self.selection);
@@ -40,7 +43,11 @@ impl Schedule<'_> {
         };
         let wanted = |run: &Run| {
             let centre = centre_of(run);
-            let for_means = worst_shortfall(problem, &centre.outputs);
+            let for_means = centre.outputs.iter().filter(|mean| !mean.unseen).map(|mean| {
+                let tolerance = problem.tolerance.at(mean.best.value) / precision;
+                mean.shortfall(problem.options.confidence, tolerance)
+            });
+            let for_means = for_means.fold(worst_shortfall(problem, &centre.outputs), f64::max);
             let each = scored.iter().zip(poisson.derivatives(run));
             let each = each.map(|(&index, slopes)| self.wanted(index, &slopes, &centre, run));
             let most = each.fold(for_means.max(patience(problem, run, &centre.outputs)), f64::max);
@@ -81,6 +88,7 @@ impl Schedule<'_> {
             }
             columns.push((index, column));
         }
-        Ok(Ok(Scored { centre, averages: poisson.averages, verdict, columns }))
+        let cost = run.cost_at(1.0);
+        Ok(Ok(Scored { centre, averages: poisson.averages, verdict, columns, cost }))
     }
 }
