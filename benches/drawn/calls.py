@@ -9,7 +9,7 @@ import shadowssa as ssa
 
 from . import problems
 from .problems import Entry
-from .rows import FORMS, KINDS, Key, Row
+from .rows import ELASTICITIES, FORMS, KINDS, Key, Row
 
 _MEANS = {"rtol": 1e-2, "max_events": 3e8}
 _ELASTICITIES = {"rtol": 2e-2, "max_events": 2e8}
@@ -51,7 +51,7 @@ def run(call: Call) -> list[Row]:
     seconds = time.process_time() - began
 
     def truth_error(truth: float) -> float:
-        if call.kind == "elasticities":
+        if call.kind in ELASTICITIES:
             return 1e-6 * max(abs(truth), 1)  # six decimals, and the error of a difference
         return (1e-7 if problem.has_feedback and not bare else 1e-9) * abs(truth)
 
@@ -62,13 +62,20 @@ def run(call: Call) -> list[Row]:
     ]
 
 
+def _wide(call: Call) -> dict[str, Any]:
+    """A bare circuit would be solved exactly, so it gets a poor shadow function or none."""
+    poor = [None, ssa.Basis(degree=2), ssa.Basis(degree=4)][call.entry.turn % 3]
+    return {"method": "wide", "shadow": poor if call.form == "bare" else "auto"}
+
+
 def _ask(call: Call, text: str, output: str, quantities: list[str]) -> dict[str, dict[str, Any]]:
     controls = {"seed": call.seed, "threads": 1, "progress": False}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ssa.ReliabilityWarning)
         model = ssa.loads(text)
-        if call.kind == "elasticities":
-            result = ssa.sensitivity(model, output, quantities, **_ELASTICITIES, **controls)
+        if call.kind in ELASTICITIES:
+            settings = _ELASTICITIES | (_wide(call) if call.kind == "wide steps" else {})
+            result = ssa.sensitivity(model, output, quantities, **settings, **controls)
             estimates = {name: result.elasticity(output, name) for name in quantities}
         else:
             # Asking for M as well keeps the reporter in the simulation.
@@ -83,6 +90,7 @@ def _ask(call: Call, text: str, output: str, quantities: list[str]) -> dict[str,
             "warnings": sorted({warning.code for warning in result.warnings}),
             "evidence": getattr(estimate, "evidence", None),
             "events": result.events,
+            "method": getattr(result, "methods", {}).get(name),
         }
         for name, estimate in estimates.items()
     }

@@ -5,7 +5,8 @@ import math
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-KINDS = ("means", "statistics", "elasticities")
+ELASTICITIES = ("elasticities", "wide steps")  # by the default method, and by method="wide"
+KINDS = ("means", "statistics", *ELASTICITIES)
 FORMS = ("bare", "reporter")
 
 Key = tuple[str, str, str, str, int]
@@ -32,6 +33,7 @@ class Row:
     events: int = 0
     error: str | None = None
     coupled: bool = False  # whether a large network set the pace of the circuit
+    method: str | None = None  # that which served an elasticity
 
     @property
     def key(self) -> Key:
@@ -40,6 +42,9 @@ class Row:
 
     @property
     def promised(self) -> bool:
+        """Where wide steps left a number to another method, it says nothing about them."""
+        if self.kind == "wide steps" and self.method != "wide":
+            return False
         only_budget = self.warnings == ["budget_spent"]
         return self.reliable or (only_budget and math.isfinite(self.half_width))
 

@@ -16,7 +16,8 @@ _COLUMNS = ["Numbers", "Reliable", "Promised", "Covered", "Worst miss", "Errors"
 
 def wrong(rows: list[Row]) -> list[str]:
     """The criteria that each number must meet alone, and so any slice of the study."""
-    inexact = [row for row in rows if (row.set, row.form) == ("shared", "bare") and not _exact(row)]
+    solvable = [r for r in rows if (r.set, r.form) == ("shared", "bare") and r.kind != "wide steps"]
+    inexact = [row for row in solvable if not _exact(row)]
     return [
         *dict.fromkeys(f"{_title(row)} raised {row.error}" for row in rows if row.error),
         *(_miss(row) for row in rows if row.promised and row.miss > WORST_MISS),
