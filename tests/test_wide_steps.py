@@ -14,14 +14,20 @@ import shadowssa as ssa
 pytestmark = pytest.mark.filterwarnings("error::shadowssa.ReliabilityWarning")
 
 POOR = [None, ssa.Basis(degree=2)]
-FEEDBACK = "=> X; a + b*X^4/(K^4 + X^4)\nX => ; X\nX = 0; a = 6; b = 14; K = 13"
+FEEDBACK = "=> X; a + b*X^4/(K^4 + X^4)\nX => ; X\nX = 0\na = 6\nb = 14\nK = 13"
 FAST_PAIR = """
 => X; k
 X => ; d*X
 X => Y; on*X
 Y => X; off*Y
 2 Y => ; c*Y*(Y - 1)
-X = 0; Y = 0; k = 10; d = 1; on = 200; off = 200; c = 0.1
+X = 0
+Y = 0
+k = 10
+d = 1
+on = 200
+off = 200
+c = 0.1
 """
 
 
