@@ -2,8 +2,8 @@
 //!
 //! Only the end matters, so the tolerance is loose. A general solver would add much to the build.
 
-use super::Attractor;
 use super::equations::Equations;
+use super::{Attractor, Cycle};
 use crate::matrix::{Decay, Sparse};
 use crate::network::LARGEST_COUNT;
 
@@ -122,5 +122,5 @@ fn orbit(equations: &Equations, late: &[(f64, Vec<f64>)]) -> Attractor {
         let time = first.0 + (last.0 - first.0) * (index as f64 + 1.0) / ORBIT_STATES as f64;
         late[late.partition_point(|entry| entry.0 < time).min(late.len() - 1)].1.clone()
     });
-    Attractor::Orbit(states.collect())
+    Attractor::Orbit(states.collect(), Cycle::of(late))
 }

@@ -2,6 +2,7 @@
 //!
 //! They give starts for replicas, and a value to show beside a mean. They never give an answer.
 
+mod cycle;
 mod equations;
 mod flow;
 mod integrate;
@@ -9,6 +10,7 @@ mod lattice;
 #[cfg(test)]
 mod tests;
 
+pub use self::cycle::Cycle;
 use self::equations::Equations;
 pub use self::flow::Flow;
 pub use self::lattice::Lattice;
@@ -25,7 +27,7 @@ enum Attractor {
     /// A stable and isolated fixed point.
     Point(Vec<f64>, Decay),
     /// States at even times along a path that does not come to rest, such as a cycle.
-    Orbit(Vec<Vec<f64>>),
+    Orbit(Vec<Vec<f64>>, Option<Cycle>),
 }
 
 pub struct Kinetics {
@@ -53,7 +55,7 @@ impl Kinetics {
     pub fn fixed_point(&self) -> Option<&[f64]> {
         match &self.attractor {
             Attractor::Point(point, _) => Some(point),
-            Attractor::Orbit(_) => None,
+            Attractor::Orbit(..) => None,
         }
     }
 
@@ -61,7 +63,7 @@ impl Kinetics {
     pub fn relaxation_time(&self) -> f64 {
         match &self.attractor {
             Attractor::Point(_, decay) => 1.0 / decay.slowest,
-            Attractor::Orbit(_) => 0.0,
+            Attractor::Orbit(..) => 0.0,
         }
     }
 
@@ -85,6 +87,14 @@ impl Kinetics {
         self.fixed_point().map_or(0.0, total) * self.relaxation_time()
     }
 
+    /// The lasting oscillation, if there is one and it is regular.
+    pub fn cycle(&self) -> Option<Cycle> {
+        match self.attractor {
+            Attractor::Point(..) => None,
+            Attractor::Orbit(_, cycle) => cycle,
+        }
+    }
+
     /// Whether the path circles for ever, or for many periods.
     pub fn oscillates(&self) -> bool {
         /// Real modes are gone after one sweep or two.
@@ -97,7 +107,7 @@ impl Kinetics {
     pub fn draw(&self, widening: f64, stream: &mut Stream) -> Option<Vec<f64>> {
         let (point, decay) = match &self.attractor {
             Attractor::Point(point, decay) => (point, decay),
-            Attractor::Orbit(states) => return Some(states[stream.index(states.len())].clone()),
+            Attractor::Orbit(states, _) => return Some(states[stream.index(states.len())].clone()),
         };
         let (equations, rates) = (&self.equations, self.equations.rates(point));
         let mut deviation = vec![0.0; equations.conservation.independent.len()];
@@ -137,7 +147,9 @@ impl Kinetics {
         };
         match integrate::settle(&self.equations, &far, PATIENCE * self.cost, halt) {
             Some((Attractor::Point(point, _), _)) => (!is_home(&point)).then_some(point),
-            Some((Attractor::Orbit(mut states), _)) => states.pop().filter(|last| !is_home(last)),
+            Some((Attractor::Orbit(mut states, _), _)) => {
+                states.pop().filter(|last| !is_home(last))
+            }
             None => Some(far),
         }
     }

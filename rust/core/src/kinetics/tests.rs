@@ -37,7 +37,7 @@ fn growth_has_no_attractor_and_a_cycle_no_fixed_point() {
     let brusselator =
         [("-> X", "100"), ("X ->", "X"), ("X -> Y", "3*X"), ("Y -> X", "1e-4*X*(X - 1)*Y")];
     let kinetics = solved(&[("X", 0), ("Y", 0)], &brusselator).2.unwrap();
-    assert!(matches!(kinetics.attractor, Attractor::Orbit(_)));
+    assert!(matches!(kinetics.attractor, Attractor::Orbit(_, Some(_))));
 }
 
 #[test]
