@@ -9,6 +9,8 @@ pub const SECOND: f64 = 1e9;
 pub const INSTANT: f64 = 0.05 * SECOND;
 pub const MOMENT: f64 = 0.25 * SECOND;
 pub const WAIT: f64 = 2.0 * SECOND;
+/// The default budget, which is about as long as a user will wait without having asked to.
+pub const DEFAULT_SECONDS: f64 = 60.0;
 
 /// Rough nanoseconds to take one sample, evaluate a tape on it and add up the results.
 pub fn sample_cost(tape: &Tape, inputs: usize) -> f64 {

@@ -1,7 +1,12 @@
 //! The diagnostics, and what each tells the user.
 
+pub use super::advice::roughly;
+use super::advice::{Circumstances, MUCH_LONGER, round_up, try_one_of};
 use super::results::Warning;
 use crate::stats::diagnostics::Mixing;
+
+/// A run of this many relaxation times is long enough for any check on it.
+const AMPLE_RELAXATIONS: f64 = 1000.0;
 
 /// Names and states in here are already quoted and safe to print.
 #[derive(Clone, Debug, PartialEq)]
@@ -21,6 +26,7 @@ pub enum Doubt {
     NeverSeen { name: String },
     Undefined { name: String },
     Imprecise { name: String, shortfall: f64 },
+    NearZero { name: String, half_width: f64 },
     BudgetSpent,
     PilotGaveUp,
     Interrupted,
@@ -49,6 +55,15 @@ impl Doubt {
         )
     }
 
+    fn is_about_mixing(&self) -> bool {
+        matches!(self, Self::Drifting { .. } | Self::ReplicasDisagree { .. } | Self::Unmixed { .. })
+    }
+
+    /// Whether it is only that a number missed its tolerance.
+    pub fn is_about_precision(&self) -> bool {
+        matches!(self, Self::Imprecise { .. } | Self::NearZero { .. })
+    }
+
     pub fn is_absorption(&self) -> bool {
         self.code() == "absorbed"
     }
@@ -69,7 +84,10 @@ impl Doubt {
             | Self::PowerLaw { .. } => "few_samples",
             Self::NeverSeen { .. } => "never_seen",
             Self::Undefined { .. } => "undefined",
-            Self::Imprecise { .. } | Self::BudgetSpent | Self::PilotGaveUp => "budget_spent",
+            Self::Imprecise { .. }
+            | Self::NearZero { .. }
+            | Self::BudgetSpent
+            | Self::PilotGaveUp => "budget_spent",
             Self::Interrupted => "interrupted",
             Self::ShortWindow { .. } => "short_window",
             Self::LargeStep { .. } => "large_step",
@@ -82,13 +100,24 @@ impl Doubt {
 
     /// What was seen, without the advice.
     pub fn observation(&self) -> String {
-        let message = self.message();
+        let message = self.message(&Circumstances::default(), false);
         let end = [". ", ": "].iter().filter_map(|mark| message.find(mark)).min();
         message[..end.unwrap_or(message.len() - 1)].to_owned()
     }
 
-    fn message(&self) -> String {
-        const LONGER: &str = "Try a longer run, with a larger max_events or time.";
+    /// A sentence on what was seen, and then what to do. The advice to run for longer is left out
+    /// if another warning `has_budget_advice`.
+    fn message(&self, seen: &Circumstances, has_budget_advice: bool) -> String {
+        let longer = || seen.longer(MUCH_LONGER).filter(|_| !has_budget_advice);
+        let by_then = seen.path_time.map_or(String::new(), |t| format!(" by time {}", roughly(t)));
+        if let (Some((species, period)), true) = (&seen.cycle, self.is_about_mixing()) {
+            return format!(
+                "{species} oscillates with a period near {}, and the paths had not averaged over \
+                 its cycles{by_then}.{}",
+                roughly(*period),
+                try_one_of([longer()])
+            );
+        }
         match self {
             Self::NothingCanFire { state } => format!(
                 "Nothing can fire in the state {state}, so the network stays there for ever. Check \
@@ -102,79 +131,106 @@ impl Doubt {
                 "{species} can go extinct and never come back, so the numbers hold only until it \
                  does. Add a small source of it to give the model such a steady state."
             ),
+            Self::Drifting { name } if seen.runs_away => format!(
+                "{name} had not settled{by_then}, and the rate equations grow without bound. So \
+                 there may be no steady state. Check that whatever is made is also removed, or use \
+                 simulate for the time course."
+            ),
             Self::Drifting { name } => format!(
-                "{name} is still drifting: the model may grow or explode, or settle very slowly. \
-                 Look at it with simulate. If it does settle, start it nearer there or raise \
-                 max_events."
+                "{name} had not settled{by_then}.{} Look at it with simulate, and if it does \
+                 settle, start the model nearer to where it ends.{}",
+                seen.relaxation_time.map_or(String::new(), |time| {
+                    format!(" The rate equations have a relaxation time near {}.", roughly(time))
+                }),
+                try_one_of([longer()])
             ),
             Self::ShortBurnIn { name, relaxation_time } => format!(
-                "{name} still remembers the initial state, since the relaxation time is about \
-                 {}. Raise burn_in, or leave it out.",
-                roughly(*relaxation_time)
+                "{name} still depends on the initial state, since the relaxation time is about {}. \
+                 Try burn_in={}, or leave it out.",
+                roughly(*relaxation_time),
+                round_up(MUCH_LONGER * relaxation_time)
             ),
             Self::ShadowDisagrees { name } => format!(
-                "The shadow mean of {name} disagrees with its plain mean or its range. The run is \
-                 not stationary, or the basis has no mean. Try a longer burn_in or a lower degree."
+                "The mean of {name} with the shadow function contradicts its plain average, or is \
+                 out of range. The paths may not have settled, or the shadow function may have no \
+                 mean. Try shadow=None."
             ),
             Self::ReplicasDisagree { name } => format!(
-                "Replicas disagree about {name}: they sit in different modes, or have not had time \
-                 to mix. Raise max_events, or try a truncation if the model has few species."
+                "The paths still disagreed about {name}{by_then}. They may be stuck in different \
+                 modes, such as the two states of a switch.{}",
+                try_one_of([seen.truncation(), longer()])
             ),
             Self::UnvisitedMode { state } => format!(
-                "The network can reach, and then lingers near, the state {state}, but the run \
-                 never went there. The numbers hold for the visited states only. Start from that \
-                 state to compare, or try a truncation."
+                "The network can reach the state {state} and stay near it, but no path went there. \
+                 The numbers hold only for the states that were visited. To compare, start from \
+                 that state by with_values().{}",
+                try_one_of([seen.truncation()])
             ),
-            Self::Unmixed { name } => {
-                format!("{name} changes too slowly for the batches to be independent. {LONGER}")
-            }
-            Self::ShortRun { relaxations } => {
-                format!(
-                    "The run covers only {relaxations:.0} relaxation times, too few for its \
-                     batches. {LONGER}"
-                )
-            }
-            Self::HeavyTail { name } => {
-                format!("The error of {name} comes from a few rare excursions. {LONGER}")
-            }
+            Self::Unmixed { name } => format!(
+                "{name} changes too slowly to have been averaged{by_then}.{}",
+                try_one_of([longer()])
+            ),
+            Self::ShortRun { relaxations } => format!(
+                "The run covers only {} relaxation times, which is too few for an interval to be \
+                 trusted.{}",
+                roughly(*relaxations),
+                try_one_of([seen.longer((AMPLE_RELAXATIONS / relaxations).max(MUCH_LONGER))])
+            ),
+            Self::HeavyTail { name } => format!(
+                "The error of {name} comes from a few rare excursions, so its interval may be too \
+                 narrow.{}",
+                try_one_of([longer()])
+            ),
             Self::PowerLaw { name } => format!(
                 "{name} has so heavy a tail that the means may not exist. It can grow faster the \
                  more there is of it. Check that something in the model limits that growth."
             ),
             Self::NeverSeen { name } => format!(
-                "{name} never changed, so the event behind it is too rare for this run. Raise \
-                 max_events, or try a truncation whose bounds include the event."
+                "{name} never changed, so what changes it is impossible or too rare for this run.{}",
+                try_one_of([seen.truncation(), longer()])
             ),
             Self::Undefined { name } => format!(
-                "{name} is undefined: it divides by a mean or a spread that is 0, or that the run \
-                 cannot tell from 0, or it leaves the domain of a function. Ask for its parts."
+                "{name} is undefined. It divides by a mean or a spread that the run cannot tell \
+                 from 0, or takes a function outside its domain. Ask for its parts as outputs."
             ),
             Self::Imprecise { name, shortfall } => format!(
                 "The budget ended before {name} met the tolerance, which needs a run {} times as \
-                 long. Raise max_events or timeout, or loosen rtol; a value near 0 needs atol.",
+                 long.{}",
                 match shortfall.is_finite() {
                     true => format!("about {}", roughly(*shortfall)),
                     false => "many".into(),
-                }
+                },
+                try_one_of([seen.larger_budget(*shortfall), seen.looser(*shortfall)])
             ),
-            Self::BudgetSpent => {
-                "The budget ended before the run did. Raise max_events or timeout.".into()
-            }
+            Self::NearZero { name, half_width } => format!(
+                "{name} cannot be told from 0, so it meets no relative tolerance. Try atol={}.",
+                round_up(2.0 * half_width)
+            ),
+            Self::BudgetSpent => format!(
+                "The budget ended {}.{}",
+                seen.done.map_or("before the run did".into(), |done| {
+                    format!("after {}% of the run", roughly(100.0 * done.min(0.99)))
+                }),
+                try_one_of([seen.to_finish()])
+            ),
             Self::Interrupted => {
-                "The run was interrupted; this is what it had. Run it again to the end.".into()
+                "The run was interrupted, and these are the numbers that it had.".into()
             }
-            Self::PilotGaveUp => {
-                "The model is so far from settling that the budget would not cover a run. Raise \
-                 max_events, time or timeout, by much."
-                    .into()
-            }
+            Self::PilotGaveUp => format!(
+                "The paths were too far from a steady state for the budget to get them there.{}",
+                try_one_of([seen.longer(MUCH_LONGER).filter(|_| !seen.runs_away)])
+            ),
             Self::ShortWindow { name } => format!(
-                "{name} changes with the length of the likelihood-ratio window, so it may be \
-                 biased. Try the method cfd, or a better shadow function."
+                "{name} may be biased, since the parameter acts more slowly than the method \
+                 allowed for. Try method=\"cfd\"."
             ),
             Self::LargeStep { name } => format!(
-                "The step is too large for {name}: its bias may be past the tolerance. Try a \
-                 smaller step, or the method poisson."
+                "The step of the finite difference is too large for {name}, so its bias may be \
+                 past the tolerance.{}",
+                try_one_of([
+                    seen.step.map(|step| format!("step={}", round_up(step / 4.0))),
+                    Some("method=\"poisson\"".into())
+                ])
             ),
             Self::Threshold { parameter } => format!(
                 "Parameter {parameter} is inside a threshold or a piecewise condition. Counts are \
@@ -190,26 +246,18 @@ impl Doubt {
                 format!("There is no sensitivity to {parameter}: {cause}.")
             }
             Self::Moved { parameter, doubt } => {
-                format!("With {parameter} moved by a step: {}", doubt.message())
+                format!(
+                    "With {parameter} moved by a step: {}",
+                    doubt.message(seen, has_budget_advice)
+                )
             }
         }
     }
 }
 
-/// A positive number to about two digits.
-pub fn roughly(number: f64) -> String {
-    match number {
-        0.0 => "0".into(),
-        0.01..1.0 => format!("{number:.2}"),
-        1.0..10.0 => format!("{number:.1}"),
-        10.0..1e4 => format!("{number:.0}"),
-        _ => format!("{number:.1e}"),
-    }
-}
-
 /// One warning of each kind, and one for each parameter that has no value. It tells of the first
 /// doubt, or of the number that is furthest from its tolerance.
-pub fn warnings(doubts: &[Doubt]) -> Vec<Warning> {
+pub fn warnings(doubts: &[Doubt], seen: &Circumstances) -> Vec<Warning> {
     let shortfall = |doubt: &Doubt| match doubt {
         Doubt::Imprecise { shortfall, .. } => *shortfall,
         _ => 0.0,
@@ -228,5 +276,11 @@ pub fn warnings(doubts: &[Doubt]) -> Vec<Warning> {
             None => told.push(doubt),
         }
     }
-    told.iter().map(|doubt| Warning { code: doubt.code(), message: doubt.message() }).collect()
+    let has_budget_advice =
+        told.iter().any(|doubt| matches!(doubt, Doubt::BudgetSpent | Doubt::PilotGaveUp));
+    let warning = |doubt: &Doubt| Warning {
+        code: doubt.code(),
+        message: doubt.message(seen, has_budget_advice),
+    };
+    told.into_iter().map(warning).collect()
 }

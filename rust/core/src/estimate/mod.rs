@@ -2,6 +2,7 @@
 //! modules above it here.
 
 // What all stages speak of.
+mod advice;
 mod cost;
 mod doubt;
 mod results;

@@ -5,6 +5,7 @@
 
 use super::paths::MOST_VALUES;
 use crate::error::{Error, Result, require};
+use crate::estimate::advice::Circumstances;
 use crate::estimate::doubt::warnings;
 use crate::estimate::problem::{Options, Watch};
 use crate::estimate::results::Firings;
@@ -53,7 +54,7 @@ fn follow(
 
     let mut log = Log::new(Tape::new(&graph, time + 1, &nodes), time, until);
     let Some(simulator) = Simulator::new(&mut graph, &network, 1, &|| watch.halted()) else {
-        let warnings = warnings(&[watch.why_halted()]);
+        let warnings = warnings(&[watch.why_halted()], &options.circumstances());
         return Ok(Firings { kernel: "none".into(), warnings, ..log.path });
     };
     let start = [reduced.initial_state(), vec![0.0]].concat();
@@ -85,7 +86,9 @@ fn follow(
     }
     let doubts = if log.is_done() { Vec::new() } else { vec![watch.why_halted()] };
     let end = log.clock.min(until);
-    Ok(Firings { end, kernel: simulator.name(), warnings: warnings(&doubts), ..log.path })
+    let done = Some(end / until).filter(|done| done.is_normal());
+    let warnings = warnings(&doubts, &Circumstances { done, ..options.circumstances() });
+    Ok(Firings { end, kernel: simulator.name(), warnings, ..log.path })
 }
 
 /// The network with one more species, to which reaction `i` adds `i + 1`.

@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 
 use crate::error::{Result, require};
+use crate::estimate::advice::Circumstances;
 use crate::estimate::doubt::warnings;
 use crate::estimate::problem::{Options, Watch};
 use crate::estimate::results::Paths;
@@ -44,7 +45,7 @@ pub fn simulate(
         let mut values = vec![f64::NAN; shape.iter().product()];
         let Some(engine) = Simulator::new(&mut graph, &network, shape[0], &|| watch.halted())
         else {
-            let warnings = warnings(&[watch.why_halted()]);
+            let warnings = warnings(&[watch.why_halted()], &options.circumstances());
             return Ok(Paths { values, shape, events: 0, kernel: "none".into(), warnings });
         };
         let time = graph.reads_time(&nodes).then_some(network.species.len());
@@ -59,7 +60,7 @@ pub fn simulate(
         let finished =
             values.par_chunks_mut(engine.width() * size).enumerate().map(|(group, values)| {
                 if watch.halted() {
-                    return Ok(false);
+                    return Ok((false, 0.0));
                 }
                 let first = group * engine.width();
                 let starts: Vec<_> = (0..values.len() / size)
@@ -90,16 +91,19 @@ pub fn simulate(
                         watch.expect(expected - std::mem::replace(&mut promised, expected));
                     }
                 }
-                Ok(course.is_done())
+                let share = (kernel.clock(0) / times[times.len() - 1]).min(1.0);
+                Ok((course.is_done(), share))
             });
-        let finished = finished.collect::<Result<Vec<bool>>>()?.into_iter().all(|done| done);
+        let (finished, shares): (Vec<bool>, Vec<f64>) = finished.collect::<Result<_>>()?;
+        let done = Some(shares.iter().sum::<f64>() / groups as f64).filter(|done| done.is_normal());
+        let finished = finished.into_iter().all(|done| done);
         let doubts = if finished { Vec::new() } else { vec![watch.why_halted()] };
         Ok(Paths {
             values,
             shape,
             events: watch.events(),
             kernel: engine.name(),
-            warnings: warnings(&doubts),
+            warnings: warnings(&doubts, &Circumstances { done, ..options.circumstances() }),
         })
     })
 }

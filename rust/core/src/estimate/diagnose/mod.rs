@@ -1,6 +1,7 @@
 //! What could be wrong with a finished run and with each of its numbers, and the report that says
 //! so.
 
+mod circumstances;
 mod means;
 mod number;
 mod run;
@@ -11,6 +12,7 @@ pub use means::of_means;
 pub use number::{Finding, of_output};
 pub use run::{of_halt, of_paths};
 
+use super::advice::Circumstances;
 use super::doubt::{Doubt, warnings};
 use super::problem::Problem;
 use super::results::{Estimate, Report};
@@ -33,6 +35,7 @@ pub struct Verdict {
     /// Those that touch some number that was handed out.
     raised: Vec<Doubt>,
     confidence: f64,
+    circumstances: Circumstances,
     pub report: Report,
 }
 
@@ -61,6 +64,7 @@ impl Verdict {
         };
         Self {
             shared: shared.chain(of_halt(problem, run)).collect(),
+            circumstances: circumstances::of_run(problem, graph, run, &of_paths),
             of_paths,
             is_exact: run.pace.complete,
             raised: Vec::new(),
@@ -85,6 +89,6 @@ impl Verdict {
 
     pub fn into_report(mut self) -> Report {
         self.report.notes.extend(crate::tasks::projection());
-        Report { warnings: warnings(&self.raised), ..self.report }
+        Report { warnings: warnings(&self.raised, &self.circumstances), ..self.report }
     }
 }

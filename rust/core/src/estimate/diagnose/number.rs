@@ -4,6 +4,7 @@ use crate::estimate::doubt::Doubt;
 use crate::estimate::problem::{Output, Problem};
 use crate::estimate::sample::{Answer, shortfall};
 use crate::estimate::select::Selection;
+use crate::stats::Interval;
 
 /// A number, with the doubts that are about it alone.
 #[derive(Clone)]
@@ -66,5 +67,15 @@ pub fn of_output(
         return Finding::missing(Doubt::Undefined { name: output.name.clone() });
     }
     let shortfall = shortfall(problem, &answer);
-    Finding::new(problem, selection, answer, shortfall, || output.name.clone())
+    let mut finding = Finding::new(problem, selection, answer, shortfall, || output.name.clone());
+    let Interval { value, half_width, .. } =
+        finding.answer.best.interval(problem.options.confidence);
+    let is_near_zero = (value.abs()..f64::INFINITY).contains(&half_width);
+    if let Some(doubt @ Doubt::Imprecise { .. }) = finding.doubts.last_mut()
+        && is_near_zero
+        && problem.tolerance.absolute == 0.0
+    {
+        *doubt = Doubt::NearZero { name: output.name.clone(), half_width };
+    }
+    finding
 }

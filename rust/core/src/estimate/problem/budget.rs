@@ -3,10 +3,7 @@
 use std::time::Instant;
 
 use super::options::Options;
-use crate::estimate::cost::SECOND;
-
-/// About as long as a user will wait without having asked to.
-const DEFAULT: f64 = 60.0 * SECOND;
+use crate::estimate::cost::{DEFAULT_SECONDS, SECOND};
 
 /// Counted in events if the user gave a number, and else in the nanoseconds of a cost model. No
 /// clock is read without a timeout, so a seed gives the same result on a busy machine.
@@ -31,7 +28,7 @@ impl Budget {
         let cores = rayon::current_num_threads() as f64;
         Self {
             in_events: options.max_events.is_some(),
-            left: options.max_events.unwrap_or(DEFAULT),
+            left: options.max_events.unwrap_or(DEFAULT_SECONDS * SECOND),
             clock: timeout.map(|seconds| Clock { started: Instant::now(), seconds, cores }),
         }
     }

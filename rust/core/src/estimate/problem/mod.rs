@@ -22,10 +22,11 @@ pub use options::{Basis, Difference, Method, Options, Shadow};
 pub use slopes::Slopes;
 pub use watch::{Monitor, Watch};
 
+use super::advice::Circumstances;
 use super::cost::SECOND;
 use crate::error::{Result, quoted, require};
 use crate::expr::{Graph, Node};
-use crate::kinetics::Kinetics;
+use crate::kinetics::{Cycle, Kinetics};
 use crate::network::{Conservation, Model, Network, Reduced};
 use crate::shadow::{Sample, Solver};
 use crate::sim::{Holding, Patience, Seed, aftermath};
@@ -217,6 +218,24 @@ impl<'a> Problem<'a> {
     /// Where the rate equations come to rest, if that is a stable point.
     pub fn fixed_point(&self) -> Option<&[f64]> {
         self.kinetics.as_ref()?.fixed_point()
+    }
+
+    /// What advice must know of the settings and of the rate equations.
+    pub fn circumstances(&self) -> Circumstances {
+        let relaxation_time = self.kinetics.as_ref().map(Kinetics::relaxation_time);
+        Circumstances {
+            rtol: self.tolerance.relative,
+            atol: self.tolerance.absolute,
+            relaxation_time: relaxation_time.filter(|time| time.is_normal()),
+            cycle: self.cycle(),
+            ..self.options.circumstances()
+        }
+    }
+
+    /// The quoted name of a species that oscillates in the rate equations, and the period.
+    fn cycle(&self) -> Option<(String, f64)> {
+        let Cycle { species, period } = self.kinetics.as_ref()?.cycle()?;
+        Some((quoted(&self.network.species[species]), period))
     }
 
     pub fn oscillates(&self) -> bool {

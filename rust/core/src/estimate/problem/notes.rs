@@ -1,6 +1,7 @@
 //! What a report says of the parts of a model and of the settings that a problem left out.
 
 use super::Problem;
+use crate::estimate::doubt::roughly;
 
 /// A note names at most this many species, so that it stays a line or two.
 const MOST_NAMES: usize = 12;
@@ -28,6 +29,13 @@ impl Problem<'_> {
             if !names.is_empty() {
                 notes.push(format!("{what}: {}.", listed(&names)));
             }
+        }
+        if let Some((species, period)) = self.cycle() {
+            notes.push(format!(
+                "{species} oscillates in the rate equations, with a period near {}. The steady \
+                 state is that of many cells that are out of phase.",
+                roughly(period)
+            ));
         }
         if options.time.is_some() && options.rtol.or(options.atol).is_some() {
             notes.push("The run has a fixed time, so rtol and atol do not apply.".into());

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::watch::Monitor;
 use crate::error::{Result, require};
+use crate::estimate::advice::Circumstances;
 use crate::shadow::{Fit, Weights};
 
 /// The bytes of a thread's stack: as many as a main thread usually has.
@@ -155,6 +156,12 @@ pub enum Difference {
 }
 
 impl Options {
+    /// What advice must know of the settings.
+    pub(crate) fn circumstances(&self) -> Circumstances {
+        let Self { max_events, timeout, step, .. } = *self;
+        Circumstances { max_events, timeout, step, ..Circumstances::default() }
+    }
+
     fn check(&self) -> Result<()> {
         for (name, value) in [("rtol", self.rtol), ("atol", self.atol), ("burn_in", self.burn_in)] {
             let value = value.unwrap_or(0.0);

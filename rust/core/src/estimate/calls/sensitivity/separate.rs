@@ -272,7 +272,7 @@ impl Separate<'_> {
             // The tolerance is on the parameter times the derivative, so at 0 it always holds.
             let precise = parameter.value == 0.0 || half_width + bias <= allowed;
             let mut doubts: Vec<Doubt> = (points.iter().flat_map(|point| &point.doubts))
-                .filter(|doubt| !(precise && matches!(doubt, Doubt::Imprecise { .. })))
+                .filter(|doubt| !(precise && doubt.is_about_precision()))
                 .map(|doubt| parameter.moved(doubt))
                 .collect();
             if bias > (FOR_BIAS * allowed).max(half_width) {

@@ -1,7 +1,6 @@
 //! From a column of derivatives for each parameter to the result.
 
 use crate::estimate::diagnose::{Finding, Verdict};
-use crate::estimate::doubt::Doubt;
 use crate::estimate::parameter::Parameter;
 use crate::estimate::results::Sensitivities;
 use crate::estimate::sample::Answer;
@@ -55,6 +54,6 @@ fn elasticity(parameter: &Parameter, mean: &Finding, slope: &Finding) -> Finding
     };
     let (best, plain) =
         (relative(&answer.best, &mean.answer.best), relative(&answer.plain, &mean.answer.plain));
-    doubts.extend(mean.doubts.iter().filter(|d| !matches!(d, Doubt::Imprecise { .. })).cloned());
+    doubts.extend(mean.doubts.iter().filter(|d| !d.is_about_precision()).cloned());
     Finding { answer: Answer { best, plain, unseen: false }, doubts }
 }
