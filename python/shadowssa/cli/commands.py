@@ -22,6 +22,7 @@ from ..results.figures import picture_format
 from ..shadow import Basis, Shadow, Truncation
 from ..sweeps import sweep
 from .check import Listing
+from .flags import with_flags
 
 RELIABLE = 0
 BAD_INPUT = 2
@@ -35,7 +36,7 @@ Options = dict[str, Any]
 
 
 def tell(kind: str, message: object) -> None:
-    line = printable(" ".join(str(message).split()))
+    line = printable(with_flags(" ".join(str(message).split())))
     print(f"shadowssa: {kind}: {line}", file=sys.stderr)
 
 
