@@ -15,8 +15,13 @@ __version__: str
 
 Terms: TypeAlias = list[tuple[str, int]]
 Texts: TypeAlias = list[tuple[str, str]]
-Progress: TypeAlias = Callable[[str, float, int], None]
-"""Called ten times a second, on the calling thread, with phase, fraction done and events."""
+Progress: TypeAlias = Callable[[str, float, int, Forecast], None]
+"""Called ten times a second, on the calling thread: phase, fraction done, events and forecast."""
+
+class Forecast(TypedDict):
+    seconds_left: float | None
+    is_limit: bool  # the time is until the budget ends
+    estimate: tuple[str, float] | None  # the quoted name of the first output, and its value so far
 
 def parse_equation(equation: str) -> tuple[Terms, Terms]:
     """The reactants and products of "2 A + B -> C" (or "=>"), with repeats merged."""

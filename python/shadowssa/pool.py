@@ -109,7 +109,7 @@ def open_pool(executor: Any, threads: int | None, points: int) -> Iterator[Pool]
     """A pool on the executor, or on the local cores. What is unfinished at the end is stopped."""
     ended = threading.Event()
 
-    def stop_once_ended(phase: str, fraction: float, events: int) -> None:
+    def stop_once_ended(*progress: object) -> None:
         if ended.is_set():
             raise CancelledError
 

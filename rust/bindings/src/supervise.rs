@@ -48,7 +48,11 @@ pub fn supervise<'py, T: Send + 'static>(
             Err(RecvTimeoutError::Timeout) => polls = (polls + 1) % POLLS_PER_PROGRESS,
         }
         let report = || match &progress {
-            Some(callback) if polls == 0 => callback.call1(monitor.progress()).map(drop),
+            Some(callback) if polls == 0 => {
+                let (phase, fraction, events) = monitor.progress();
+                let forecast = pythonize::pythonize(py, &monitor.forecast())?;
+                callback.call1((phase, fraction, events, forecast)).map(drop)
+            }
             _ => Ok(()),
         };
         if let Err(error) = py.check_signals().and_then(|()| pass_on_log()).and_then(|()| report())

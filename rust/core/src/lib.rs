@@ -46,8 +46,8 @@ mod tasks;
 
 pub use error::{Error, Result};
 pub use estimate::{
-    Basis, Checkpoint, Difference, Distributions, Estimate, Firings, Marginal, Means, Method,
-    Monitor, Options, Paths, Report, Sensitivities, Shadow, Warning, distribution, firings,
+    Basis, Checkpoint, Difference, Distributions, Estimate, Firings, Forecast, Marginal, Means,
+    Method, Monitor, Options, Paths, Report, Sensitivities, Shadow, Warning, distribution, firings,
     sensitivity, simulate, steady_state,
 };
 pub use expr::names_in;

@@ -35,7 +35,7 @@ mod calls;
 mod fixtures;
 
 pub use calls::{distribution, firings, sensitivity, simulate, steady_state};
-pub use problem::{Basis, Difference, Method, Monitor, Options, Shadow};
+pub use problem::{Basis, Difference, Forecast, Method, Monitor, Options, Shadow};
 pub use results::{
     Checkpoint, Distributions, Estimate, Firings, Marginal, Means, Paths, Report, Sensitivities,
     Warning,

@@ -84,6 +84,7 @@ fn stages(problem: &mut Problem, graph: &mut Graph, budget: &mut Budget) -> Try<
     run.limit = selection.limit;
     run.finish(budget, |run| {
         let answers = sample::outputs(problem, &averages.of(run));
+        problem.watch.show(&problem.asked.outputs[0].name, || Some(answers[0].best.value));
         let wanted = worst_shortfall(problem, &answers).max(patience(problem, run, &answers));
         problem.watch.in_time(wanted, 0.0)
     })?;

@@ -6,6 +6,7 @@ mod closure;
 mod formula;
 mod given;
 mod moments;
+mod monitor;
 mod notes;
 mod options;
 mod slopes;
@@ -18,9 +19,10 @@ use std::sync::Arc;
 pub use asked::{Asked, Output};
 pub use budget::Budget;
 pub use given::GivenShadow;
+pub use monitor::{Forecast, Monitor};
 pub use options::{Basis, Difference, Method, Options, Shadow};
 pub use slopes::Slopes;
-pub use watch::{Monitor, Watch};
+pub use watch::Watch;
 
 use super::advice::Circumstances;
 use super::cost::SECOND;
@@ -30,7 +32,7 @@ use crate::kinetics::{Cycle, Kinetics};
 use crate::network::{Conservation, Model, Network, Reduced};
 use crate::shadow::{Sample, Solver};
 use crate::sim::{Holding, Patience, Seed, aftermath};
-use crate::stats::Profile;
+use crate::stats::{Profile, Statistic};
 
 /// Rough nanoseconds that following the rate equations may take.
 const KINETICS_ALLOWANCE: f64 = 3.0 * SECOND;
@@ -176,6 +178,16 @@ impl<'a> Problem<'a> {
     pub fn recentre(&mut self, graph: &mut Graph, sample: &Sample) {
         let profiles = sample.profiles(graph, &self.outputs);
         self.centre_on(graph, &profiles.iter().map(|profile| profile.mean).collect::<Vec<_>>());
+    }
+
+    /// Shows the first output, as the means over a sample of states give it.
+    pub fn show_estimate(&self, graph: &Graph, sample: impl FnOnce() -> Sample) {
+        let output = &self.asked.outputs[0];
+        self.watch.show(&output.name, || {
+            let profiles = sample().profiles(graph, &self.outputs);
+            let means: Vec<_> = profiles.iter().map(|of| Statistic::exact(of.mean)).collect();
+            Some(self.asked.value(output, &|function| &means[function]).value)
+        });
     }
 
     fn centre_on(&mut self, graph: &mut Graph, means: &[f64]) {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::watch::Monitor;
+use super::monitor::Monitor;
 use crate::error::{Result, require};
 use crate::estimate::advice::Circumstances;
 use crate::shadow::{Fit, Weights};

@@ -1,42 +1,13 @@
 //! How a call is watched and stopped.
 
-use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64};
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::Instant;
 
+use super::monitor::Monitor;
 use super::options::Options;
-use crate::estimate::cost::OVERSHOOT;
+use crate::estimate::cost::{MOMENT, OVERSHOOT, SECOND};
 use crate::estimate::doubt::Doubt;
-
-/// A window on one run, for another thread.
-#[derive(Debug, Default)]
-pub struct Monitor {
-    stopped: AtomicBool,
-    events: AtomicU64,
-    expected: AtomicI64,
-    phase: Mutex<&'static str>,
-    decisions: Mutex<Vec<String>>,
-}
-
-impl Monitor {
-    /// Makes the run return what it has, marked as interrupted.
-    pub fn stop(&self) {
-        self.stopped.store(true, Relaxed);
-    }
-
-    /// The phase, the share of the expected events that is done, and the number done.
-    pub fn progress(&self) -> (&'static str, f64, u64) {
-        let events = self.events.load(Relaxed);
-        let share = events as f64 / self.expected.load(Relaxed).max(1) as f64;
-        (self.phase.lock().map_or("", |phase| *phase), share.min(1.0), events)
-    }
-
-    /// The decisions that were made since this was last called, each with its reason.
-    pub fn take_log(&self) -> Vec<String> {
-        self.decisions.lock().map(|mut lines| std::mem::take(&mut *lines)).unwrap_or_default()
-    }
-}
 
 /// Shared by all the threads of one call.
 pub struct Watch<'a> {
@@ -50,9 +21,14 @@ pub struct Watch<'a> {
 
 impl<'a> Watch<'a> {
     pub fn new(options: &'a Options) -> Self {
+        let started = Instant::now();
+        // The first watch on a monitor is that of the whole call.
+        if let Some(seconds) = options.timeout {
+            options.monitor.course().timeout.get_or_insert((started, seconds));
+        }
         Self {
             monitor: &options.monitor,
-            started: Instant::now(),
+            started,
             timeout: options.timeout,
             failed: AtomicBool::new(false),
             forgiving: AtomicBool::new(false),
@@ -112,21 +88,36 @@ impl<'a> Watch<'a> {
     }
 
     pub fn enter(&self, phase: &'static str) {
-        if let Ok(mut current) = self.monitor.phase.lock() {
-            *current = phase;
-        }
+        self.monitor.enter(phase);
     }
 
     /// Records a decision and its reason, as a sentence.
     pub fn log(&self, decision: impl Into<String>) {
-        if let Ok(mut lines) = self.monitor.decisions.lock() {
-            lines.push(decision.into());
-        }
+        self.monitor.course().decisions.push(decision.into());
     }
 
     /// Changes the number of events that the call is expected to take.
     pub fn expect(&self, more: f64) {
-        self.monitor.expected.fetch_add(more.clamp(-1e15, 1e15) as i64, Relaxed);
+        self.monitor.course().expected += if more.is_finite() { more } else { 0.0 };
+    }
+
+    /// Says that the length of the call is not known, and that its budget allows `more` events.
+    pub fn expect_at_most(&self, more: f64) {
+        self.monitor.course().limit = Some(self.monitor.events.load(Relaxed) as f64 + more);
+    }
+
+    /// Says that the events which are expected will probably end the call.
+    pub fn expect_no_more(&self) {
+        self.monitor.course().limit = None;
+    }
+
+    /// Shows a number so far, once the call has taken long enough for someone to look.
+    pub fn show(&self, name: &str, value: impl FnOnce() -> Option<f64>) {
+        if self.started.elapsed().as_secs_f64() > MOMENT / SECOND
+            && let Some(value) = value().filter(|value| value.is_finite())
+        {
+            self.monitor.course().estimate = Some((name.into(), value));
+        }
     }
 
     pub fn count(&self, events: u64) {

@@ -222,7 +222,10 @@ impl<'a> Run<'a> {
             self.problem.options.time.map_or(steps, |time| time / self.selection.survey.step_time);
         let replicas = self.replicas_for(ambition.min(affordable(budget, self.cost)), fewest);
         self.cost = self.recordings[0].experiment.engine.cost_among(replicas) + self.sampling;
-        self.promise(steps.min(affordable(budget, self.cost)));
+        self.promise(ambition.min(affordable(budget, self.cost)));
+        if self.problem.options.time.is_some() || self.selection.is_hopeless() {
+            self.problem.watch.expect_no_more();
+        }
         self.add_replicas(replicas, budget)?;
 
         let is_capped = steps > affordable(budget, self.cost);

@@ -95,6 +95,7 @@ impl Run<'_> {
                 break;
             }
             self.promise((factor * steps).min(steps + budget.events(self.cost)));
+            self.problem.watch.expect_no_more();
             let factor = if factor > LONG_WAY {
                 // Lagging paths forget their start faster than they average.
                 (PART_WAY * factor).min(if self.selection.survey.lags {

@@ -242,6 +242,8 @@ impl Pilot {
             "The pilot ran {replicas} paths for {length} firings each. {}",
             self.survey.summary(problem)
         ));
+        watch.expect_at_most(budget.events(self.survey.event_cost));
+        problem.show_estimate(graph, || self.survey.glance());
         self.break_step(problem, budget)
     }
 
