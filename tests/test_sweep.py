@@ -27,15 +27,6 @@ def local():
     return gains()
 
 
-@pytest.fixture(scope="module")
-def cluster():
-    distributed = pytest.importorskip("distributed")
-    loopback = {"host": "127.0.0.1", "dashboard_address": None}
-    loopback["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as workers:
-        yield workers
-
-
 def test_the_gain_of_focusing(local, reference):
     table = local.to_pandas()
     truth = [reference["focusing"]["by_k_s"][str(k_s)]["gain"] for k_s in GRID["k_s"]]

@@ -10,6 +10,7 @@ import json
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import TypeAlias
 
 from .earlier import Earlier, trusted_fingerprint
 from .errors import ModelError
@@ -18,6 +19,9 @@ from .messages import listing, printable
 from .model import Model
 from .results import Result
 from .results.base import Record, restore
+
+Values: TypeAlias = Mapping[str, float | str]
+"""What tells one point from another."""
 
 _FORMAT = "shadowssa-checkpoint"
 _FORMAT_VERSION = 2
@@ -28,7 +32,7 @@ _KEEP = (
 )
 
 
-def point_key(values: Mapping[str, float]) -> str:
+def point_key(values: Values) -> str:
     """The same text for the same point, in whatever grid it lies."""
     return json.dumps(dict(values), sort_keys=True)
 
@@ -73,7 +77,7 @@ class Checkpoint:
         check_writable(path, appending=self._has_content())
         self._read(seed_is_given)
 
-    def add(self, values: Mapping[str, float], result: Result) -> None:
+    def add(self, values: Values, result: Result) -> None:
         # The file is claimed only now, so that a call with a mistake in it does not claim it.
         if not self._started:
             self._read(seed_is_given=True)  # Another sweep may have claimed it meanwhile.

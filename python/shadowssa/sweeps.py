@@ -1,6 +1,5 @@
 """Running an estimator over a grid of values, here or on any executor."""
 
-import hashlib
 import inspect
 import itertools
 import math
@@ -8,21 +7,21 @@ import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
-from contextlib import suppress
 from dataclasses import dataclass, is_dataclass
 from functools import partial
 from typing import Any
 
 from . import arguments
-from .checkpoint import Checkpoint, point_keys
+from .checkpoint import Checkpoint, Values, point_keys
 from .errors import Error, ModelError, ModelWarning
 from .estimators import steady_state
 from .files import FilePath
 from .identity import identity, is_ours
+from .ledger import Ledger, point_seed, raise_common_mistake
 from .model import Model
-from .options import SEED_BITS, given_or_fresh
-from .pool import Outcome, Pool, open_pool
-from .progress import Progress, Report, reporting
+from .options import given_or_fresh
+from .pool import Outcome, open_pool
+from .progress import Progress, reporting
 from .results import Point, Result, Sweep
 from .results.base import Record, provenance
 from .results.sweep import NOT_RUN
@@ -89,7 +88,10 @@ def sweep(
                 ModelWarning,
                 stacklevel=2,
             )
-    ledger = _Ledger(point_keys(axes), points, kept)
+    ledger = Ledger(point_keys(axes), points, kept)
+
+    def task(key: str, values: Values) -> tuple[Values, int]:
+        return values, point_seed(sweep_seed, key)
 
     def result_so_far() -> Sweep:
         header = provenance(model, sweep_seed, {"grid": axes, **settings})
@@ -97,71 +99,14 @@ def sweep(
 
     try:
         with reporting(progress) as report, open_pool(executor, threads, ledger.left) as pool:
-            ledger.fill(pool, job, sweep_seed, report)
+            ledger.fill(pool, job, task, report, "points")
     except BaseException as stop:
         stop.partial = result_so_far()  # type: ignore[attr-defined]
         raise
-    _raise_common_mistake(ledger.in_order())
+    raise_common_mistake(ledger.in_order())
     result = result_so_far()
     raise_warnings(result, stacklevel=2)
     return result
-
-
-class _Ledger:
-    """The outcome of each point so far. Results also go to the checkpoint, if there is one."""
-
-    def __init__(
-        self, keys: list[str], points: list[dict[str, float]], kept: Checkpoint | None
-    ) -> None:
-        self._kept = kept
-        self._keys = keys
-        self._outcomes: dict[str, Outcome] = dict(kept.finished) if kept else {}
-        self._waiting = dict(zip(self._keys, points, strict=True))
-        for key in self._outcomes:
-            self._waiting.pop(key, None)
-        self._events = 0
-
-    @property
-    def left(self) -> int:
-        return len(self._waiting)
-
-    def in_order(self) -> list[Outcome | None]:
-        return list(map(self._outcomes.get, self._keys))
-
-    def fill(self, pool: Pool, job: "_Job", seed: int, report: Report | None) -> None:
-        """Run the points that are left."""
-        total, waiting = len(self._keys), list(self._waiting.items())
-        tasks = ((key, (values, _point_seed(seed, key))) for key, values in waiting)
-        try:
-            for finished in pool.outcomes(job, tasks):
-                if finished:
-                    self._record(*finished)
-                if report:
-                    done = total - self.left
-                    report(f"{done} of {total} points", done / total, self._events)
-        except BaseException:
-            for key, result in pool.uncollected():
-                with suppress(OSError, Error):  # The first error is the one to raise.
-                    self._record(key, result)
-            raise
-        finally:
-            if self._kept:
-                with suppress(OSError):  # The points are in the file already.
-                    self._kept.close()
-
-    def _record(self, key: str, outcome: Outcome) -> None:
-        if key not in self._waiting:
-            return
-        if isinstance(outcome, Result):
-            self._events += outcome.events
-            if self._kept:
-                try:
-                    self._kept.add(self._waiting[key], outcome)
-                except OSError:
-                    self._outcomes[key] = outcome  # A full disk must not lose it.
-                    raise
-        self._outcomes[key] = outcome
-        del self._waiting[key]
 
 
 @dataclass(frozen=True)
@@ -243,23 +188,9 @@ def _axes(model: Model, grid: object) -> dict[str, list[float]]:
     return axes
 
 
-def _point_seed(sweep_seed: int, key: str) -> int:
-    digest = hashlib.sha256(f"{sweep_seed} {key}".encode()).digest()
-    return int.from_bytes(digest, "big") % (1 << SEED_BITS)
-
-
 def _point(values: Mapping[str, float], outcome: Outcome | None) -> Point:
     if outcome is None:
         return Point(values, error=NOT_RUN)
     if isinstance(outcome, Result):
         return Point(values, result=outcome)
     return Point(values, error=str(outcome) if isinstance(outcome, Error) else repr(outcome))
-
-
-def _raise_common_mistake(outcomes: list[Outcome | None]) -> None:
-    """A misspelt output or a bad setting is the caller's error, not that of a point."""
-    first = outcomes[0]
-    if isinstance(first, ModelError | TypeError) and all(
-        isinstance(outcome, type(first)) and outcome.args == first.args for outcome in outcomes
-    ):
-        raise first
