@@ -16,16 +16,17 @@ _MARKS = {
 _ARCHIVES = (b"\x1f\x8b", b"PK\x03\x04")
 
 
-def clean_text(data: str | bytes) -> str:
-    """The text, with no byte-order mark and with Unix line ends."""
-    if len(data) > limits.FILE_BYTES:
-        raise ModelError(f"the model is larger than the limit of {limits.FILE_BYTES >> 20} MiB")
-    text = data if isinstance(data, str) else _decode(data)
+def clean_text(data: str | bytes, kind: str = "model", most: int | None = None) -> str:
+    """The text, with no byte-order mark and with Unix line ends. It may have `most` bytes."""
+    most = most or limits.FILE_BYTES
+    if len(data) > most:
+        raise ModelError(f"the {kind} is larger than the limit of {most >> 20} MiB")
+    text = data if isinstance(data, str) else _decode(data, kind)
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
-        raise ModelError("this is binary data, not the text of a model")
+        raise ModelError(f"this is binary data, not the text of a {kind}")
     if not text.strip():
-        raise ModelError("the model is empty")
+        raise ModelError(f"the {kind} is empty")
     return text.encode(errors="replace").decode()  # drops lone surrogates
 
 
@@ -33,9 +34,11 @@ def line_at(text: str, position: int) -> int:
     return text.count("\n", 0, position) + 1
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes, kind: str) -> str:
     if data.startswith(_ARCHIVES):
-        raise ModelError("this is a compressed file or an archive; unpack the model from it first")
+        raise ModelError(
+            f"this is a compressed file or an archive; unpack the {kind} from it first"
+        )
     if encoding := _wide_encoding(data):
         try:
             return data.decode(encoding)
