@@ -1,10 +1,12 @@
 //! Sparse square matrices: their factors, their blocks, and whether they are stable.
 
 mod balance;
+mod band;
 mod blocks;
 mod decay;
 mod lu;
 mod multifrontal;
+mod pattern;
 mod wide;
 
 pub use balance::{Balance, Gap};
@@ -12,6 +14,7 @@ pub use blocks::{components, reached};
 pub use decay::Decay;
 pub use lu::Lu;
 pub use multifrontal::SparseLu;
+pub use pattern::{Pattern, Stationary};
 pub use wide::Wide;
 
 /// Row, column and value.

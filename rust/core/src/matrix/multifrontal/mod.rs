@@ -29,8 +29,14 @@ pub struct SparseLu<T = f64> {
 impl SparseLu {
     /// Entries in the same place add up. None if the matrix is singular.
     pub fn new(size: usize, entries: &[Entry]) -> Option<Self> {
-        let order = minimum_degree(size, entries, f64::INFINITY)?;
+        let (order, _) = minimum_degree(size, entries, f64::INFINITY)?;
         Self::in_order(order, entries.iter().copied(), Front::pivot_by_size)
+    }
+
+    /// An order of elimination, and the rough nanoseconds of the dense work in that order.
+    pub fn ordering(size: usize, entries: &[Entry]) -> Option<(Vec<usize>, f64)> {
+        let (order, info) = minimum_degree(size, entries, f64::INFINITY)?;
+        Some((order, 30.0 * info.lnz as f64 + 0.15 * info.n_mult_subs_lu as f64))
     }
 }
 
@@ -44,7 +50,15 @@ impl<T: Number> SparseLu<T> {
         anchor: usize,
         most_fill: f64,
     ) -> Option<Self> {
-        let mut order = minimum_degree(size, transitions, most_fill)?;
+        Self::of_generator_in(minimum_degree(size, transitions, most_fill)?.0, transitions, anchor)
+    }
+
+    /// The same in a known [order](SparseLu::ordering).
+    pub fn of_generator_in(
+        mut order: Vec<usize>,
+        transitions: &[Entry],
+        anchor: usize,
+    ) -> Option<Self> {
         order.retain(|&state| state != anchor);
         order.push(anchor);
         let entries = transitions.iter().map(|&(from, to, rate)| (to, from, rate));
@@ -123,7 +137,11 @@ fn starts(size: usize, keys: impl Iterator<Item = usize>) -> Vec<usize> {
     starts
 }
 
-fn minimum_degree(size: usize, entries: &[Entry], most_fill: f64) -> Option<Vec<usize>> {
+fn minimum_degree(
+    size: usize,
+    entries: &[Entry],
+    most_fill: f64,
+) -> Option<(Vec<usize>, amd::Info)> {
     // The library subtracts the diagonal from its count of entries, so that must be there.
     let places = entries.iter().map(|entry| (entry.1, entry.0)).chain((0..size).map(|i| (i, i)));
     let mut places: Vec<_> = places.collect();
@@ -132,7 +150,7 @@ fn minimum_degree(size: usize, entries: &[Entry], most_fill: f64) -> Option<Vec<
     let columns = starts(size, places.iter().map(|place| place.0));
     let rows: Vec<usize> = places.iter().map(|place| place.1).collect();
     let (order, _, info) = amd::order(size, &columns, &rows, &amd::Control::default()).ok()?;
-    ((2 * info.lnz + size) as f64 <= most_fill).then_some(order)
+    ((2 * info.lnz + size) as f64 <= most_fill).then_some((order, info))
 }
 
 struct Elimination<T> {
