@@ -35,6 +35,7 @@ mod calls;
 mod fixtures;
 
 pub use calls::{distribution, firings, sensitivity, simulate, steady_state};
+pub(crate) use problem::Watch;
 pub use problem::{Basis, Difference, Forecast, Method, Monitor, Options, Shadow};
 pub use results::{
     Checkpoint, Distributions, Estimate, Firings, Marginal, Means, Paths, Report, Sensitivities,

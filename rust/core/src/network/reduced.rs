@@ -97,7 +97,7 @@ impl<'a> Reduced<'a> {
     }
 
     /// The simulated reactions and events, with nodes that are still the model's.
-    pub(super) fn unbound(&self) -> Network {
+    pub fn unbound(&self) -> Network {
         let (whole, places) = (&self.model.network, self.places());
         let place = |species: usize| places.get(&species).copied();
         let reactions = self.reactions.iter().map(|&index| {

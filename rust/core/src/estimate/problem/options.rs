@@ -203,10 +203,7 @@ impl Options {
     }
 
     /// Runs `work` in a pool of its own, which stays usable in a forked process.
-    pub(in crate::estimate) fn install<T: Send>(
-        &self,
-        work: impl FnOnce() -> Result<T> + Send,
-    ) -> Result<T> {
+    pub(crate) fn install<T: Send>(&self, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
         self.check()?;
         let pool = rayon::ThreadPoolBuilder::new()
             .num_threads(self.threads.unwrap_or(0))
