@@ -32,10 +32,11 @@
 #![warn(missing_docs)]
 
 // A module imports only those before it in this order: error, tasks, matrix, expr, network,
-// sim, kinetics, stats, shadow, estimate.
+// sim, kinetics, stats, shadow, estimate, fitting.
 mod error;
 mod estimate;
 mod expr;
+pub mod fitting;
 mod kinetics;
 mod matrix;
 mod network;
