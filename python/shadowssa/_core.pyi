@@ -6,7 +6,7 @@ exception propagates with `partial` set to what the call would have returned, or
 """
 
 from collections.abc import Callable, Sequence
-from typing import Literal, TypeAlias, TypedDict
+from typing import Any, Literal, TypeAlias, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -173,6 +173,30 @@ class Firings(TypedDict):
     events: int
     kernel: str
     warnings: list[Diagnostic]
+
+class Profiled(TypedDict):
+    value: float
+    ci: tuple[float, float]
+    reliable: bool
+    profile: list[tuple[float, float]]  # values, and the fall of the log-likelihood at each
+
+class Fitted(TypedDict):
+    optima: list[list[float]]  # the best value of each unknown, and then any rival optimum
+    estimates: list[Profiled]  # by quantity
+    criterion: str
+    comparison: dict[str, Any]  # the crate's `fitting::Comparison`
+    p_value: float
+    warnings: list[Diagnostic]
+    notes: list[str]
+    events: int
+
+def fit(
+    networks: Sequence[Network],
+    study: dict[str, Any],
+    options: dict[str, Any],
+    progress: Progress | None,
+) -> Fitted:
+    """`study` has the fields of the crate's `fitting::Study`."""
 
 def steady_state(
     network: Network, outputs: Sequence[str], options: Options, progress: Progress | None

@@ -2,6 +2,7 @@
 //!
 //! `python/shadowssa/_core.pyi` documents it.
 
+mod fit;
 mod supervise;
 
 use std::sync::Arc;
@@ -196,6 +197,8 @@ fn firings<'py>(
 
 #[pymodule]
 mod _core {
+    #[pymodule_export]
+    use super::fit::fit;
     #[pymodule_export]
     use super::{
         Network, distribution, firings, mass_action, names_in, parse_equation, parse_terms,
