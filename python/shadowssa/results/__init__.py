@@ -4,6 +4,9 @@ from .base import Diagnostic, Result, load_result
 from .distributions import Distributions, Marginal
 from .estimate import Estimate
 from .firings import Firings
+from .fit import Fit
+from .fit_estimate import FitEstimate
+from .fits import Fits
 from .means import Means
 from .paths import Paths
 from .sensitivities import Sensitivities
@@ -14,6 +17,9 @@ __all__ = [
     "Distributions",
     "Estimate",
     "Firings",
+    "Fit",
+    "FitEstimate",
+    "Fits",
     "Marginal",
     "Means",
     "Paths",
