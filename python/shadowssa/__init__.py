@@ -5,6 +5,7 @@ from ._core import __version__
 from .errors import Error, ModelError, ModelWarning, ReliabilityWarning, SimulationError
 from .estimators import distribution, firings, sensitivity, simulate, steady_state
 from .event import Event
+from .fitting import fit
 from .importing import load, loads
 from .model import Model
 from .reaction import Reaction
@@ -28,6 +29,7 @@ __all__ = [
     "distribution",
     "examples",
     "firings",
+    "fit",
     "load",
     "load_result",
     "loads",
