@@ -14,6 +14,7 @@ from .. import examples
 from ..errors import Error, ModelError
 from ..estimators import distribution, firings, sensitivity, simulate, steady_state
 from ..files import check_writable, to_json
+from ..fitting import fit
 from ..importing import load
 from ..messages import printable
 from ..model import Model
@@ -22,6 +23,7 @@ from ..results.figures import picture_format
 from ..shadow import Basis, Shadow, Truncation
 from ..sweeps import sweep
 from .check import Listing
+from .fit import keywords
 from .flags import with_flags
 
 RELIABLE = 0
@@ -70,7 +72,7 @@ def execute(options: Options) -> int:
         return RELIABLE
 
     _tell_changes([str(change.message) for change in changes], model.notes)
-    if command not in ("simulate", "firings"):
+    if command not in ("simulate", "firings", "fit"):
         options["shadow"] = _shadow(options)
     try:
         with _telling_steps() if options.pop("verbose", False) else nullcontext():
@@ -93,6 +95,7 @@ def _take(options: Options, *names: str) -> Options:
 def _check_files(files: Options, options: Options) -> None:
     """Refuse now, not after the run, a file that cannot or should not be written."""
     uses = {os.path.realpath(options["model"]): "the model"}
+    uses |= {os.path.realpath(options["data"]): "the data"} if "data" in options else {}
     for name, path in {**files, "checkpoint": options.get("checkpoint")}.items():
         if path is not None:
             if name in files:  # A sweep checks its checkpoint, to which it may only have to append.
@@ -149,10 +152,17 @@ def _sweep(model: Model, grid: list[tuple[str, list[float]]], **options: Any) ->
         raise ModelError("--grid has a name twice; list its values once, as in k=1,2,5")
     implied = options.keys() & {"parameters", "method", "step", "difference"}
     function = sensitivity if options.pop("sensitivity", False) or implied else steady_state
-    if "scheduler" not in options:
-        return sweep(model, axes, function, **options)
-    with _dask_client(options.pop("scheduler")) as client:
-        return sweep(model, axes, function, executor=client, **options)
+    with _executor(options) as executor:
+        return sweep(model, axes, function, executor=executor, **options)
+
+
+def _fit(model: Model, **options: Any) -> Any:
+    with _executor(options) as executor:
+        return fit(model, executor=executor, **keywords(options))
+
+
+def _executor(options: Options) -> Any:
+    return _dask_client(options.pop("scheduler")) if "scheduler" in options else nullcontext()
 
 
 def _dask_client(address: str) -> Any:
@@ -173,6 +183,7 @@ _CALLS: dict[str, Callable[..., Result]] = {
     "sweep": _sweep,
     "simulate": simulate,
     "firings": firings,
+    "fit": _fit,
 }
 
 

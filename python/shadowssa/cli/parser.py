@@ -9,6 +9,7 @@ from .._core import __version__
 from ..errors import ModelError
 from ..options import Difference, Method
 from ..shadow import Fit, Weights
+from . import fit
 from .values import named_bounds, named_number, named_series, number, scale, series, whole_number
 
 _EXIT_CODES = """exit codes:
@@ -175,6 +176,14 @@ _COMMANDS = {
         "one exact path, with every firing",
         [_one_path],
         ["birth_death --until 0.5 --csv firings.csv"],
+    ),
+    "fit": (
+        "parameters fitted to counts in single cells",
+        [fit.add_options],
+        [
+            "gene.ant cells.csv -p kon,koff,ksyn --observe count=M --plot fit.png",
+            "gene.ant genes.csv -p kon,koff,ksyn --each M --capture 0.1 -o ksyn/koff --csv fits.csv",
+        ],
     ),
     "check": ("the model as it will be simulated", [], ["two_gene"]),
 }
