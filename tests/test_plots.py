@@ -61,6 +61,13 @@ def test_an_ensemble_shows_its_mean():
     assert list(axes.lines[-1].get_ydata()) == list(paths["S"].mean(axis=0))
 
 
+def test_paths_at_one_time_are_a_histogram():
+    paths = ssa.simulate(BIRTH_DEATH, [1], replicas=50, seed=1)
+    bars = paths.plot().axes[0].patches
+    counts = np.bincount(paths["S"][:, 0].astype(int))
+    assert [bar.get_height() for bar in bars] == list(np.trim_zeros(counts))
+
+
 def test_a_sweep_has_a_curve_for_each_value_of_its_other_names():
     result = ssa.sweep(BIRTH_DEATH, {"k_d": [1, 2], "k_s": [100, 1, 10]}, seed=1)
     (axes,) = result.plot().axes

@@ -22,8 +22,11 @@ if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from numpy import float64
+    from numpy.typing import NDArray
 
 _MOST_PANELS = 12
+_MOST_BARS = 60
 
 
 def picture_format(file: FilePath) -> str:
@@ -129,6 +132,38 @@ def band(
     low, high = ([estimate.ci[end] for estimate in estimates] for end in (0, 1))
     axes.fill_between(x, low, high, color=line.get_color(), alpha=0.25, linewidth=0)
     return line
+
+
+def dots(axes: Axes, labels: Sequence[str], estimates: Sequence[Estimate], quantity: str) -> None:
+    """A row for each estimate, with its interval. Those that are not reliable are red crosses."""
+    rows = [pair for pair in enumerate(estimates) if math.isfinite(pair[1].value)]
+    for row, estimate in rows:
+        style = "oC0" if estimate.reliable else "xC3"
+        error = estimate.half_width if math.isfinite(estimate.half_width) else None
+        axes.errorbar(estimate.value, row, xerr=error, fmt=style, capsize=3)
+    values = [estimate.value for _, estimate in rows]
+    if values and min(values) > 0 and max(values) > 100 * min(values):
+        log_x_axis(axes)
+    else:
+        axes.set_xlim(left=0)
+    axes.set_yticks(range(len(labels)), labels)
+    axes.set(xlabel=quantity, ylim=(max(len(labels), 1) - 0.5, -0.5))
+
+
+def histogram(axes: Axes, values: NDArray[float64]) -> None:
+    """Whole numbers get bars that each hold as many of them."""
+    import numpy as np
+
+    values = values[np.isfinite(values)]
+    if not len(values):
+        return
+    if (values == np.round(values)).all():
+        width = math.ceil((np.ptp(values) + 1) / _MOST_BARS)
+        bars = math.ceil((np.ptp(values) + 1) / width)
+        axes.hist(values, (values.min() - 0.5 + width * np.arange(bars + 1)).tolist(), alpha=0.7)
+        axes.locator_params(axis="x", integer=True)
+    else:
+        axes.hist(values, min(math.ceil(math.sqrt(len(values))), _MOST_BARS), alpha=0.7)
 
 
 def log_x_axis(axes: Axes) -> None:

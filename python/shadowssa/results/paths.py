@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from ..files import FilePath
 from .base import Record, Result, look_up
-from .figures import legend, literal, panels
+from .figures import histogram, legend, literal, panels
 from .tables import Table, unused_name
 
 if TYPE_CHECKING:
@@ -112,12 +112,19 @@ class Paths(Result, Mapping[str, "NDArray[float64]"]):
         outputs: str | Iterable[str] | None = None,
         ax: Axes | None = None,
     ) -> Figure:
-        """Draw a few paths, and the mean and spread of many, one panel for each output."""
+        """Draw a few paths, and the mean and spread of many, one panel for each output.
+
+        With only one time, draw a histogram of the paths at that time.
+        """
         import numpy as np
 
         with panels(self, self._paths, outputs, file, ax) as (figure, axes_by_output):
             for output, axes in axes_by_output.items():
                 paths = self[output]
+                if len(self.times) == 1:
+                    histogram(axes, paths[:, 0])
+                    axes.set(xlabel=literal(f"{output} at time {self.times[0]:g}"), ylabel="paths")
+                    continue
                 axes.set(xlabel="time", ylabel=literal(output))
                 if self.replicas <= _DRAWN_PATHS:
                     axes.step(self.times, paths.T, where="post", linewidth=1)
