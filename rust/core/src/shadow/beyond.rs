@@ -4,9 +4,9 @@
 //! rays from the exits. The rate equations must lead back from them, and no reaction may fire there
 //! that changes what the set holds constant.
 
-use super::Halt;
 use super::chain::Chain;
 use super::region::Side;
+use super::{Goal, Halt};
 use crate::expr::{Graph, Tape};
 use crate::kinetics::Flow;
 use crate::network::{Conservation, Network, Reaction};
@@ -19,7 +19,7 @@ const SPACING: usize = 4;
 /// A state outside the box that the box must take in, if one is found.
 pub fn beyond(
     graph: &mut Graph,
-    (network, conservation): (&Network, &Conservation),
+    (network, conservation, goal): (&Network, &Conservation, Option<&Goal>),
     chain: &Chain,
     halt: Halt,
 ) -> Option<Vec<f64>> {
@@ -28,6 +28,10 @@ pub fn beyond(
         return None;
     }
     let laws = network.tape(graph, &network.laws());
+    let goal = goal.map(|goal| network.tape(graph, &[goal.holds]));
+    let is_open = |state: &Vec<f64>| {
+        goal.as_ref().is_none_or(|goal| goal.at(state, &mut goal.registers()).eq([0.0]))
+    };
     let clocks = graph.inputs_of(&network.triggers());
     let flow = Flow::new(graph, network, &clocks, set.states.state(0));
     let tied: Vec<usize> = conservation.totals().iter().flatten().map(|term| term.0).collect();
@@ -54,6 +58,8 @@ pub fn beyond(
             rays.push(ray(&laws, centre, &diagonal, 1.0));
         }
 
+        rays.iter_mut().for_each(|ray| ray.retain(is_open));
+
         let latches = latches(graph, (network, &laws), chain, fate);
         let mut registers = laws.registers();
         let sets_a_latch = |state: &&Vec<f64>| {
@@ -79,7 +85,7 @@ pub fn beyond(
         let mut starts = starts.filter(|start| {
             clocks.iter().all(|&i| (set.bounds.0[i].0..=set.bounds.0[i].1).contains(&start[i]))
         });
-        starts.find_map(|start| flow.ends_outside(start, is_out))
+        starts.find_map(|start| flow.ends_outside(start, is_out).filter(is_open))
     })
 }
 

@@ -7,7 +7,7 @@ use super::chain::Chain;
 use super::leak::Rim;
 use super::states::StateSet;
 use super::steps::Steps;
-use super::{Bounds, Halt, Region, unless_halted};
+use super::{Bounds, Goal, Halt, Region, unless_halted};
 use crate::expr::{Graph, Node};
 use crate::network::{Conservation, Move, Network};
 
@@ -46,6 +46,8 @@ pub struct Growth {
     pub seen: Vec<Vec<f64>>,
     /// The law is wanted for as long as the chain stays in the anchor's class.
     pub stays: bool,
+    /// Where the chain stops, or starts again, if the time to get there is wanted.
+    pub goal: Option<Goal>,
     /// The functions whose means matter, beside the counts.
     pub outputs: Vec<Node>,
     pub conservation: Conservation,
@@ -135,8 +137,8 @@ impl Growth {
             let holds = rim.errors.values().sum::<f64>() + rim.unlisted < TOLERABLE
                 && open.is_empty()
                 && !lacks_initial;
-            let found =
-                holds.then(|| beyond(graph, (network, &self.conservation), &chain, halt)).flatten();
+            let structure = (network, &self.conservation, self.goal.as_ref());
+            let found = holds.then(|| beyond(graph, structure, &chain, halt)).flatten();
 
             for (side, _) in
                 errors.filter(|(side, error)| *error > NEGLIGIBLE || open.contains(side))
@@ -194,6 +196,7 @@ impl Growth {
         let widths = largest.widths(&self.conservation);
         let most = self.most_states(&widths);
         let steps = &mut Steps::new(graph, network, moves, self.depth);
+        steps.stop_at(graph, self.goal.as_ref(), &self.initial);
         let set = StateSet::new(steps, self, |states| states > most || halt())?;
         let most_fill = (self.allowance / FILL_COST).min(MOST_FILL);
         let chain = unless_halted(halt, move || Chain::new(set, most_fill))??;

@@ -1,6 +1,7 @@
 //! Shadow functions: for any ĝ, `f + Qĝ` has the stationary mean of `f`, and it is constant when ĝ
 //! solves Poisson's equation. A [`Solver`] finds such a ĝ, as an expression like any other.
 
+mod approach;
 mod basis;
 mod beyond;
 mod chain;
@@ -14,6 +15,8 @@ mod growth;
 mod leak;
 mod linear;
 mod local;
+mod passage;
+mod peaks;
 mod region;
 mod response;
 mod sample;
@@ -27,6 +30,7 @@ use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
+pub use approach::{Approach, gap};
 pub use basis::{Functions, MOST_FUNCTIONS};
 pub use closed::Closed;
 pub use edge::{Edge, ORDINARY};
@@ -34,6 +38,8 @@ pub use fit::{Fit, Regression};
 pub use growth::Growth;
 pub use linear::Linearisation;
 pub use local::local_functions;
+pub use passage::Goal;
+pub use peaks::Peak;
 pub use region::{Bounds, Region};
 pub use response::Response;
 pub use sample::{Sample, Weights};
@@ -155,6 +161,11 @@ pub trait Solver: Send + Sync {
     /// Whether it found that paths can end in different classes of states.
     fn has_fates(&self) -> bool {
         false
+    }
+
+    /// The modes that it found, if several, each with its share of the given states.
+    fn peaks(&self, _given: &[Vec<f64>], _: Halt) -> Vec<Peak> {
+        Vec::new()
     }
 
     /// What the user should know of the steady state that it found.

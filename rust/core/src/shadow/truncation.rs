@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::chain::{AT_ONCE, Chain};
 use super::growth::{Grown, MOST_ENTRIES, MOST_STATES};
-use super::{Change, Form, Growth, Halt, Response, Sample, Solution, Solver};
+use super::{Change, Form, Growth, Halt, Peak, Response, Sample, Solution, Solver};
 use crate::error::{Error, Result, require};
 use crate::expr::{Graph, Node, Table};
 use crate::matrix::Wide;
@@ -287,6 +287,11 @@ impl Solver for Truncated {
 
     fn has_fates(&self) -> bool {
         self.chain.chances.len() > 1
+    }
+
+    fn peaks(&self, given: &[Vec<f64>], halt: Halt) -> Vec<Peak> {
+        let kinds = (self.relaxation * LONG_WAY, !self.network.has_fixed_jumps());
+        if self.complete { self.chain.peaks(given, kinds, halt) } else { Vec::new() }
     }
 
     fn note(&self) -> Option<String> {

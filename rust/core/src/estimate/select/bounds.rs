@@ -80,6 +80,7 @@ pub fn growth(
         initial: problem.initial_state.clone(),
         seen,
         stays: false,
+        goal: None,
         depth: 0,
         outputs: problem.outputs.clone(),
         conservation: problem.conservation.clone(),

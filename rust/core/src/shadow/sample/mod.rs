@@ -71,6 +71,11 @@ impl Sample {
         self.counts.chunks_exact(self.width)
     }
 
+    /// The states, end to end.
+    pub fn counts_mut(&mut self) -> &mut [f64] {
+        &mut self.counts
+    }
+
     fn states_in(&self, block: &Range<usize>) -> std::slice::ChunksExact<'_, f64> {
         self.counts[block.start * self.width..block.end * self.width].chunks_exact(self.width)
     }

@@ -15,7 +15,7 @@ use crate::error::quoted;
 use crate::estimate::problem::{Budget, Problem};
 use crate::expr::{Graph, Node};
 use crate::network::{Conservation, Network};
-use crate::shadow::{Bounds, Growth, Region, Sample, Solver, Truncated};
+use crate::shadow::{Bounds, Growth, Halt, Peak, Region, Sample, Solver, Truncated};
 
 pub struct Part {
     /// In order. Its network and its states have these species alone.
@@ -85,6 +85,7 @@ impl Part {
             fixed: vec![false; species.len()],
             anchor: seen[0].clone(),
             stays: absorption::possible(problem, graph, &survey.states[0], &[]).is_some(),
+            goal: None,
             initial,
             seen,
             outputs: Vec::new(),
@@ -107,6 +108,11 @@ impl Part {
     pub fn name(&self) -> String {
         let names: Vec<_> = self.network.species.iter().map(|name| quoted(name)).collect();
         names.join(", ")
+    }
+
+    /// Its modes, if it has several, and which of them holds a state of the whole network.
+    pub fn peaks(&self, state: &[f64], halt: Halt) -> Vec<Peak> {
+        self.truncated.peaks(&[self.species.iter().map(|&i| state[i]).collect()], halt)
     }
 
     /// A state of the whole network, with the part in its own state of this index.
