@@ -98,21 +98,44 @@ impl Equations {
     /// A far state with the same totals. Reactions that can fire do so in bulk, at random.
     pub fn scattered(&self, state: &[f64], stream: &mut Stream) -> Vec<f64> {
         const SWEEPS: usize = 4;
+        /// A few enzymes take many turns to move all of a substrate. So half of the time, the
+        /// reactions that totals keep in bounds first have this many sweeps by themselves.
+        const TURNS: usize = 128;
         let mut state = state.to_vec();
         let zeal: Vec<f64> = self.changes.iter().map(|_| stream.uniform().powi(3)).collect();
-        for _ in 0..SWEEPS {
-            for ((changes, rate), zeal) in self.changes.iter().zip(self.rates(&state)).zip(&zeal) {
-                let amounts = |sign: i64| {
-                    let side = changes.iter().filter(move |change| change.1.signum() == sign);
-                    side.map(|&(i, by)| state[i].max(0.0) / by.abs() as f64).reduce(f64::min)
-                };
-                let room = amounts(-1).or(amounts(1).map(|made| 2.0 * made + 10.0));
-                if rate > 0.0 {
-                    apply(changes, zeal * room.unwrap_or(0.0), &mut state);
-                }
+        let mut bounded = vec![false; state.len()];
+        for total in self.conservation.totals() {
+            if total.iter().all(|term| term.1 > 0.0) {
+                total.iter().for_each(|term| bounded[term.0] = true);
             }
         }
+        if bounded.contains(&true) && stream.uniform() < 0.5 {
+            let each = self.changes.iter().zip(&zeal);
+            let of_bounded =
+                each.map(
+                    |(changes, &zeal)| {
+                        if changes.iter().all(|change| bounded[change.0]) { zeal } else { 0.0 }
+                    },
+                );
+            let of_bounded: Vec<f64> = of_bounded.collect();
+            (0..TURNS).for_each(|_| self.sweep(&mut state, &of_bounded));
+        }
+        (0..SWEEPS).for_each(|_| self.sweep(&mut state, &zeal));
         state
+    }
+
+    /// Each reaction that can fire uses its `zeal`, as a share of what there is to use.
+    fn sweep(&self, state: &mut [f64], zeal: &[f64]) {
+        for ((changes, rate), zeal) in self.changes.iter().zip(self.rates(state)).zip(zeal) {
+            let amounts = |sign: i64| {
+                let side = changes.iter().filter(|change| change.1.signum() == sign);
+                side.map(|&(i, by)| state[i].max(0.0) / by.abs() as f64).reduce(f64::min)
+            };
+            let room = amounts(-1).or(amounts(1).map(|made| 2.0 * made + 10.0));
+            if rate > 0.0 {
+                apply(changes, zeal * room.unwrap_or(0.0), state);
+            }
+        }
     }
 }
 

@@ -68,7 +68,7 @@ pub struct Survey {
     /// The Pareto shape of the heaviest tail of a count, or 0 if none can be a power law.
     pub tail_shape: f64,
     /// The closed parts, and what they give if the replicas started from their laws.
-    parts: Vec<Part>,
+    pub parts: Vec<Part>,
     pub guide: Guide,
 }
 

@@ -54,6 +54,25 @@ pub(super) fn other_modes(
     found.into_iter().flatten().collect()
 }
 
+/// Whole states at all the attractors of the rate equations that are found.
+pub fn attractors(problem: &Problem, graph: &Graph, budget: &mut Budget) -> Vec<Vec<f64>> {
+    let mut found = other_modes(problem, &[], budget);
+    found.extend(problem.fixed_point().map(<[f64]>::to_vec));
+    each_rounded(problem, graph, &found)
+}
+
+/// A few whole states near each target, which may be far from the others.
+pub(super) fn each_rounded(
+    problem: &Problem,
+    graph: &Graph,
+    targets: &[Vec<f64>],
+) -> Vec<Vec<f64>> {
+    const COPIES: usize = 4;
+    let seed = problem.seed(Purpose::Scouts).child(4);
+    let near = |target: &Vec<f64>| rounded(problem, graph, &vec![target.clone(); COPIES], seed);
+    targets.iter().filter_map(near).flatten().collect()
+}
+
 /// The survey's states, with some independent species shifted and their spread stretched.
 pub(super) fn moved(
     problem: &Problem,

@@ -15,6 +15,19 @@ impl Pilot {
         self.other_modes.as_ref().is_some_and(|modes| !modes.is_empty())
     }
 
+    /// The states in which scouts stayed for long, in this round or an earlier one.
+    pub fn stays(&self) -> impl Iterator<Item = Vec<f64>> {
+        self.scouts.iter().flat_map(|scouts| &scouts.stays).map(|stay| stay.state.clone())
+    }
+
+    /// Other states that may be in modes which the paths have not visited.
+    pub fn leads(&self, problem: &Problem, graph: &Graph) -> Vec<Vec<f64>> {
+        let attractors = self.other_modes.as_deref().unwrap_or_default();
+        let mut leads = starts::each_rounded(problem, graph, attractors);
+        leads.extend(self.survey.strays.iter().cloned());
+        leads
+    }
+
     /// Solves the closed parts within an `allowance`, and looks for other attractors of the rest.
     /// It does so only once. Says whether there is a closed part.
     pub fn look_around(
