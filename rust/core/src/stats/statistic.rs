@@ -16,6 +16,9 @@ pub const RULE_OF_THREE: f64 = 3.0;
 #[cfg_attr(feature = "serde", derive(serde::Serialize))]
 #[non_exhaustive]
 pub enum Evidence {
+    /// Independent repeats of splitting, which measured how often paths switch between modes.
+    #[cfg_attr(feature = "serde", serde(rename = "splitting"))]
+    Splitting,
     /// Paths that are too short to mix, but were found to cover the stationary distribution.
     #[cfg_attr(feature = "serde", serde(rename = "short paths"))]
     ShortPaths,
@@ -76,13 +79,17 @@ impl Statistic {
     }
 
     /// The mean of independent draws.
-    #[cfg(test)]
     pub fn of_draws(values: &[f64]) -> Self {
         let count = values.len() as f64;
         let mean = values.iter().sum::<f64>() / count;
         let pulls = values.iter().map(|value| (value - mean) / count).collect();
         let ties = Ties { twins: 0.0, evidence: Some(Evidence::LongPaths) };
         Self { ties, ..Self::new(mean, pulls) }
+    }
+
+    pub fn resting_on(mut self, evidence: Option<Evidence>) -> Self {
+        self.ties.evidence = evidence;
+        self
     }
 
     pub fn with_floor(mut self, floor: f64) -> Self {
