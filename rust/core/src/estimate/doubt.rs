@@ -20,6 +20,13 @@ pub enum Doubt {
     ReplicasDisagree { name: String },
     UnvisitedMode { state: String },
     Unmixed { name: String },
+    UnsteadySwitching,
+    RelatedCells,
+    RoughShares,
+    MayNeverReach { name: String, chance: Option<f64> },
+    CannotReach { name: String },
+    TooLong { name: String },
+    NotReached { name: String, time: f64 },
     ShortRun { relaxations: f64 },
     HeavyTail { name: String },
     PowerLaw { name: String },
@@ -79,11 +86,18 @@ impl Doubt {
             Self::ReplicasDisagree { .. } => "replicas_disagree",
             Self::UnvisitedMode { .. } => "unvisited_mode",
             Self::Unmixed { .. }
+            | Self::UnsteadySwitching
+            | Self::RelatedCells
+            | Self::RoughShares
             | Self::ShortRun { .. }
             | Self::HeavyTail { .. }
             | Self::PowerLaw { .. } => "few_samples",
             Self::NeverSeen { .. } => "never_seen",
             Self::Undefined { .. } => "undefined",
+            Self::MayNeverReach { .. } | Self::CannotReach { .. } | Self::TooLong { .. } => {
+                "never_reached"
+            }
+            Self::NotReached { .. } => "unfinished",
             Self::Imprecise { .. }
             | Self::NearZero { .. }
             | Self::BudgetSpent
@@ -179,6 +193,39 @@ impl Doubt {
             Self::HeavyTail { name } => format!(
                 "The error of {name} comes from a few rare excursions, so its interval may be too \
                  narrow.{}",
+                try_one_of([longer()])
+            ),
+            Self::UnsteadySwitching => format!(
+                "The rates of switching, or the counts within a mode, had not settled when the \
+                 budget ended.{}",
+                try_one_of([longer()])
+            ),
+            Self::RelatedCells => format!(
+                "The budget ended before the cells had become independent of each other.{}",
+                try_one_of([longer(), Some("fewer cells".into())])
+            ),
+            Self::RoughShares => format!(
+                "The budget ended before the weights of the modes were as precise as so many \
+                 cells need.{}",
+                try_one_of([longer(), Some("fewer cells".into())])
+            ),
+            Self::TooLong { name } => {
+                format!("The mean time to reach {name} is over 1e308, so it is given as infinite.")
+            }
+            Self::MayNeverReach { name, chance } => format!(
+                "A path may never reach {name}{}. The time is the mean of the paths that do.",
+                match chance {
+                    Some(chance) => format!(", and the chance of that is {}", roughly(*chance)),
+                    None => ", since the network can die out first".into(),
+                }
+            ),
+            Self::CannotReach { name } => {
+                format!("No path can reach {name}. Check the target and the initial amounts.")
+            }
+            Self::NotReached { name, time } => format!(
+                "Some paths had not reached {name} when the budget ended, and may never do so. \
+                 The mean time is over {}.{}",
+                roughly(*time),
                 try_one_of([longer()])
             ),
             Self::PowerLaw { name } => format!(

@@ -73,6 +73,19 @@ impl Verdict {
         }
     }
 
+    /// For numbers that come from no [`Run`], with the doubts that touch them all.
+    pub fn of_report(problem: &Problem, report: Report, shared: Vec<Doubt>) -> Self {
+        let confidence = problem.options.confidence;
+        Self {
+            shared,
+            of_paths: Vec::new(),
+            is_exact: false,
+            raised: Vec::new(),
+            confidence,
+            report,
+        }
+    }
+
     /// The doubts about the run that touch a number.
     pub fn shared_doubts(&self, finding: &Finding) -> Vec<Doubt> {
         let fell_back = finding.answer.best.ties.evidence.is_none() && finding.doubts.is_empty();

@@ -52,6 +52,8 @@ pub enum Purpose {
     Past,
     Probes,
     Design,
+    Modes,
+    Splitting,
 }
 
 #[derive(Clone, Copy, Debug)]

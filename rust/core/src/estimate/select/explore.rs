@@ -69,7 +69,7 @@ impl Selector {
                     Next::Double => {}
                 }
             }
-            if last {
+            if self.weighs_modes(problem, graph, budget, (last, targets)) || last {
                 return Ok(());
             }
             if search.is_none() {

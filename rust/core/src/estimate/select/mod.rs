@@ -9,6 +9,7 @@ mod given;
 mod ladder;
 mod rays;
 mod search;
+mod switch;
 mod targets;
 #[cfg(test)]
 mod tests;
@@ -24,6 +25,7 @@ use self::ladder::Ladder;
 use super::cost::{self, WAIT};
 use super::doubt::Doubt;
 use super::problem::{Budget, GivenShadow, Problem, Shadow};
+use super::split::Splitting;
 use super::survey::{Coverage, Outlook, Pilot, Survey, absorption};
 use crate::error::Result;
 use crate::expr::Graph;
@@ -101,6 +103,9 @@ pub struct Selector {
     hidden_mode: Option<Vec<f64>>,
     /// The pilot has died out, or a truncation shows that the network leaves its states for good.
     absorbed: Option<Doubt>,
+    /// It takes the place of a selection. If there is none, the pilot's cost past which one is tried.
+    pub splitting: Option<Splitting>,
+    next_splitting: f64,
 }
 
 impl Selector {
@@ -144,6 +149,8 @@ impl Selector {
             distribution: None,
             absorbed: None,
             hidden_mode: None,
+            splitting: None,
+            next_splitting: 0.0,
             given,
         })
     }
@@ -165,6 +172,7 @@ impl Selector {
         let halt = || problem.watch.halted();
         match &problem.options.shadow {
             _ if self.solver.is_some() || self.absorbed.is_some() || halt() => {}
+            _ if targets.nodes.is_empty() => {}
             Shadow::None => {}
             Shadow::Basis(basis) if !self.survey().allows_degree(basis.degree) => {
                 problem.watch.log("The basis may have no mean, since a count has a heavy tail.");
