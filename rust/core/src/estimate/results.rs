@@ -67,12 +67,43 @@ results! {
         pub estimates: Vec<Estimate>,
     }
 
+    /// A group of states in which the network stays for long.
+    pub struct Mode {
+        /// Typical counts, of the species that were solved or simulated.
+        pub state: Vec<(String, f64)>,
+        /// Its stationary probability.
+        pub weight: Estimate,
+        /// The mean time until a path from it is in another mode.
+        pub lifetime: Estimate,
+    }
+
+    /// The result of [`passage_time`](crate::passage_time).
+    pub struct PassageTimes {
+        /// By target.
+        pub estimates: Vec<Estimate>,
+        /// How they came about.
+        pub run: Report,
+    }
+
+    /// The result of [`sample`](crate::sample).
+    pub struct Cells {
+        /// By output, then cell.
+        #[cfg_attr(feature = "serde", serde(skip))]
+        pub values: Vec<Vec<f64>>,
+        /// Heaviest first, and none if only one is known.
+        pub modes: Vec<Mode>,
+        /// How they came about.
+        pub run: Report,
+    }
+
     /// The result of [`steady_state`](crate::steady_state).
     pub struct Means {
         /// By output.
         pub estimates: Vec<Estimate>,
         /// From growing parts of the run.
         pub history: Vec<Checkpoint>,
+        /// Heaviest first, and none if only one is known.
+        pub modes: Vec<Mode>,
         /// How they came about.
         pub run: Report,
     }
@@ -108,6 +139,8 @@ results! {
     pub struct Distributions {
         /// By output.
         pub marginals: Vec<Marginal>,
+        /// Heaviest first, and none if only one is known.
+        pub modes: Vec<Mode>,
         /// How they came about.
         pub run: Report,
     }
@@ -152,6 +185,22 @@ results! {
 }
 
 impl Report {
+    /// For a call that had no run of replicas.
+    pub(super) fn blank(events: u64, notes: Vec<String>) -> Self {
+        Self {
+            warnings: Vec::new(),
+            notes,
+            events,
+            time: 0.0,
+            burn_in: 0.0,
+            relaxation_time: 0.0,
+            replicas: 0,
+            batches: 0,
+            kernel: "none".into(),
+            shadow: "none".into(),
+        }
+    }
+
     /// Whether no diagnostic puts the numbers in doubt.
     pub fn is_reliable(&self) -> bool {
         self.warnings.is_empty()

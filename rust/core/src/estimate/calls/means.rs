@@ -1,10 +1,10 @@
 //! Stationary means, and the statistics that are made of them.
 
-use super::{Try, with_second_try};
+use super::{Try, modes, weighed, with_second_try};
 use crate::Result;
 use crate::estimate::diagnose::{self, Finding, Verdict};
 use crate::estimate::problem::{Budget, Options, Problem, Tolerance};
-use crate::estimate::results::{Checkpoint, Estimate, Means};
+use crate::estimate::results::{Checkpoint, Estimate, Means, Mode};
 use crate::estimate::sample::{self, Averages, TIME, patience, worst_shortfall};
 use crate::estimate::select::{Selector, Targets};
 use crate::expr::Graph;
@@ -34,7 +34,7 @@ pub fn steady_state(model: &Model, outputs: &[&str], options: &Options) -> Resul
             absolute: options.atol.unwrap_or(0.0),
         };
         let (mut problem, mut graph) = Problem::new(model, outputs, options, tolerance)?;
-        let Measured { findings, history, mut verdict } =
+        let Measured { findings, history, modes, mut verdict } =
             measure(&mut problem, &mut graph, &mut Budget::new(options))?;
         let mut estimates: Vec<Estimate> =
             findings.iter().map(|one| verdict.estimate(one)).collect();
@@ -44,7 +44,7 @@ pub fn steady_state(model: &Model, outputs: &[&str], options: &Options) -> Resul
         if report.is_reliable() && options.time.is_none() && estimates.iter().any(unmet) {
             report.notes.push(AT_THE_FLOOR.into());
         }
-        Ok(Means { estimates, history, run: report })
+        Ok(Means { estimates, history, modes, run: report })
     })
 }
 
@@ -58,7 +58,8 @@ pub(super) fn add_deterministic(problem: &Problem, means: &mut [Estimate]) {
 pub(super) struct Measured {
     /// By output.
     pub findings: Vec<Finding>,
-    history: Vec<Checkpoint>,
+    pub history: Vec<Checkpoint>,
+    pub modes: Vec<Mode>,
     pub verdict: Verdict,
 }
 
@@ -73,7 +74,11 @@ pub(super) fn measure(
 }
 
 fn stages(problem: &mut Problem, graph: &mut Graph, budget: &mut Budget) -> Try<Measured> {
-    let selector = Selector::explore(problem, graph, budget, problem.outputs.len())?;
+    let mut selector = Selector::explore(problem, graph, budget, problem.outputs.len())?;
+    let splitting = selector.splitting.take();
+    if let Some(found) = splitting.and_then(|found| weighed::means(problem, graph, budget, found)) {
+        return Ok(Ok(found));
+    }
     problem.recentre(graph, &selector.survey().sample);
     let problem = &*problem;
     let targets = Targets::new(graph, &problem.outputs);
@@ -93,7 +98,8 @@ fn stages(problem: &mut Problem, graph: &mut Graph, budget: &mut Budget) -> Try<
     }
 
     let doubts = diagnose::of_means(problem, &selection, graph, &run, &averages)?;
-    let verdict = Verdict::new(problem, graph, &mut run, doubts);
+    let mut verdict = Verdict::new(problem, graph, &mut run, doubts);
+    let modes = modes::of_truncation(problem, graph, &selection, &mut verdict.report);
     let answers = |table: &Table| sample::outputs(problem, &averages.answers(&run, table));
     let table = run.batches().remove(0);
     let findings: Vec<Finding> = (problem.asked.outputs.iter().zip(answers(&table)))
@@ -112,5 +118,5 @@ fn stages(problem: &mut Problem, graph: &mut Graph, budget: &mut Budget) -> Try<
     };
     let mut history: Vec<_> = sizes.map(|rows| checkpoint(table.first_rows(rows))).collect();
     history.reverse();
-    Ok(Ok(Measured { findings, history, verdict }))
+    Ok(Ok(Measured { findings, history, modes, verdict }))
 }

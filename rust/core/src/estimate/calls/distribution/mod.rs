@@ -6,12 +6,14 @@ mod exact;
 
 use self::bins::{Bins, MOST_OUTPUTS};
 use super::means::DEFAULT_RTOL;
+use super::{modes, weighed};
 use crate::error::{Result, require};
 use crate::estimate::diagnose::{Finding, Verdict};
 use crate::estimate::problem::{Budget, Options, Problem, Tolerance};
-use crate::estimate::results::{Distributions, Marginal};
+use crate::estimate::results::{Distributions, Marginal, Mode};
 use crate::estimate::sample::{Answer, Averages, shortfall, worst_shortfall};
 use crate::estimate::select::{Selection, Selector, Targets};
+use crate::estimate::split::Splitting;
 use crate::expr::{Graph, Node};
 use crate::network::Model;
 use crate::shadow::Sample;
@@ -46,12 +48,21 @@ pub fn distribution(model: &Model, outputs: &[&str], options: &Options) -> Resul
             );
         }
         let mut budget = Budget::new(options);
-        let selector = Selector::explore(&problem, &mut graph, &mut budget, outputs.len())?;
+        let mut selector = Selector::explore(&problem, &mut graph, &mut budget, outputs.len())?;
 
-        let bins = (0..outputs.len())
-            .map(|output| Bins::new(&problem, &selector.survey().sample, &mut graph, output));
+        let splitting = selector.splitting.take();
+        let of_modes = splitting.as_ref().map(Splitting::sample);
+        let sample = of_modes.as_ref().unwrap_or(&selector.survey().sample);
+        let bins = (0..outputs.len()).map(|output| Bins::new(&problem, sample, &mut graph, output));
         let bins: Vec<Bins> = bins.collect::<Result<_>>()?;
         let nodes: Vec<Node> = bins.iter().flat_map(|bins| bins.indicators.clone()).collect();
+        if let Some(splitting) = splitting
+            && let Some((answers, modes, verdict)) =
+                weighed::probabilities(&problem, &mut graph, &mut budget, (splitting, &nodes))
+        {
+            let judge = |answer, name: Name| weighed::finding(&problem, answer, false, name);
+            return Ok(listed(&problem, in_bins(bins, answers), (modes, verdict), judge));
+        }
         let targets = Targets {
             if_complete: outputs.len(),
             edges: problem.outputs.iter().map(|&output| (output, false)).collect(),
@@ -65,25 +76,48 @@ pub fn distribution(model: &Model, outputs: &[&str], options: &Options) -> Resul
             }
             None => sampled(&problem, &selection, &mut graph, (bins, &nodes), &mut budget)?,
         };
-        let marginals = histograms.into_iter().zip(&problem.names).map(|(histogram, name)| {
-            let mut estimate = |mut answer: Answer| {
-                let shortfall = shortfall(&problem, &answer);
-                // A shadow function can carry a tiny probability past zero.
-                answer.best.value = answer.best.value.clamp(0.0, 1.0);
-                let name = || format!("a probability of {name}");
-                // Bins in the tails are rarely or never seen, and their intervals allow for that.
-                verdict
-                    .estimate(&Finding::of_precision(&problem, &selection, answer, shortfall, name))
-            };
-            Marginal {
-                values: histogram.values,
-                width: histogram.width,
-                probabilities: histogram.probabilities.into_iter().map(&mut estimate).collect(),
-                outside: estimate(histogram.outside),
-            }
-        });
-        Ok(Distributions { marginals: marginals.collect(), run: verdict.into_report() })
+        let modes = modes::of_truncation(&problem, &mut graph, &selection, &mut verdict.report);
+        // Bins in the tails are rarely or never seen, and their intervals allow for that.
+        Ok(listed(&problem, histograms, (modes, verdict), |answer, name| {
+            let shortfall = shortfall(&problem, &answer);
+            Finding::of_precision(&problem, &selection, answer, shortfall, name)
+        }))
     })
+}
+
+type Name<'a> = &'a dyn Fn() -> String;
+
+fn listed(
+    problem: &Problem,
+    histograms: Vec<Histogram>,
+    (modes, mut verdict): (Vec<Mode>, Verdict),
+    judge: impl Fn(Answer, Name) -> Finding,
+) -> Distributions {
+    let marginals = histograms.into_iter().zip(&problem.names).map(|(histogram, name)| {
+        let mut estimate = |answer: Answer| {
+            let mut finding = judge(answer, &|| format!("a probability of {name}"));
+            // A shadow function can carry a tiny probability past zero.
+            finding.answer.best.value = finding.answer.best.value.clamp(0.0, 1.0);
+            verdict.estimate(&finding)
+        };
+        Marginal {
+            values: histogram.values,
+            width: histogram.width,
+            probabilities: histogram.probabilities.into_iter().map(&mut estimate).collect(),
+            outside: estimate(histogram.outside),
+        }
+    });
+    Distributions { marginals: marginals.collect(), modes, run: verdict.into_report() }
+}
+
+/// The answers are those of the indicators, in order.
+fn in_bins(bins: Vec<Bins>, answers: Vec<Answer>) -> Vec<Histogram> {
+    let mut answers = answers.into_iter();
+    let histograms = bins.into_iter().filter_map(|Bins { values, width, .. }| {
+        let probabilities = answers.by_ref().take(values.len()).collect();
+        Some(Histogram { values, width, probabilities, outside: answers.next()? })
+    });
+    histograms.collect()
 }
 
 fn sampled(
@@ -107,12 +141,7 @@ fn sampled(
     }
     run.finish(budget, |run| worst_shortfall(problem, &averages.of(run)))?;
     let verdict = Verdict::new(problem, graph, &mut run, Vec::new());
-    let mut answers = averages.of(&run).into_iter();
-    let histograms = bins.into_iter().filter_map(|Bins { values, width, .. }| {
-        let probabilities = answers.by_ref().take(values.len()).collect();
-        Some(Histogram { values, width, probabilities, outside: answers.next()? })
-    });
-    Ok((histograms.collect(), verdict))
+    Ok((in_bins(bins, averages.of(&run)), verdict))
 }
 
 /// The output in each state of the sample.
