@@ -3,6 +3,7 @@
 mod choice;
 mod columns;
 mod differences;
+mod of_switches;
 mod own_runs;
 mod poisson;
 mod schedule;
@@ -73,11 +74,17 @@ fn stages(
     named: Vec<Named>,
 ) -> Try<Sensitivities> {
     let functions = problem.outputs.len() * (1 + named.len());
-    let selector = Selector::explore(problem, graph, budget, functions)?;
+    let mut selector = Selector::explore(problem, graph, budget, functions)?;
     problem.recentre(graph, &selector.survey().sample);
 
     let fates = selector.may_have_fates(problem, graph);
     let mut parameters = Parameter::analyse(problem, (selector.survey(), fates), graph, named);
+    if let Some(splitting) = selector.splitting.take()
+        && let Some(found) =
+            of_switches::sensitivities(problem, graph, budget, (splitting, &parameters))
+    {
+        return Ok(Ok(found));
+    }
     let routes = parameters.iter().map(|parameter| parameter.route(problem));
     let mut routes: Vec<Route> = routes.collect::<Result<_>>()?;
     let scored = parameters.iter().filter(|parameter| parameter.whole.is_none());
