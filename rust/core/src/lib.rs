@@ -47,9 +47,9 @@ mod tasks;
 
 pub use error::{Error, Result};
 pub use estimate::{
-    Basis, Checkpoint, Difference, Distributions, Estimate, Firings, Forecast, Marginal, Means,
-    Method, Monitor, Options, Paths, Report, Sensitivities, Shadow, Warning, distribution, firings,
-    sensitivity, simulate, steady_state,
+    Basis, Cells, Checkpoint, Difference, Distributions, Estimate, Firings, Forecast, Marginal,
+    Means, Method, Mode, Monitor, Options, PassageTimes, Paths, Report, Sensitivities, Shadow,
+    Warning, distribution, firings, passage_time, sample, sensitivity, simulate, steady_state,
 };
 pub use expr::names_in;
 pub use network::{EventBuilder, Model, ModelBuilder, mass_action, parse_equation, parse_terms};

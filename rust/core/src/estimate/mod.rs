@@ -13,6 +13,9 @@ mod problem;
 // Where the mass is.
 mod survey;
 
+// The weights of modes that paths seldom switch between.
+mod split;
+
 // The shadow function.
 mod select;
 
@@ -34,10 +37,10 @@ mod calls;
 #[cfg(test)]
 mod fixtures;
 
-pub use calls::{distribution, firings, sensitivity, simulate, steady_state};
+pub use calls::{distribution, firings, passage_time, sample, sensitivity, simulate, steady_state};
 pub(crate) use problem::Watch;
 pub use problem::{Basis, Difference, Forecast, Method, Monitor, Options, Shadow};
 pub use results::{
-    Checkpoint, Distributions, Estimate, Firings, Marginal, Means, Paths, Report, Sensitivities,
-    Warning,
+    Cells, Checkpoint, Distributions, Estimate, Firings, Marginal, Means, Mode, PassageTimes,
+    Paths, Report, Sensitivities, Warning,
 };

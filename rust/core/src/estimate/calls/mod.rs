@@ -1,14 +1,20 @@
 //! The public functions. Each chains the stages.
 
+mod cells;
 mod distribution;
 mod firings;
 mod means;
+mod modes;
+mod passage;
 mod paths;
 mod sensitivity;
+mod weighed;
 
+pub use cells::sample;
 pub use distribution::distribution;
 pub use firings::firings;
 pub use means::steady_state;
+pub use passage::passage_time;
 pub use paths::simulate;
 pub use sensitivity::sensitivity;
 
