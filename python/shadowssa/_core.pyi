@@ -108,7 +108,7 @@ class Interval(TypedDict):
     value: float  # NaN where a warning says that there is none
     stderr: float
     half_width: float
-    evidence: Literal["exact", "long paths", "short paths"] | None
+    evidence: Literal["exact", "long paths", "short paths", "splitting"] | None
 
 class Estimate(TypedDict):
     best: Interval
@@ -137,9 +137,24 @@ class Checkpoint(TypedDict):
     time: float
     estimates: list[Estimate]
 
+class Mode(TypedDict):
+    state: list[tuple[str, float]]  # typical counts
+    weight: Estimate
+    lifetime: Estimate
+
+class PassageTimes(TypedDict):
+    estimates: list[Estimate]  # by target
+    run: Run
+
+class Cells(TypedDict):
+    values: list[NDArray[np.float64]]  # by output, then cell
+    modes: list[Mode]
+    run: Run
+
 class Means(TypedDict):
     estimates: list[Estimate]  # by output
     history: list[Checkpoint]  # from growing parts of the run
+    modes: list[Mode]  # heaviest first; none if only one is known
     run: Run
 
 class Sensitivities(TypedDict):
@@ -157,6 +172,7 @@ class Marginal(TypedDict):
 
 class Distributions(TypedDict):
     marginals: list[Marginal]  # by output
+    modes: list[Mode]
     run: Run
 
 class Paths(TypedDict):
@@ -211,6 +227,16 @@ def sensitivity(
 def distribution(
     network: Network, outputs: Sequence[str], options: Options, progress: Progress | None
 ) -> Distributions: ...
+def passage_time(
+    network: Network, targets: Sequence[str], options: Options, progress: Progress | None
+) -> PassageTimes: ...
+def sample(
+    network: Network,
+    cells: int,
+    outputs: Sequence[str],
+    options: Options,
+    progress: Progress | None,
+) -> Cells: ...
 def firings(
     network: Network,
     outputs: Sequence[str] | None,

@@ -4,6 +4,7 @@
 
 mod fit;
 mod supervise;
+mod switches;
 
 use std::sync::Arc;
 
@@ -199,6 +200,8 @@ fn firings<'py>(
 mod _core {
     #[pymodule_export]
     use super::fit::fit;
+    #[pymodule_export]
+    use super::switches::{passage_time, sample};
     #[pymodule_export]
     use super::{
         Network, distribution, firings, mass_action, names_in, parse_equation, parse_terms,
