@@ -1,6 +1,7 @@
 """What runs return, and how it is shown, saved and plotted."""
 
 from .base import Diagnostic, Result, load_result
+from .cells import Cells
 from .distributions import Distributions, Marginal
 from .estimate import Estimate
 from .firings import Firings
@@ -8,11 +9,14 @@ from .fit import Fit
 from .fit_estimate import FitEstimate
 from .fits import Fits
 from .means import Means
+from .modes import Mode, Modes
+from .passage import PassageTimes
 from .paths import Paths
 from .sensitivities import Sensitivities
 from .sweep import Point, Sweep
 
 __all__ = [
+    "Cells",
     "Diagnostic",
     "Distributions",
     "Estimate",
@@ -22,6 +26,9 @@ __all__ = [
     "Fits",
     "Marginal",
     "Means",
+    "Mode",
+    "Modes",
+    "PassageTimes",
     "Paths",
     "Point",
     "Result",

@@ -130,6 +130,9 @@ class Result(ABC):
         """Write `to_pandas()`. Text that a spreadsheet would run gets a leading apostrophe."""
         write_csv(self.to_pandas(), path)
 
+    def _more_tables(self) -> list[Table]:
+        return []
+
     def _titled(self, subject: str, preposition: str = "of") -> str:
         """The subject, and the name of the model if it has one."""
         is_named = self.model_name != UNNAMED
@@ -162,7 +165,8 @@ class Result(ABC):
     def _text(self, explain: bool) -> str:
         *prose, details = map(printable, self._footer(explain))
         footer = "\n".join([*map(_wrapped, prose), details])
-        return f"{printable(self._title())}\n\n{self._table().text()}\n\n{footer}"
+        tables = [table.text() for table in (self._table(), *self._more_tables())]
+        return "\n\n".join([printable(self._title()), *tables, footer])
 
     def __repr__(self) -> str:
         return self._text(explain=True)
@@ -171,7 +175,8 @@ class Result(ABC):
         title, footer = escaped(self._title()), "<br>".join(map(escaped, self._footer(True)))
         # The classes keep MathJax off text with dollar signs.
         start = '<div class="tex2jax_ignore mathjax_ignore">'
-        return f"{start}<p><b>{title}</b></p>{self._table().html()}<p>{footer}</p></div>"
+        tables = "".join(table.html() for table in (self._table(), *self._more_tables()))
+        return f"{start}<p><b>{title}</b></p>{tables}<p>{footer}</p></div>"
 
 
 class StationaryResult(Result):

@@ -11,6 +11,7 @@ from ..messages import counted
 from .base import Record, StationaryResult, data_frame, look_up
 from .estimate import Estimate, columns, estimate_from, record_of
 from .figures import literal, panels
+from .modes import WithModes, records_of
 from .tables import Table
 
 if TYPE_CHECKING:
@@ -107,7 +108,7 @@ class Marginal:
         return Table(["count", "probability"], rows, (), self._doubtful()).text()
 
 
-class Distributions(StationaryResult):
+class Distributions(StationaryResult, WithModes):
     """A `Marginal` for each output: `d["S"]`. With one output, `d` itself serves for it."""
 
     _kind = "distribution"
@@ -128,7 +129,7 @@ class Distributions(StationaryResult):
             }
             for output, marginal in zip(settings["outputs"], found["marginals"], strict=True)
         }
-        return {"marginals": marginals, "run": found["run"]}
+        return {"marginals": marginals, "modes": records_of(found["modes"]), "run": found["run"]}
 
     @overload
     def __getitem__(self, key: str) -> Marginal: ...

@@ -31,8 +31,8 @@ class Estimate:
         reliable: False when a warning puts this number in doubt.
         deterministic: For a mean, the output at the stable fixed point of the rate equations.
             None if they have none, and for anything else.
-        evidence: What the interval rests on: "exact", "long paths" or "short paths". None if
-            there is no interval, or if a saved result does not say.
+        evidence: What the interval rests on: "exact", "long paths", "short paths" or
+            "splitting". None if there is no interval, or if a saved result does not say.
     """
 
     value: float
@@ -66,6 +66,8 @@ class Estimate:
         if self.evidence == "exact" and math.isfinite(self.half_width):
             return _exact(self)
         value, half_width = rounded(self)
+        if self.value == math.inf:
+            return "inf"
         if self.half_width == math.inf and not self.reliable:
             return f"{value} (no interval)"
         return f"{value} ± {half_width}"

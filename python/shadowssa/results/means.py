@@ -10,6 +10,7 @@ from ..files import FilePath, from_json
 from .base import Record, StationaryResult, data_frame, is_statistic, look_up, quantity
 from .estimate import Estimate, columns, deterministic_text, estimate_from, record_of
 from .figures import band, legend, literal, log_x_axis, panels
+from .modes import WithModes, records_of
 from .tables import Table
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from .. import _core
 
 
-class Means(StationaryResult, Mapping[str, Estimate]):
+class Means(StationaryResult, WithModes, Mapping[str, Estimate]):
     """Stationary means and statistics: a mapping from each output to its `Estimate`."""
 
     _kind = "steady_state"
@@ -42,6 +43,7 @@ class Means(StationaryResult, Mapping[str, Estimate]):
                 {"time": part["time"], "means": by_output(part["estimates"])}
                 for part in found["history"]
             ],
+            "modes": records_of(found["modes"]),
             "run": found["run"],
         }
 

@@ -1,0 +1,101 @@
+"""The result of `sample`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING
+
+from ..files import FilePath
+from .base import Record, look_up
+from .figures import histogram, literal, panels
+from .modes import WithModes, records_of
+from .tables import Table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from numpy import float64
+    from numpy.typing import NDArray
+    from pandas import DataFrame
+
+    from .. import _core
+
+
+class Cells(WithModes, Mapping[str, "NDArray[float64]"]):
+    """Independent cells from the steady state: a mapping from each output to an array by cell.
+
+    Attributes:
+        outputs: The expressions, as given.
+        cells: The number of cells.
+    """
+
+    _kind = "sample"
+
+    def __init__(self, record: Record) -> None:
+        import numpy as np
+
+        super().__init__(record)
+        self.outputs: list[str] = list(self.settings["outputs"])
+        self.cells: int = self.settings["cells"]
+        self._values = {name: np.asarray(record["values"][name], float) for name in self.outputs}
+
+    @staticmethod
+    def _body(found: _core.Cells, settings: Record) -> Record:
+        run = found["run"]
+        return {
+            "values": dict(zip(settings["outputs"], found["values"], strict=True)),
+            "modes": records_of(found["modes"]),
+            "run": {"warnings": run["warnings"], "notes": run["notes"], "events": run["events"]},
+        }
+
+    def __getitem__(self, output: str) -> NDArray[float64]:
+        return look_up(self._values, output, "output")
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __eq__(self, other: object) -> bool:
+        import numpy as np
+
+        return (
+            isinstance(other, Cells)
+            and self.keys() == other.keys()
+            and all(np.array_equal(self[name], other[name], equal_nan=True) for name in self)
+        )
+
+    def _title(self) -> str:
+        cells = "One cell" if self.cells == 1 else f"{self.cells:,} cells"
+        return f"{cells} from the steady state of {self.model_name}"
+
+    def _table(self) -> Table:
+        import numpy as np
+
+        def cells(values: NDArray[float64]) -> list[str]:
+            numbers = values.mean(), values.std(), values.min(), np.median(values), values.max()
+            return [f"{number:.5g}" for number in numbers]
+
+        rows = [[output, *cells(values)] for output, values in self.items()]
+        return Table(["output", "mean", "sd", "lowest", "median", "highest"], rows, [0])
+
+    def to_pandas(self) -> DataFrame:
+        """One row for each cell, and one column for each output."""
+        import pandas
+
+        return pandas.DataFrame(self._values)
+
+    def plot(
+        self,
+        file: FilePath | None = None,
+        *,
+        outputs: str | Iterable[str] | None = None,
+        ax: Axes | None = None,
+    ) -> Figure:
+        """Draw a histogram of the cells, one panel for each output."""
+        with panels(self, self._values, outputs, file, ax) as (figure, axes_by_output):
+            for output, axes in axes_by_output.items():
+                histogram(axes, self[output])
+                axes.set(xlabel=literal(output), ylabel="cells")
+        return figure
