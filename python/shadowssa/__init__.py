@@ -12,6 +12,7 @@ from .reaction import Reaction
 from .results import Estimate, load_result
 from .shadow import Basis, Truncation
 from .sweeps import sweep
+from .switches import passage_time, sample
 
 __all__ = [
     "Basis",
@@ -33,6 +34,8 @@ __all__ = [
     "load",
     "load_result",
     "loads",
+    "passage_time",
+    "sample",
     "sensitivity",
     "simulate",
     "steady_state",

@@ -22,6 +22,7 @@ from ..results import Result
 from ..results.figures import picture_format
 from ..shadow import Basis, Shadow, Truncation
 from ..sweeps import sweep
+from ..switches import passage_time, sample
 from .check import Listing
 from .fit import keywords
 from .flags import with_flags
@@ -72,7 +73,7 @@ def execute(options: Options) -> int:
         return RELIABLE
 
     _tell_changes([str(change.message) for change in changes], model.notes)
-    if command not in ("simulate", "firings", "fit"):
+    if command in ("mean", "sensitivity", "distribution", "sweep"):
         options["shadow"] = _shadow(options)
     try:
         with _telling_steps() if options.pop("verbose", False) else nullcontext():
@@ -184,6 +185,8 @@ _CALLS: dict[str, Callable[..., Result]] = {
     "simulate": simulate,
     "firings": firings,
     "fit": _fit,
+    "passage": passage_time,
+    "sample": sample,
 }
 
 

@@ -2,6 +2,7 @@
 
 import argparse
 import textwrap
+from collections.abc import Callable
 from typing import NoReturn, get_args
 
 from .. import examples
@@ -58,6 +59,10 @@ def _run(parser: argparse.ArgumentParser, one_path: bool = False) -> None:
     add("--seed", type=whole_number, metavar="N", help="default: fresh, and reported")
     if not one_path:
         add("--replicas", type=whole_number, metavar="N", help="the number of trajectories")
+    _budgets(add)
+
+
+def _budgets(add: Callable[..., object]) -> None:
     add("--threads", type=whole_number, metavar="N", help="default: all cores")
     add("--max-events", type=number, metavar="N", help="a budget of events")
     add("--timeout", type=number, metavar="SECONDS", help="a budget of time")
@@ -135,6 +140,32 @@ def _one_path(parser: argparse.ArgumentParser) -> None:
     _run(parser, one_path=True)
 
 
+def _passage(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("passage").add_argument
+    add(
+        "-t",
+        "--target",
+        action="append",
+        required=True,
+        dest="targets",
+        metavar="CONDITION",
+        help="such as 'U > 150' or 'X == 0'; repeatable",
+    )
+    add("--rtol", type=number, metavar="X", help="default: 1e-2")
+    add("--atol", type=number, metavar="X", help="half-widths reach atol + rtol * time")
+    add("--confidence", type=number, metavar="P", help="default: 0.95")
+    add("--verbose", action="store_true", help="tell each decision of the run, and its reason")
+    add("--seed", type=whole_number, metavar="N", help="default: fresh, and reported")
+    _budgets(add)
+
+
+def _cells(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("cells").add_argument
+    add("-n", "--cells", required=True, type=whole_number, metavar="N", help="how many to draw")
+    add("--verbose", action="store_true", help="tell each decision of the run, and its reason")
+    _run(parser, one_path=True)
+
+
 def _output(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("result").add_argument
     add("--json", action="store_true", help="print JSON in place of the table")
@@ -176,6 +207,16 @@ _COMMANDS = {
         "one exact path, with every firing",
         [_one_path],
         ["birth_death --until 0.5 --csv firings.csv"],
+    ),
+    "passage": (
+        "mean times from the initial state to a target",
+        [_passage],
+        ["birth_death -t 'S > 20'"],
+    ),
+    "sample": (
+        "independent cells from the steady state",
+        [_cells],
+        ["toggle -n 1000 --csv cells.csv --plot cells.png"],
     ),
     "fit": (
         "parameters fitted to counts in single cells",
