@@ -156,8 +156,9 @@ def test_a_pacemaker_shares_no_species_with_the_reporter():
         assert {name[0] for name in network.start} == {"W"}
 
 
-def test_a_third_of_the_later_problems_are_coupled_and_no_others():
-    coupled = [e for name in problems.SETS for e in problems.entries(name) if e.coupled]
+def test_a_third_of_the_later_problems_are_coupled_and_none_of_the_earlier():
+    names = "shared", "first", "later"
+    coupled = [e for name in names for e in problems.entries(name) if e.coupled]
     assert {entry.set for entry in coupled} == {"later"}
     assert set(np.bincount([entry.motif for entry in coupled], minlength=8)) == {8, 9}
     assert {entry.motif for entry in coupled if entry.in_quarter} == set(range(8))
@@ -205,7 +206,7 @@ def test_a_miss_allows_for_the_error_of_the_truth():
         ([replace(GOOD, value=11.5)] * 8, "of the promised means cover"),
         ([replace(GOOD, reliable=False, error="SimulationError")], "raised SimulationError"),
         ([replace(GOOD, set="shared", form="bare", evidence="long paths")], "not exact"),
-        ([replace(GOOD, set="shared", reliable=n < 69) for n in range(120)], "Only 69"),
+        ([replace(GOOD, set="shared", reliable=n < 99) for n in range(120)], "Only 99"),
     ],
 )
 def test_each_criterion_can_fail(bad, cause):

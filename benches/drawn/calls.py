@@ -7,12 +7,13 @@ from typing import Any
 
 import shadowssa as ssa
 
-from . import problems
+from . import problems, reporters
 from .problems import Entry
-from .rows import ELASTICITIES, FORMS, KINDS, Key, Row
+from .rows import ELASTICITIES, FORMS, Key, Row
 
 _MEANS = {"rtol": 1e-2, "max_events": 3e8}
 _ELASTICITIES = {"rtol": 2e-2, "max_events": 2e8}
+_SWITCHES = {"rtol": 0.1, "max_events": 3e8}
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,9 @@ class Call:
 
 
 def calls_of(entry: Entry, seed: int = 1) -> list[Call]:
-    kinds = KINDS if entry.in_quarter else ("means",)
+    kinds = ("means", "statistics", "elasticities") if entry.in_quarter else ("means",)
+    if entry.set == "switch":
+        kinds = ("means", "passages")
     return [Call(entry, kind, form, seed) for kind in kinds for form in FORMS]
 
 
@@ -36,8 +39,12 @@ def run(call: Call) -> list[Row]:
     """A row for each number. An error of shadowssa is recorded, and one of the solver is raised."""
     problem, bare = problems.problem(call.entry), call.form == "bare"
     text, output = (problem.circuit, problem.output) if bare else (problem.with_reporter, "M")
+    if call.entry.set == "switch":
+        output = problem.output
     if call.kind == "means":
         truths = {output: problem.mean}
+    elif call.kind == "passages":
+        truths = dict([problems.passage(call.entry)])
     elif call.kind == "statistics":
         truths = dict([problems.statistics(call.entry)[call.form]])
     else:
@@ -53,6 +60,8 @@ def run(call: Call) -> list[Row]:
     def truth_error(truth: float) -> float:
         if call.kind in ELASTICITIES:
             return 1e-6 * max(abs(truth), 1)  # six decimals, and the error of a difference
+        if call.kind == "passages" and not bare:
+            return 1e-9 * truth + reporters.pace_error(text)
         return (1e-7 if problem.has_feedback and not bare else 1e-9) * abs(truth)
 
     coupled = call.entry.coupled and not bare
@@ -77,6 +86,10 @@ def _ask(call: Call, text: str, output: str, quantities: list[str]) -> dict[str,
             settings = _ELASTICITIES | (_wide(call) if call.kind == "wide steps" else {})
             result = ssa.sensitivity(model, output, quantities, **settings, **controls)
             estimates = {name: result.elasticity(output, name) for name in quantities}
+        elif call.entry.set == "switch":
+            ask = ssa.passage_time if call.kind == "passages" else ssa.steady_state
+            result = ask(model, quantities, **_SWITCHES, **controls)
+            estimates = dict(result)
         else:
             # Asking for M as well keeps the reporter in the simulation.
             outputs = quantities if call.form == "bare" else list(dict.fromkeys([*quantities, "M"]))

@@ -20,10 +20,7 @@ def stationary(
 ) -> np.ndarray:
     """The probabilities of states 0 to `size - 1`, each of which must lead to every other."""
     down, up = bands(sources, targets)
-    stride = down + up
-    band = np.bincount(sources * stride + targets + down, rates, size * (stride + 1))
-    # Within the band, this view is indexed as the full matrix would be.
-    flows = as_strided(band[down:], (size, size), (stride * band.itemsize, band.itemsize))
+    flows = _banded(size, sources, targets, rates)
     exits = np.ones(size)
     for state in range(size - 1, 0, -1):
         into, out = slice(max(state - up, 0), state), slice(max(state - down, 0), state)
@@ -33,6 +30,38 @@ def stationary(
             raise FloatingPointError(f"State {state} has no way down that a float can hold.")
         flows[into, out] += flows[into, state, None] * (leaving / total)
     return _substitute(flows, exits, up)
+
+
+def mean_time(
+    there: np.ndarray, start: int, sources: np.ndarray, targets: np.ndarray, rates: np.ndarray
+) -> float:
+    """The mean time from `start` to the states that are `there`, out of which no move is given."""
+    size, arrives = len(there), there[targets]
+    arrivals = np.bincount(sources[arrives], rates[arrives], size).astype(float) + there
+    sources, targets, rates = sources[~arrives], targets[~arrives], rates[~arrives]
+    down, up = bands(sources, targets)
+    flows = _banded(size, sources, targets, rates)
+    waits, exits = np.where(there, 0.0, 1.0), np.ones(size)
+    for state in range(size - 1, -1, -1):
+        into, out = slice(max(state - up, 0), state), slice(max(state - down, 0), state)
+        exits[state] = flows[state, out].sum() + arrivals[state]
+        shares = flows[into, state] / exits[state]
+        flows[into, out] += shares[:, None] * flows[state, out]
+        arrivals[into] += shares * arrivals[state]
+        waits[into] += shares * waits[state]
+    times = np.zeros(size)
+    for state in range(start + 1):
+        out = slice(max(state - down, 0), state)
+        times[state] = (waits[state] + flows[state, out] @ times[out]) / exits[state]
+    return float(times[start])
+
+
+def _banded(size: int, sources: np.ndarray, targets: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    """Within the band, this view is indexed as the full matrix of rates would be."""
+    down, up = bands(sources, targets)
+    stride = down + up
+    band = np.bincount(sources * stride + targets + down, rates, size * (stride + 1))
+    return as_strided(band[down:], (size, size), (stride * band.itemsize, band.itemsize))
 
 
 def _substitute(flows: np.ndarray, exits: np.ndarray, up: int) -> np.ndarray:

@@ -23,12 +23,12 @@ from .motif import Circuit, Dice, Motif, rounded
 from .notation import parse
 from .solver import A_SECOND, Law, law_in, solve
 
-SETS = ("shared", "first", "later")
+SETS = ("shared", "first", "later", "switch")
 OUT = ROOT / "benches" / "out" / "drawn"
 
 _HERE = Path(__file__).parent
 _SHARED_MOTIFS = 8
-_PROBLEMS_OF_A_MOTIF = 25
+_PROBLEMS_OF_A_MOTIF = {"first": 25, "later": 25, "switch": 8}
 _ATTEMPTS = 50
 _FEEDBACK = "(1 + 1e-14*M)"
 
@@ -50,7 +50,7 @@ class Entry:
     @property
     def coupled(self) -> bool:
         """Whether, in the form with a reporter, a large network sets the pace of its circuit."""
-        return self.set == "later" and (self.motif + self.turn) % 3 == 0
+        return self.set == "switch" or self.set == "later" and (self.motif + self.turn) % 3 == 0
 
 
 @dataclass(frozen=True)
@@ -86,13 +86,13 @@ def entries(set_name: str) -> list[Entry]:
         ]
     return [
         Entry(set_name, f"{motif.__name__.replace('_', ' ')} {turn}", index, turn)
-        for turn in range(_PROBLEMS_OF_A_MOTIF)
+        for turn in range(_PROBLEMS_OF_A_MOTIF[set_name])
         for index, motif in enumerate(motifs(set_name))
     ]
 
 
 def motifs(set_name: str) -> tuple[Motif, ...]:
-    """The `MOTIFS` of `first_motifs.py` or `later_motifs.py`. A set without its file is empty."""
+    """The `MOTIFS` of a file such as `first_motifs.py`. A set without its file is empty."""
     if not (_HERE / f"{set_name}_motifs.py").exists():
         return ()
     return importlib.import_module(f".{set_name}_motifs", __package__).MOTIFS
@@ -102,8 +102,27 @@ def problem(entry: Entry) -> Problem:
     if entry.set == "shared":
         return _shared()[entry.name]
     motif = motifs(entry.set)[entry.motif]
+    if entry.set == "switch":
+        return Problem(**_cached(entry, "problem", lambda: asdict(paced(motif, entry.name))))
     fields = _cached(entry, "problem", lambda: asdict(drawn(motif, entry.name, entry.coupled)))
     return Problem(**fields)
+
+
+def passage(entry: Entry) -> tuple[str, float]:
+    """A target for `X` on the far side of its law from its start, and the mean time to reach it."""
+
+    def compute() -> tuple[str, float]:
+        law, dice = problem(entry).law(), Dice(f"passage of {entry.name}")
+        counts, start = law.counts["X"], law.network.start["X"]
+        reach = motifs(entry.set)[entry.motif](Dice(f"{entry.name}, attempt 0")).reach["X"]
+        top = min(reach, counts.max() / 1.5)
+        if start < top / 2:
+            target = f"X >= {round(top * dice.between(0.7, 1))}"
+        else:
+            target = f"X <= {round(top * dice.between(0.05, 0.2))}"
+        return target, law.passage_time(target)
+
+    return tuple(_cached(entry, "passage", compute))
 
 
 def statistics(entry: Entry) -> dict[str, tuple[str, float]]:
@@ -143,6 +162,17 @@ def drawn(motif: Motif, seed: str, coupled: bool = False) -> Problem:
         joined += reporters.reporter(dice, output, size) + pacemaker
         return Problem(bare, output, joined, law.statistic("mean", output), law.box)
     raise TooLarge(f"No circuit of {seed} is small enough to solve.")
+
+
+def paced(motif: Motif, seed: str) -> Problem:
+    """A circuit whose pace is set by a network that is light, but too large for a truncation."""
+    dice = Dice(f"{seed}, attempt 0")
+    circuit, speed = motif(dice), dice.between(0.1, 10)
+    bare = _antimony(circuit, speed)
+    law = solve(parse(bare), circuit.reach)
+    pace, pacemaker = reporters.light_pacemaker(dice, speed)
+    joined = _antimony(circuit, speed, pace=pace) + pacemaker
+    return Problem(bare, "X", joined, law.statistic("mean", "X"), law.box)
 
 
 def _antimony(circuit: Circuit, speed: float, feedback: bool = False, pace: str = "") -> str:

@@ -48,6 +48,24 @@ def pacemaker(dice: Dice) -> tuple[str, str]:
     return f"(W/{mean})", re.sub(r"\bM", "W", reporter(dice, str(mean), mean))
 
 
+def light_pacemaker(dice: Dice, speed: float) -> tuple[str, str]:
+    """The same with few firings: `W` is the last of a cascade of three, and Poisson.
+
+    It changes the mean time of a passage only by about the time in which it forgets its start.
+    """
+    mean, rate = dice.count(15, 40), rounded(speed * dice.between(1, 2))
+    steps = [("", "Wa", mean), ("Wa", "Wb", "Wa"), ("Wb", "W", "Wb"), ("W", "", "W")]
+    lines = [f"{before} => {after}; {rate}*{law}".strip() for before, after, law in steps]
+    lines += [f"{name} = {mean}" for name in ("Wa", "Wb", "W")]
+    return f"(W/{mean})", "\n".join([*lines, ""])
+
+
+def pace_error(text: str) -> float:
+    """A bound on that change, for a model that has a light pacemaker: a lifetime of `W`."""
+    (rate,) = re.findall(r"^W => ; (.*)\*W$", text, re.MULTILINE)
+    return 1 / float(rate)
+
+
 Scheme = tuple[list[tuple[str, str, str, str]], dict[str, int]]
 """Reversible steps, each as its two sides and their two rates; and the initial counts."""
 

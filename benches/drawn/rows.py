@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 ELASTICITIES = ("elasticities", "wide steps")  # by the default method, and by method="wide"
-KINDS = ("means", "statistics", *ELASTICITIES)
+KINDS = ("means", "statistics", *ELASTICITIES, "passages")
 FORMS = ("bare", "reporter")
 
 Key = tuple[str, str, str, str, int]

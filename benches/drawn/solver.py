@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .chain import Box, TooLarge, chain_in, free_species
-from .elimination import bands, stationary
+from .elimination import bands, mean_time, stationary
 from .notation import Network, Values, evaluate, expression
 
 # Work is counted and not timed, so that every machine draws the same problems. Its unit is one
@@ -39,6 +39,16 @@ class Law:
         if kind == "var":
             return variance
         return {"cv": math.sqrt(variance), "fano": variance}[kind] / mean
+
+    def passage_time(self, target: str) -> float:
+        """The mean time from the initial state until a condition holds."""
+        chain = chain_in(self.network, self.box)
+        there = evaluate(expression(target), self.network.parameters | chain.counts).astype(bool)
+        starts = [chain.counts[name] == count for name, count in self.network.start.items()]
+        (start,) = np.flatnonzero(np.all(starts, axis=0))
+        kept = ~there[chain.sources]
+        sources, targets, rates = chain.sources[kept], chain.targets[kept], chain.rates[kept]
+        return mean_time(there, start, sources, targets, rates)
 
     def elasticities(self, output: str) -> dict[str, float]:
         """Of the mean of an expression, by central differences."""

@@ -9,7 +9,7 @@ from .rows import FORMS, KINDS, Row
 
 WORST_MISS = 3
 LEAST_COVERED = 0.93
-LEAST_RELIABLE = 70  # of the means of the shared circuits with a reporter
+LEAST_RELIABLE = 100  # of the means of the shared circuits with a reporter
 
 _COLUMNS = ["Numbers", "Reliable", "Promised", "Covered", "Worst miss", "Errors"]
 
