@@ -29,7 +29,7 @@ class Call:
 
 
 def calls_of(entry: Entry, seed: int = 1) -> list[Call]:
-    kinds = ("means", "statistics", "elasticities") if entry.in_quarter else ("means",)
+    kinds = ("means", "statistics", *ELASTICITIES) if entry.in_quarter else ("means",)
     if entry.set == "switch":
         kinds = ("means", "passages")
     return [Call(entry, kind, form, seed) for kind in kinds for form in FORMS]

@@ -169,7 +169,7 @@ fn draw(
     }
     let (events, kernel) = (watch.events(), walk.engine.name());
     found.run = Report {
-        warnings: warnings(&doubts),
+        warnings: warnings(&doubts, &problem.circumstances()),
         events,
         kernel,
         burn_in: time,

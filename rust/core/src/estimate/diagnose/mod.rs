@@ -82,6 +82,7 @@ impl Verdict {
             is_exact: false,
             raised: Vec::new(),
             confidence,
+            circumstances: problem.circumstances(),
             report,
         }
     }

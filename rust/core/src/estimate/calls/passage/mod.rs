@@ -6,6 +6,7 @@ mod paths;
 use self::paths::{DeadEnds, Paths};
 use super::weighed::finding;
 use crate::error::{Result, require};
+use crate::estimate::advice::Circumstances;
 use crate::estimate::cost::{INSTANT, MOMENT, OVERSHOOT, SECOND, WAIT};
 use crate::estimate::diagnose::Finding;
 use crate::estimate::doubt::{Doubt, warnings};
@@ -53,6 +54,8 @@ pub fn passage_time(model: &Model, targets: &[&str], options: &Options) -> Resul
             absolute: options.atol.unwrap_or(0.0),
         };
         let (watch, mut budget) = (Watch::new(options), Budget::new(options));
+        let (rtol, atol) = (tolerance.relative, tolerance.absolute);
+        let seen = Circumstances { rtol, atol, ..options.circumstances() };
         let (mut estimates, mut doubts, mut run) =
             (Vec::new(), Vec::new(), Report::blank(0, Vec::new()));
         for (&target, left) in targets.iter().zip((1..=targets.len()).rev()) {
@@ -67,7 +70,8 @@ pub fn passage_time(model: &Model, targets: &[&str], options: &Options) -> Resul
             doubts.extend(found.doubts);
             run.events += problem.watch.events();
         }
-        Ok(PassageTimes { estimates, run: Report { warnings: warnings(&doubts), ..run } })
+        let warnings = warnings(&doubts, &seen);
+        Ok(PassageTimes { estimates, run: Report { warnings, ..run } })
     })
 }
 

@@ -1,11 +1,11 @@
 //! Derivatives of means that come from splitting. The split paths run on at a step to each side of
 //! each parameter, which shows how it moves the rates of switching and the means within the modes.
 
-use super::parameter::Parameter;
 use super::table::assemble;
 use crate::estimate::calls::weighed::{self, with_shortfall};
 use crate::estimate::diagnose::Finding;
 use crate::estimate::doubt::Doubt;
+use crate::estimate::parameter::Parameter;
 use crate::estimate::problem::{Budget, Problem};
 use crate::estimate::results::Sensitivities;
 use crate::estimate::sample::{self, Answer};
