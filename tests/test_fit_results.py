@@ -66,5 +66,6 @@ def test_the_options_of_the_command_are_the_keywords(tmp_path, monkeypatch, caps
     assert json.loads(capsys.readouterr().out)["estimates"] == expected["estimates"]
     assert len(pd.read_csv("fit.csv")) == 5 and (tmp_path / "fit.png").exists()
 
-    assert main("fit gene.ant cells.csv -p k --observe spots=M --csv cells.csv".split()) == 2
+    overwriting = "fit gene.ant cells.csv -p k --observe spots=M --csv cells.csv"
+    assert main(overwriting.split()) == 2
     assert "the data" in capsys.readouterr().err and len(pd.read_csv("cells.csv")) == 400

@@ -104,7 +104,9 @@ def test_small_groups_give_the_bits_of_large_ones(models, monkeypatch, kernel, m
 DIMER = "P => ; 0.1*P\n2 P => Q; 1e-6*P*(P - 1)\nQ => 2 P; Q\nP = 0; Q = 0\n"
 HIDDEN = {
     "a second fixed point": "=> P; 1e5 + 1e6*Q^4/(Q^4 + 4e6^4)",
-    "a gene seldom on": "=> P; 1e5 + 1e4*G*Q^2/1e12\n=> G; 1e-9*(1 - G)\nG => ; G*1e3/(1 + Q)\nG = 0",
+    "a gene seldom on": (
+        "=> P; 1e5 + 1e4*G*Q^2/1e12\n=> G; 1e-9*(1 - G)\nG => ; G*1e3/(1 + Q)\nG = 0"
+    ),
     "growth": "=> P; 1e5\nQ => 2 Q; 0.1*Q",
 }
 

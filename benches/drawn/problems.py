@@ -50,7 +50,7 @@ class Entry:
     @property
     def coupled(self) -> bool:
         """Whether, in the form with a reporter, a large network sets the pace of its circuit."""
-        return self.set == "switch" or self.set == "later" and (self.motif + self.turn) % 3 == 0
+        return self.set == "switch" or (self.set == "later" and (self.motif + self.turn) % 3 == 0)
 
 
 @dataclass(frozen=True)

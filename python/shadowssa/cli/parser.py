@@ -223,7 +223,7 @@ _COMMANDS = {
         [fit.add_options],
         [
             "gene.ant cells.csv -p kon,koff,ksyn --observe count=M --plot fit.png",
-            "gene.ant genes.csv -p kon,koff,ksyn --each M --capture 0.1 -o ksyn/koff --csv fits.csv",
+            "gene.ant genes.csv -p kon,koff,ksyn --each M --capture 0.1 --csv fits.csv",
         ],
     ),
     "check": ("the model as it will be simulated", [], ["two_gene"]),

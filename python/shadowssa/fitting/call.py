@@ -76,7 +76,8 @@ def fit(
 
     Returns:
         A result in which `fit["kon"]`, or any expression such as `fit["ksyn/koff"]`, has a `value`,
-        a profile interval `ci` and a flag `reliable`. With `by` or `each`, write `fit[name]["kon"]`.
+        a profile interval `ci` and a flag `reliable`. With `by` or `each`, it is indexed by group
+        or gene first.
 
     Raises:
         ModelError: The data or a keyword is unusable, or the model cannot make a count.

@@ -17,7 +17,7 @@ _LARGEST_COUNT = 2**53
 
 
 def gather(table: Table, design: Design, groups: Mapping[str | None, Places]) -> Record:
-    """The data of one fit, as its result keeps them. A fit with no groups has the one group None."""
+    """The data of one fit, as its result keeps them. With no groups, the one group is None."""
     populations = []
     for index, (group, rows) in enumerate(groups.items()):
         own = list(_populations(table, design, rows))

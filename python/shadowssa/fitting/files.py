@@ -65,8 +65,8 @@ def _read(lines: list[str], recognises: Recognises) -> Text:
     counts = {line: count for line, count in Counter(body).items() if not _is_blank(line)}
     rows, width = list(_split(counts, layout.separator)), len(layout.names)
     if len(rows) < len(counts):
-        line = next((firsts[line] for line in counts if line.count('"') % 2), layout.header)
-        raise ModelError(f"row {line} opens a quotation mark that it does not close")
+        number = next((firsts[line] for line in counts if line.count('"') % 2), layout.header)
+        raise ModelError(f"row {number} opens a quotation mark that it does not close")
     for line, row in zip(counts, rows, strict=True):
         if len(row) > width and any(map(str.strip, row[width:])):
             raise ModelError(

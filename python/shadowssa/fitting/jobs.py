@@ -53,7 +53,7 @@ class Job:
         except BaseException as stop:
             if isinstance(stop, KeyboardInterrupt) or hasattr(stop, "partial"):
                 found = getattr(stop, "partial", None)
-                stop.partial = found and result(found)  # type: ignore[attr-defined]
+                stop.partial = found and result(found)
             raise
 
     def __call__(self, cells: Record | ModelError, seed: int, steering: Supervisor) -> Result:

@@ -66,8 +66,6 @@ class Estimate:
         if self.evidence == "exact" and math.isfinite(self.half_width):
             return _exact(self)
         value, half_width = rounded(self)
-        if self.value == math.inf:
-            return "inf"
         if self.half_width == math.inf and not self.reliable:
             return f"{value} (no interval)"
         return f"{value} ± {half_width}"

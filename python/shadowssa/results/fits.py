@@ -56,7 +56,8 @@ class Fits(Result, Mapping[str, Fit]):
     def _body(found: tuple[Mapping[str, Result | str], Sequence[str]], settings: Record) -> Record:
         outcomes, notes = found
         told: dict[str, list[str]] = {}
-        entries, events = [], 0
+        entries: list[Record] = []
+        events = 0
         for name, outcome in outcomes.items():
             if isinstance(outcome, str):
                 doubts = [
@@ -118,7 +119,7 @@ class Fits(Result, Mapping[str, Fit]):
     def to_pandas(self) -> DataFrame:
         """The rows of each fit, with how it went. One that failed has one row, with its `error`."""
         rows: list[dict[str, Any]] = []
-        names = []
+        names: list[str] = []
         for name in self._names:
             if name in self.errors:
                 code = "interrupted" if self.errors[name] == NOT_RUN else "fit_failed"
@@ -136,7 +137,7 @@ class Fits(Result, Mapping[str, Fit]):
         table.insert(0, unused_name(self._noun, table), names)
         return table
 
-    def _estimates(self) -> dict[str, dict[str, FitEstimate]]:
+    def _by_parameter(self) -> dict[str, dict[str, FitEstimate]]:
         """By parameter, and then by fit."""
         found: dict[str, dict[str, FitEstimate]] = {}
         for name, fit in self.items():
@@ -146,7 +147,7 @@ class Fits(Result, Mapping[str, Fit]):
         return found
 
     def _doubtful(self, output: str) -> list[bool]:
-        return [not estimate.reliable for estimate in self._estimates()[output].values()]
+        return [not estimate.reliable for estimate in self._by_parameter()[output].values()]
 
     def plot(
         self,
@@ -156,7 +157,7 @@ class Fits(Result, Mapping[str, Fit]):
         ax: Axes | None = None,
     ) -> Figure:
         """Draw each parameter's values and intervals in order. `fit[name].plot()` draws one fit."""
-        if not (estimates := self._estimates()):
+        if not (estimates := self._by_parameter()):
             raise ModelError("there is no fit to plot")
         with panels(self, estimates, outputs, file, ax) as (figure, by_name):
             for name, axes in by_name.items():
