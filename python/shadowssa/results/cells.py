@@ -68,7 +68,7 @@ class Cells(WithModes, Mapping[str, "NDArray[float64]"]):
 
     def _title(self) -> str:
         cells = "One cell" if self.cells == 1 else f"{self.cells:,} cells"
-        return f"{cells} from the steady state of {self.model_name}"
+        return self._titled(f"{cells} from the steady state")
 
     def _table(self) -> Table:
         import numpy as np

@@ -9,6 +9,7 @@ from .estimate import Estimate
 _BY_SIMULATION = {
     "long paths": "from simulated paths that had reached the steady state",
     "short paths": "from many short paths that started near the steady state",
+    "splitting": "by splitting, which follows rare transitions with many weighted paths",
 }
 _WORTH_TELLING = 2  # A smaller variance reduction is not mentioned.
 
@@ -23,15 +24,19 @@ def with_level(title: str, estimates: Iterable[Estimate], confidence: float) -> 
     return title
 
 
-def explanation(estimates: Iterable[Estimate], shadow: str = "") -> list[str]:
-    """A sentence for each way in which the estimates were got. `shadow` is that of their run."""
+def explanation(estimates: Iterable[Estimate], shadow: str = "", paths: str = "") -> list[str]:
+    """A sentence for each way in which the estimates were got.
+
+    `shadow` is that of their run. `paths` describes its long paths, if they were not stationary.
+    """
+    by_simulation = _BY_SIMULATION | ({"long paths": paths} if paths else {})
     numbers = _with_values(estimates)
     kinds = {number.evidence for number in numbers}
     sentences = []
     if "exact" in kinds:
         subject = "The numbers" if len(kinds) == 1 else "Some numbers"
         sentences.append(f"{subject} are exact{_solution(shadow)}.")
-    if ways := [way for kind, way in _BY_SIMULATION.items() if kind in kinds]:
+    if ways := [way for kind, way in by_simulation.items() if kind in kinds]:
         subject = "The others" if "exact" in kinds else "The numbers"
         simulated = [number for number in numbers if number.evidence in _BY_SIMULATION]
         sentences.append(f"{subject} are estimated {', or '.join(ways)}.{_reduction(simulated)}")

@@ -163,7 +163,7 @@ class Fit(Result, Mapping[str, Any]):
     def _title(self) -> str:
         where = f" in {self._label(self._group)}" if "group" in self._record else ""
         level = f"{100 * self.confidence:.10g}% intervals"
-        return f"Fit of {self.model_name} to {self.cells:,} cells{where}, with {level}"
+        return f"{self._titled('Fit')} to {self.cells:,} cells{where}, with {level}"
 
     def _table(self) -> Table:
         header = ["parameter", "value", "low", "high"]
@@ -175,16 +175,20 @@ class Fit(Result, Mapping[str, Any]):
         return Table([self.settings["by"], *header], rows, range(5), doubtful)
 
     def _facts(self) -> list[str]:
-        test = "nothing is left to test" if math.isnan(self.p_value) else f"p = {self.p_value:.2g}"
+        test = f"The test of the fit gives p = {self.p_value:.2g}; a small p means a poor fit."
+        if math.isnan(self.p_value):
+            test = "The data leave nothing with which to test the fit."
         if self.method == "likelihood":
-            return [
-                f"Log-likelihood {self.log_likelihood:.3f}, AIC {self.aic:.2f}; test of the fit: {test}",
-                f"Exact likelihood on {self._comparison['states']:,} states; a larger truncation "
-                f"moves it by {self.edge:.1g}.",
-            ]
-        how = f"from {self.events:,} events, seed {self.seed}" if self.events else "exactly"
-        count = len(self._comparison["moments"])
-        return [f"{count} moments were matched, computed {how}; test of the fit: {test}"]
+            criteria = f"The log-likelihood is {self.log_likelihood:.3f}, and AIC {self.aic:.2f}."
+            return [f"{criteria} The likelihood is exact, from the master equation.", test]
+        how = "by simulation" if self.events else "exactly"
+        return [f"{len(self._comparison['moments'])} moments were matched, computed {how}.", test]
+
+    def _details(self) -> list[str]:
+        if self.method != "likelihood":
+            return super()._details()
+        states = f"{self._comparison['states']:,} states"
+        return [f"{states}, and more would move the log-likelihood by {self.edge:.1g}"]
 
     def to_pandas(self) -> DataFrame:
         """One row for each parameter and output, in each group that has its own."""

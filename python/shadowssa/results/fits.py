@@ -93,7 +93,7 @@ class Fits(Result, Mapping[str, Fit]):
 
     def _title(self) -> str:
         level = f"{100 * self.confidence:.10g}% intervals"
-        return f"Fits of {self.model_name} to each {self._noun}, with {level}"
+        return f"{self._titled('Fits')} to each {self._noun}, with {level}"
 
     def _table(self) -> Table:
         header = list(next((fit._table().header for fit in self.values()), []))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from ..files import FilePath
 from .base import Record, Result, data_frame, look_up
 from .estimate import Estimate, estimate_from, record_of
+from .evidence import explanation, with_level
 from .figures import _show_once, dots, literal, new_figure, save_figure
 from .tables import Table
 
@@ -55,13 +56,19 @@ class PassageTimes(Result, Mapping[str, Estimate]):
         return len(self._times)
 
     def _title(self) -> str:
-        level = f"{100 * self.confidence:.10g}% intervals"
-        return f"Mean times of first passage in {self.model_name}, with {level}"
+        title = self._titled("Mean first-passage times", "in")
+        return with_level(title, self._estimates(), self.confidence)
+
+    def _estimates(self) -> list[Estimate]:
+        return list(self.values())
+
+    def _facts(self) -> list[str]:
+        return explanation(self._estimates(), paths="from independent paths to the target")
 
     def _table(self) -> Table:
-        rows = [[target, str(time), time.evidence or ""] for target, time in self.items()]
+        rows = [[target, str(time)] for target, time in self.items()]
         doubtful = [not time.reliable for time in self.values()]
-        return Table(["target", "mean time", "evidence"], rows, [0, 2], doubtful)
+        return Table(["target", "mean time"], rows, [0], doubtful)
 
     def to_pandas(self) -> DataFrame:
         """One row for each target."""
