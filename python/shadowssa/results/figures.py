@@ -118,9 +118,15 @@ def panels(
             scope = "" if all(flags) else " where marked"
             panel.set_title(f"NOT RELIABLE{scope}", loc="right", color="C3", fontsize="medium")
     yield figure, dict(zip(names, axes, strict=True))
+    finish(figure, file)
+
+
+def finish(figure: Figure, file: FilePath | None) -> Figure:
+    """Ready a drawn figure for a notebook, and write it to `file` if there is one."""
     _show_once(figure)
     if file is not None:
         save_figure(figure, file)
+    return figure
 
 
 def band(

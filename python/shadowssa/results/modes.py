@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from ..files import FilePath
 from .base import Record, Result, data_frame
 from .estimate import Estimate, estimate_from, record_of
-from .figures import _show_once, dots, literal, new_figure, save_figure
+from .figures import dots, finish, literal, new_figure
 from .tables import Table, unused_name
 
 if TYPE_CHECKING:
@@ -98,10 +98,7 @@ class Modes(list[Mode]):
         labels = [literal(label) for label in self._labels()]
         dots(left, labels, [mode.weight for mode in self], "weight")
         dots(right, labels, [mode.lifetime for mode in self], "lifetime")
-        _show_once(figure)
-        if file is not None:
-            save_figure(figure, file)
-        return figure
+        return finish(figure, file)
 
 
 def records_of(modes: list[_core.Mode]) -> list[Record]:

@@ -9,7 +9,7 @@ from ..files import FilePath
 from .base import Record, Result, data_frame, look_up
 from .estimate import Estimate, estimate_from, record_of
 from .evidence import explanation, with_level
-from .figures import _show_once, dots, literal, new_figure, save_figure
+from .figures import dots, finish, literal, new_figure
 from .tables import Table
 
 if TYPE_CHECKING:
@@ -91,7 +91,4 @@ class PassageTimes(Result, Mapping[str, Estimate]):
         figure = new_figure(file, 7, 1.5 + 0.4 * min(len(self), 40))
         figure.suptitle(literal(self._title()), fontsize="medium")
         dots(figure.add_subplot(), list(map(literal, self)), list(self.values()), "mean time")
-        _show_once(figure)
-        if file is not None:
-            save_figure(figure, file)
-        return figure
+        return finish(figure, file)
