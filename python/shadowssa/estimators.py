@@ -4,12 +4,11 @@ from collections.abc import Iterable
 from typing import Any
 
 from . import _core, arguments
-from .errors import ModelError
 from .model import Model
 from .options import Controls, Difference, Method, Precision
 from .progress import Progress
 from .results import Distributions, Firings, Means, Paths, Sensitivities
-from .running import check_model, run
+from .running import check_model, chosen_outputs, given_or, run
 from .shadow import Shadow
 
 
@@ -63,7 +62,7 @@ def steady_state(
         SimulationError: The run reached a state in which the model makes no sense.
         KeyboardInterrupt: On Ctrl-C. Its `partial` is the result so far, or None.
     """
-    subjects = {"outputs": _outputs(model, outputs)}
+    subjects = {"outputs": chosen_outputs(model, outputs)}
     precision = Precision(rtol, atol, time, burn_in, replicas, batches, shadow, confidence)
     controls = Controls(seed, threads, progress, max_events, timeout)
     return run(Means, _core.steady_state, model, subjects, precision._asdict(), controls)
@@ -112,8 +111,8 @@ def sensitivity(
         A result `s` with `s[output, parameter]`, `s.elasticity(output, parameter)` and
         `s.mean(output)`, each an `Estimate`.
     """
-    subjects = {"outputs": _outputs(model, outputs)}
-    subjects["parameters"] = _names("parameters", parameters, model.parameters)
+    subjects = {"outputs": chosen_outputs(model, outputs)}
+    subjects["parameters"] = given_or("parameters", parameters, model.parameters)
     precision = Precision(rtol, atol, time, burn_in, replicas, batches, shadow, confidence)
     settings = {**precision._asdict(), "method": method, "step": step, "difference": difference}
     controls = Controls(seed, threads, progress, max_events, timeout)
@@ -153,7 +152,7 @@ def distribution(
         A result `d` in which `d["S"]` has the arrays `values` and `probabilities`, and `d["S"][3]`
         is the `Estimate` of P(S = 3). With one output, `d` itself serves for `d["S"]`.
     """
-    subjects = {"outputs": _outputs(model, outputs)}
+    subjects = {"outputs": chosen_outputs(model, outputs)}
     precision = Precision(rtol, atol, time, burn_in, replicas, batches, shadow, confidence)
     controls = Controls(seed, threads, progress, max_events, timeout)
     return run(Distributions, _core.distribution, model, subjects, precision._asdict(), controls)
@@ -188,7 +187,7 @@ def simulate(
     """
     check_model(model)
     subjects: dict[str, list[str] | list[float]] = {
-        "outputs": _names("outputs", outputs, model.species),
+        "outputs": given_or("outputs", outputs, model.species),
         "times": arguments.numbers("times", times),
     }
 
@@ -230,7 +229,7 @@ def firings(
     """
     check_model(model)
     subjects = {
-        "outputs": _names("outputs", outputs, model.species),
+        "outputs": given_or("outputs", outputs, model.species),
         "until": arguments.number("until", until),
     }
 
@@ -239,16 +238,3 @@ def firings(
 
     controls = Controls(seed, threads, progress, max_events, timeout)
     return run(Firings, estimator, model, subjects, {}, controls)
-
-
-def _outputs(model: Model, outputs: object) -> list[str]:
-    check_model(model)
-    return _names("outputs", outputs, model._network.default_outputs())
-
-
-def _names(keyword: str, given: object, default: Iterable[str]) -> list[str]:
-    names = list(default) if given is None else arguments.texts(keyword, given)
-    if not names:
-        cause = "the model has none to use by default" if given is None else "the list is empty"
-        raise ModelError(f"no {keyword}: {cause}")
-    return names

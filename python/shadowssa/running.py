@@ -2,13 +2,13 @@
 
 import re
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from . import arguments
-from .errors import ReliabilityWarning, SimulationError
+from .errors import ModelError, ReliabilityWarning, SimulationError
 from .messages import listing
 from .model import Model
 from .options import Controls, core_options, given_or_fresh
@@ -42,6 +42,19 @@ supervisor: ContextVar[Supervisor | None] = ContextVar("supervisor", default=Non
 def check_model(model: object) -> None:
     if not isinstance(model, Model):
         raise arguments.wrong_type("model", "a Model, such as load(path) returns", model)
+
+
+def chosen_outputs(model: Model, outputs: object) -> list[str]:
+    check_model(model)
+    return given_or("outputs", outputs, model._network.default_outputs())
+
+
+def given_or(keyword: str, given: object, default: Iterable[str]) -> list[str]:
+    names = list(default) if given is None else arguments.texts(keyword, given)
+    if not names:
+        cause = "the model has none to use by default" if given is None else "the list is empty"
+        raise ModelError(f"no {keyword}: {cause}")
+    return names
 
 
 def run(

@@ -3,12 +3,11 @@
 from collections.abc import Iterable
 
 from . import _core, arguments
-from .estimators import _names, _outputs
 from .model import Model
 from .options import Controls
 from .progress import Progress
 from .results import Cells, PassageTimes
-from .running import check_model, run
+from .running import check_model, chosen_outputs, given_or, run
 
 
 def passage_time(
@@ -41,7 +40,7 @@ def passage_time(
         the mean of those that do, with the warning `never_reached`.
     """
     check_model(model)
-    subjects = {"targets": _names("targets", arguments.texts("targets", targets), ())}
+    subjects = {"targets": given_or("targets", arguments.texts("targets", targets), ())}
     settings = {"rtol": rtol, "atol": atol, "confidence": confidence, "shadow": "auto"}
     controls = Controls(seed, threads, progress, max_events, timeout)
     return run(PassageTimes, _core.passage_time, model, subjects, settings, controls)
@@ -70,6 +69,6 @@ def sample(
         A result in which `cells[output]` is an array, with the cells in the same order for every
         output. Check its `reliable`.
     """
-    subjects = {"cells": arguments.count("cells", cells), "outputs": _outputs(model, outputs)}
+    subjects = {"cells": arguments.count("cells", cells), "outputs": chosen_outputs(model, outputs)}
     controls = Controls(seed, threads, progress, max_events, timeout)
     return run(Cells, _core.sample, model, subjects, {}, controls)
