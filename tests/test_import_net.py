@@ -269,3 +269,28 @@ def test_a_network_has_the_time_courses_of_its_sbml_twin(name, end, shared):
     error = np.sqrt((ours.var(axis=1) + theirs.var(axis=1)) / 100)
     assert (abs(ours.mean(axis=1) - theirs.mean(axis=1)) <= 4.5 * error).all()
     assert (error > 0).sum() > 100
+
+
+def test_observables_that_have_a_steady_state_lead_the_default_outputs():
+    text = """
+begin parameters
+ 1 k 5
+end parameters
+begin species
+ 1 $Gene() 1
+ 2 A() 0
+ 3 Trash() 0
+end species
+begin reactions
+ 1 1 1,2 k
+ 2 2 3 1
+end reactions
+begin groups
+ 1 Twice 2*2
+ 2 Made 2,3
+ 3 Genes 1
+end groups
+"""
+    result = ssa.steady_state(ssa.loads(text), seed=1)
+    assert list(result) == ["Twice", "S2"]
+    assert result["Twice"].value == pytest.approx(10)

@@ -46,6 +46,7 @@ class Content:
     scalable: bool = False  # it is from a file whose laws may be written for concentrations
     events: tuple[Event, ...] = ()
     origin: Origin | None = None
+    observables: tuple[str, ...] = ()  # the definitions that a BioNetGen network names as results
 
     def compile(self) -> _core.Network:
         return _core.Network(

@@ -37,7 +37,8 @@ def steady_state(
         outputs: One expression or several, such as "R", "S*R" or "R > 200". Species are counts.
             A reaction's name is its flux. An output may also be arithmetic on the statistics
             mean, var, sd, cv, fano, cov and corr, such as "fano(R)" or "mean(S*R)/mean(S)".
-            By default, every species that changes and that a rate law reads.
+            By default, the observables of a BioNetGen network, and every species that changes
+            and that a rate law reads.
         rtol: Run until each half-width is at most `atol + rtol * abs(value)`. 1e-3 by default.
         atol: See `rtol`. Give it when a value may be 0.
         time: A fixed run in place of a tolerance: model time after burn-in, summed over replicas.

@@ -7,7 +7,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from . import arguments
+from . import _core, arguments
 from .errors import ModelError, ReliabilityWarning, SimulationError
 from .messages import listing
 from .model import Model
@@ -46,7 +46,18 @@ def check_model(model: object) -> None:
 
 def chosen_outputs(model: Model, outputs: object) -> list[str]:
     check_model(model)
-    return given_or("outputs", outputs, model._network.default_outputs())
+    species = model._network.default_outputs()
+    if outputs is not None:
+        return given_or("outputs", outputs, ())
+    # A species that no rate law reads may pile up for ever, and so may its observables.
+    steady, unread = set(species), set(model._network.unread_species())
+    reads = {name: _core.names_in(model.definitions[name]) for name in model._content.observables}
+    observables = [
+        name
+        for name, read in reads.items()
+        if steady.intersection(read) and unread.isdisjoint(read)
+    ]
+    return given_or("outputs", None, [*observables, *species])
 
 
 def given_or(keyword: str, given: object, default: Iterable[str]) -> list[str]:

@@ -82,6 +82,7 @@ class NetSymbols:
             sizes=self._sizes,
             definitions=self._definitions,
             patterns=tuple(self._patterns),
+            observables=tuple(self._in_units),
         )
 
     def formula(self, text: str) -> str:
