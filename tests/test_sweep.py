@@ -213,3 +213,13 @@ def test_the_work_that_is_submitted_does_not_grow_with_the_grid():
             ssa.sweep(BIRTH_DEATH, grid, path, executor=pool, progress=stop_after_a_while)
         release.set()
     assert 0 < max(queued) < 50
+
+
+@pytest.mark.filterwarnings("ignore::shadowssa.ReliabilityWarning")
+def test_outputs_stand_for_a_steady_state_and_index_the_result():
+    result = ssa.sweep(ssa.examples.birth_death(), {"k_s": [100, -1, 300]}, "S", seed=1)
+    assert result["k_s"] == [100, -1, 300]
+    means = [float(mean) for mean in result["S"]]
+    assert means == pytest.approx([1, float("nan"), 3], nan_ok=True)
+    with pytest.raises(KeyError, match="no output 'Q'"):
+        result["Q"]

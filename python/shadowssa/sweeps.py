@@ -24,7 +24,7 @@ from .pool import Outcome, open_pool
 from .progress import Progress, reporting
 from .results import Point, Result, Sweep
 from .results.base import Record, provenance
-from .results.sweep import NOT_RUN
+from .results.point import NOT_RUN
 from .running import Supervisor, check_model, raise_warnings, supervisor
 
 MOST_POINTS = 100_000
@@ -33,7 +33,7 @@ MOST_POINTS = 100_000
 def sweep(
     model: Model,
     grid: Mapping[str, float | Iterable[float]],
-    function: Callable[..., Result] = steady_state,
+    function: Callable[..., Result] | str | Iterable[str] = steady_state,
     *args: Any,
     executor: Executor | None = None,
     checkpoint: FilePath | None = None,
@@ -50,7 +50,8 @@ def sweep(
         model: The reaction network.
         grid: The values of each parameter or initial amount to vary.
         function: `steady_state`, `sensitivity`, or any function that also takes `seed` and returns
-            a result. Budgets among its keywords apply to each point.
+            a result. Budgets among its keywords apply to each point. One output or a list in its
+            place stands for `steady_state` of those.
         executor: Any `concurrent.futures.Executor`, or a Dask client. By default, the local cores.
         checkpoint: A file that keeps each finished point. The same call again runs only the rest;
             one with another model, function or setting is refused.
@@ -120,8 +121,12 @@ class _Job:
 
     @staticmethod
     def of(model: Model, function: Any, args: tuple[Any, ...], keywords: dict[str, Any]) -> "_Job":
+        if isinstance(function, str | list | tuple):
+            function, args = steady_state, (function, *args)
         if not callable(function):
-            raise arguments.wrong_type("function", "steady_state or sensitivity", function)
+            raise arguments.wrong_type(
+                "function", "a call such as sensitivity, or outputs", function
+            )
         if isinstance(function, partial) and not function.args:
             function, keywords = function.func, {**function.keywords, **keywords}
         inspect.signature(function).bind(model, *args, seed=0, **keywords)

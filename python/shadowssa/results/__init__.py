@@ -12,8 +12,9 @@ from .means import Means
 from .modes import Mode, Modes
 from .passage import PassageTimes
 from .paths import Paths
+from .point import Point
 from .sensitivities import Sensitivities
-from .sweep import Point, Sweep
+from .sweep import Sweep
 
 __all__ = [
     "Cells",

@@ -74,6 +74,9 @@ class Estimate:
         return f"Estimate({self})"
 
 
+NO_VALUE = Estimate(math.nan, math.nan, math.nan, reliable=False)
+
+
 def record_of(found: _core.Estimate) -> dict[str, Any]:
     """The saved form of an estimate from the core."""
     extras = {"variance_reduction": found["variance_reduction"], "reliable": found["reliable"]}

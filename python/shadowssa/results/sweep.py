@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, overload
 
 from .. import arguments
 from ..errors import ModelError
 from ..files import FilePath, from_json
-from .base import Diagnostic, Record, Result, StationaryResult, data_frame, restore
+from .base import Record, Result, StationaryResult, data_frame, restore
 from .distributions import Distributions
-from .estimate import Estimate
+from .estimate import NO_VALUE, Estimate
 from .evidence import explanation, with_level
 from .figures import panels
 from .firings import Firings
 from .means import Means
 from .paths import Paths
+from .point import Point
 from .sensitivities import Sensitivities
 from .sweep_plots import draw_estimates, draw_family, label
 from .tables import Table, unused_name
@@ -27,29 +27,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-NOT_RUN = "not run: the sweep was interrupted"
-
-
-@dataclass(frozen=True)
-class Point:
-    """One point of a sweep: the swept `values`, and either a `result` or an `error`."""
-
-    values: Mapping[str, float]
-    result: Any = None
-    error: str | None = None
-
-    def _doubts(self) -> list[Diagnostic]:
-        if self.result is not None:
-            return list(self.result.warnings)
-        code = "interrupted" if self.error == NOT_RUN else "point_failed"
-        return [Diagnostic(code, str(self.error))]
-
-    def _codes(self) -> str:
-        return " ".join(dict.fromkeys(doubt.code for doubt in self._doubts()))
-
 
 class Sweep(Result):
-    """Results over a grid: a sequence of `Point`s, in which the last name varies fastest."""
+    """Results over a grid: a sequence of `Point`s, in which the last name varies fastest.
+
+    `sweep["P"]` is the list of each point's `result["P"]`, and a swept name gives its values.
+    """
 
     _kind = "sweep"
 
@@ -92,8 +75,17 @@ class Sweep(Result):
         ]
         return {"points": points, "run": run}
 
-    def __getitem__(self, index: int) -> Point:
-        return self._points[index]
+    @overload
+    def __getitem__(self, key: int) -> Point: ...
+    @overload
+    def __getitem__(self, key: str | tuple[str, str]) -> list[Any]: ...
+    def __getitem__(self, key: int | str | tuple[str, str]) -> Point | list[Any]:
+        if not isinstance(key, str | tuple):
+            return self._points[key]
+        if key in self._names and not any(key in _outputs(result) for result in self._results):
+            return [point.values[str(key)] for point in self]
+        gap = NO_VALUE if self._estimates() else None
+        return [gap if point.result is None else point.result[key] for point in self]
 
     def __iter__(self) -> Iterator[Point]:
         return iter(self._points)
@@ -184,3 +176,7 @@ class Sweep(Result):
                 else:
                     draw_family(axes, self._points, output, x)
         return figure
+
+
+def _outputs(result: Result) -> list[str]:
+    return list(result.settings.get("outputs", ()))

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 from .base import quantity
 from .distributions import Distributions
-from .estimate import Estimate
+from .estimate import NO_VALUE, Estimate
 from .figures import band, legend, literal, log_x_axis
 from .firings import Firings
 from .means import Means
 from .paths import Paths
+from .point import Point
 from .sensitivities import Sensitivities
 
 if TYPE_CHECKING:
@@ -22,9 +23,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.lines import Line2D
 
-    from .sweep import Point
-
-_GAP = Estimate(math.nan, math.nan, math.nan)
 _MOST_IN_LEGEND = 8
 _DASHES: tuple[Any, ...] = ("-", "--", ":", "-.")
 
@@ -54,12 +52,13 @@ def _curves(
 ) -> dict[str, list[tuple[Point, Estimate]]]:
     curves = defaultdict(list)
     for point in _in_order(points, x):
-        others, missing = _others(point, x), point.result is None
+        others = _others(point, x)
+        missing = point.result is None or output not in point.result.outputs
         if isinstance(first, Means):
-            curves[others].append((point, _GAP if missing else point.result[output]))
+            curves[others].append((point, NO_VALUE if missing else point.result[output]))
             continue
         for name in first.parameters:
-            estimate = _GAP if missing else point.result.elasticity(output, name)
+            estimate = NO_VALUE if missing else point.result.elasticity(output, name)
             curves[f"to {name}, at {others}" if others else f"to {name}"].append((point, estimate))
     return curves
 
