@@ -147,3 +147,12 @@ def test_a_run_that_hardly_began_still_prints_and_plots(call, tmp_path):
     result = call(ssa.examples.two_gene(), "pAB", max_events=10, seed=1)
     assert "NOT RELIABLE" in str(result)
     assert result.plot(tmp_path / "early.png").axes[0].get_title("right") == "NOT RELIABLE"
+
+
+def test_a_sweep_over_decades_keeps_a_place_for_zero(tmp_path):
+    grid = {"k_s": [0, 1, 10, 100, 1000]}
+    model = ssa.loads("=> S; 1 + k_s; S => ; S; S = 0; k_s = 1")
+    (axes,) = ssa.sweep(model, grid, "S", seed=1).plot(tmp_path / "sweep.png").axes
+    places = axes.transData.transform([(x, 1) for x in grid["k_s"]])[:, 0]
+    assert axes.bbox.x0 < places[0] < places[1] - 20 and places[-1] < axes.bbox.x1
+    assert places[4] - places[3] == pytest.approx(places[2] - places[1])

@@ -189,6 +189,17 @@ def log_x_axis(axes: Axes) -> None:
     axes.xaxis.set_minor_formatter(ticker.NullFormatter())
 
 
+def log_x_axis_from_zero(axes: Axes, least: float) -> None:
+    """Logarithmic down to the power of ten below the `least` value, with a place for 0."""
+    from matplotlib import ticker
+
+    edge = 10.0 ** math.floor(math.log10(least))
+    axes.set_xscale("symlog", linthresh=edge, linscale=0.5)
+    axes.autoscale_view()
+    axes.set_xlim(left=-0.2 * edge)
+    axes.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+
+
 def _as_power(value: float, position: float) -> str:
     digits, exponent = f"{value:.3e}".split("e")
     return rf"${float(digits):g}{{\times}}10^{{{int(exponent)}}}$"

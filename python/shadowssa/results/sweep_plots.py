@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from .base import quantity
 from .distributions import Distributions
 from .estimate import NO_VALUE, Estimate
-from .figures import band, legend, literal, log_x_axis
+from .figures import band, legend, literal, log_x_axis, log_x_axis_from_zero
 from .firings import Firings
 from .means import Means
 from .paths import Paths
@@ -41,8 +41,11 @@ def draw_estimates(
     is_mean = isinstance(first, Means)
     shown = quantity(output) if is_mean else f"elasticity of {quantity(output, 'the ')}"
     axes.set(xlabel=literal(x), ylabel=literal(shown))
-    if _is_geometric(point.values[x] for point in points):
+    places = [point.values[x] for point in points]
+    if _is_geometric(places):
         log_x_axis(axes)
+    elif _is_geometric(others := [place for place in places if place != 0]):
+        log_x_axis_from_zero(axes, min(others))
     if named := {name: line for name, line in lines.items() if name}:
         legend(axes, named)
 
@@ -156,5 +159,7 @@ def _in_order(points: Sequence[Point], x: str) -> list[Point]:
 def _is_geometric(values: Iterable[float]) -> bool:
     """Whether values span decades, with the middle one nearer to the middle of a log axis."""
     ordered = sorted(set(filter(math.isfinite, values)))
+    if not ordered:
+        return False
     low, middle, high = ordered[0], ordered[len(ordered) // 2], ordered[-1]
     return low > 0 and high >= 30 * low and middle < high / 3
