@@ -93,7 +93,7 @@ def test_progress_goes_to_stderr_when_asked_for(capsys, progress, shown):
     ssa.steady_state(FOCUSING, progress=progress, timeout=0.7, **ENDLESS)
     captured = capsys.readouterr()
     assert captured.out == ""
-    assert ("events" in captured.err) == shown
+    assert ("%" in captured.err) == shown
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
@@ -104,7 +104,7 @@ def test_the_command_prints_what_it_has():
     with subprocess.Popen(command, **pipes) as process:
         try:
             for line in process.stderr:
-                if " events" in line and float(line.split(" events")[0].split()[-1]) > 6e7:
+                if "simulating" in line and "S near" in line:
                     break
             process.send_signal(signal.SIGINT)
             out, err = process.communicate(timeout=30)
