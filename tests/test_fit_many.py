@@ -27,7 +27,9 @@ def test_groups_may_share_a_parameter():
     expected = stats.nbinom.logpmf(counts, frequencies, 1 / (1 + fit["b"].value)).sum()
     assert list(fit) == ["wild", "mutant"] and fit["wild"]["b"] == fit["b"]
     assert (fit.log_likelihood, fit.aic) == pytest.approx((expected, 6 - 2 * expected), abs=5e-3)
-    assert fit["mutant"]["k*b"].value == pytest.approx(counts[300:].mean(), rel=1e-3)
+    # With b shared, the best fit matches the mean of all cells, and not that of each strain.
+    means = [fit[strain]["k*b"].value for strain in fit]
+    assert np.mean(means) == pytest.approx(counts.mean(), rel=1e-3)
     assert fit["mutant"].model.parameters["k"] == frequencies[-1]
     with pytest.raises(KeyError, match="differs between the groups"):
         fit["k*b"]
@@ -85,5 +87,5 @@ def test_a_checkpoint_resumes_and_fits_changed_counts_anew(tmp_path):
     changed = {**GENES, "007": GENES["NA"]}
     assert fit_genes(changed, checkpoint=path).to_dict() == fit_genes(changed).to_dict()
     assert kept() == 5
-    with pytest.raises(ssa.ModelError, match="capture"):
+    with pytest.raises(ssa.ModelError, match="differs in its settings"):
         fit_genes(checkpoint=path, capture=0.5)

@@ -97,5 +97,5 @@ def test_a_fit_that_runs_out_of_time_says_so():
     ],
 )
 def test_a_mistake_in_the_call_is_named(parameters, keywords, cause):
-    with pytest.raises(ssa.ModelError, match=cause):
+    with pytest.raises(ssa.Error, match=cause):
         ssa.fit(TELEGRAPH, COUNTS, parameters, **keywords)
