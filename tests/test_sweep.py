@@ -124,7 +124,7 @@ def test_a_swept_name_does_not_replace_a_column():
         (GRID, {"outputs": "Z"}, "Z"),
         (GRID, {"rtol": "tight"}, "rtol"),
         (GRID, {"tolerance": 1}, "tolerance"),
-        (GRID, {"function": "mean"}, "function"),
+        (GRID, {"function": 3}, "function"),
         (GRID, {"function": lambda model, seed: 5}, "function"),
         (GRID, {"executor": 4}, "executor"),
         (GRID, {"threads": 0}, "threads"),
