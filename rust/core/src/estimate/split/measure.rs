@@ -141,7 +141,9 @@ impl Splitting {
             // The squares of a tiny rate's errors would underflow.
             let size =
                 Statistic::exact(early.value.abs().max(late.value.abs()).max(f64::MIN_POSITIVE));
-            late.plus(-1.0, &early).over(&size).differs_from_zero(risk)
+            // What never varies still gathers rounding at each look, and alike in all repeats.
+            let rounding = self.looks as f64 * f64::EPSILON;
+            late.plus(-1.0, &early).over(&size).with_floor(rounding).differs_from_zero(risk)
         };
         let mut modes = 0..self.atlas.clouds.len();
         self.looks >= 2 * first
