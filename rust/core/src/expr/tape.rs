@@ -286,14 +286,14 @@ impl Tape {
         );
     }
 
-    /// Runs on the first `width` lanes, which is [`NARROW`] or all, from code that is vectorised.
+    /// Runs on at least the first `width` lanes, from code that is vectorised.
     /// A few products are not worth a call.
     #[inline(always)]
     pub fn run_first(&self, arch: pulp::Arch, width: usize, registers: &mut [Lanes]) {
         match &self.products {
-            Some(products) if width == NARROW => multiply(products, &mut Narrowed(registers)),
+            Some(products) if width <= NARROW => multiply(products, &mut Narrowed(registers)),
             Some(products) => multiply(products, registers),
-            None if width == NARROW => self.run_narrow(arch, registers),
+            None if width <= NARROW => self.run_narrow(arch, registers),
             None => self.run_lanes(arch, registers),
         }
     }

@@ -23,7 +23,8 @@ pub const EXTRA: f64 = 0.18;
 /// all work takes `CROWDING` more.
 pub const CROWDED_ROWS: f64 = 256.0;
 pub const CROWDING: f64 = 0.3;
-/// A step of the narrow lanes over one of all.
+/// A step of one lane, and of the narrow lanes, over one of all.
+pub const SINGLE_STEP: f64 = 0.24;
 pub const NARROW_STEP: f64 = 0.49;
 /// Watching for a burst or a trigger, with a share of the work when one comes.
 pub const LEAP: f64 = 0.8;

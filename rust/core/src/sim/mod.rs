@@ -19,7 +19,7 @@ use std::sync::Arc;
 pub use random::{Seed, Stream};
 pub use timed::{Patience, Simulator, aftermath};
 
-use crate::expr::{Graph, Lanes, NARROW, Node};
+use crate::expr::{Graph, Lanes, Node};
 use crate::network::Network;
 use crate::{Error, Result};
 
@@ -196,8 +196,11 @@ impl Engine {
     pub fn group_size(&self, replicas: usize, workers: usize) -> usize {
         let turns = |size: usize| replicas.div_ceil(size).div_ceil(workers) as f64;
         match self {
-            Self::Lanes(_) if cost::NARROW_STEP * turns(NARROW) < turns(self.width()) => NARROW,
-            Self::Lanes(_) => self.width(),
+            Self::Lanes(_) => {
+                let sizes = lanes::WIDTHS.iter().rev().filter(|pair| pair.0 <= self.width());
+                let times = sizes.map(|&(size, step)| (size, step * turns(size)));
+                times.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(1, |pair| pair.0)
+            }
             Self::Rejection(_) => (replicas / workers).clamp(1, self.width()),
         }
     }

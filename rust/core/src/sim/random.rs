@@ -72,7 +72,7 @@ pub struct LaneStreams {
     words: [[u64; LANES]; 4],
     next: usize,
     pattern: Pattern,
-    /// [`NARROW`] if only the first lanes are wanted.
+    /// 1 or [`NARROW`] if only the first lanes are wanted.
     width: usize,
 }
 
@@ -89,10 +89,10 @@ impl LaneStreams {
     #[inline(always)]
     pub fn draw(&mut self) -> &Lanes {
         if self.next >= BATCH {
-            if self.width == NARROW {
-                self.refill::<NARROW>()
-            } else {
-                self.refill::<LANES>()
+            match self.width {
+                1 => self.refill::<1>(),
+                NARROW => self.refill::<NARROW>(),
+                _ => self.refill::<LANES>(),
             }
             self.next = 0;
         }

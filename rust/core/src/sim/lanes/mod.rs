@@ -7,7 +7,7 @@ mod program;
 
 use std::sync::Arc;
 
-pub use program::Program;
+pub use program::{Program, WIDTHS};
 use pulp::Simd;
 
 use super::leaps::LaneLeaps;
@@ -20,7 +20,7 @@ use crate::{Error, Result};
 pub struct Group {
     program: Arc<Program>,
     arch: pulp::Arch,
-    /// The lanes that are computed: all, or for a few replicas only the first [`NARROW`].
+    /// The lanes that are computed: all, or for a few replicas only the first one or [`NARROW`].
     width: usize,
     /// A bit for each lane that holds a replica. The others repeat lane 0, unobserved.
     in_use: u32,
@@ -48,7 +48,7 @@ impl Group {
         let drawn = program.holding == Holding::Drawn;
         let pattern = if drawn { Pattern::WaitInTwo } else { Pattern::Uniform };
         let zeros = Lanes::splat(0.0);
-        let width = if starts.len() <= NARROW { NARROW } else { LANES };
+        let width = program::width_for(starts.len());
         Self {
             leaps: (program.leaps.as_ref())
                 .map(|leaps| LaneLeaps::new(leaps, &mut registers, |lane| start(lane).1, width)),
@@ -251,7 +251,11 @@ impl pulp::WithSimd for Advance<'_, Group> {
                 }
             };
         }
-        if group.width == NARROW { run!(NARROW) } else { run!(LANES) }
+        match group.width {
+            1 => group.run(Unit::<_, 1>(pulp::Scalar), steps, observer),
+            NARROW => run!(NARROW),
+            _ => run!(LANES),
+        }
     }
 }
 

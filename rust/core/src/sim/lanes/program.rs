@@ -7,6 +7,15 @@ use crate::network::Network;
 use crate::sim::leaps::Leaps;
 use crate::sim::{Holding, Job, cost};
 
+/// The numbers of lanes that a group may compute, and the cost of a step over that of all lanes.
+pub const WIDTHS: [(usize, f64); 3] =
+    [(1, cost::SINGLE_STEP), (NARROW, cost::NARROW_STEP), (LANES, 1.0)];
+
+/// The fewest lanes that hold so many replicas, or else all.
+pub fn width_for(replicas: usize) -> usize {
+    WIDTHS.iter().map(|pair| pair.0).find(|&width| replicas <= width).unwrap_or(LANES)
+}
+
 pub struct Program {
     pub(super) network: Network,
     pub(super) holding: Holding,
@@ -103,10 +112,9 @@ impl Program {
     /// The width, and the cost of an event, given that cost with all lanes in use. A step costs
     /// the same however few are.
     fn layout(work: f64, replicas: usize) -> (usize, f64) {
-        let narrow = replicas.div_ceil(NARROW) as f64 * cost::NARROW_STEP;
-        let steps = narrow.min(replicas.div_ceil(LANES) as f64);
-        let width = if replicas <= NARROW { NARROW } else { LANES };
-        (width, work * steps * LANES as f64 / replicas.max(1) as f64)
+        let each = WIDTHS.map(|(width, step)| replicas.div_ceil(width) as f64 * step);
+        let steps = each.into_iter().fold(f64::INFINITY, f64::min);
+        (width_for(replicas), work * steps * LANES as f64 / replicas.max(1) as f64)
     }
 
     pub fn cost_among(&self, replicas: usize) -> f64 {
