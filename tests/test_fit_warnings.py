@@ -1,11 +1,13 @@
 """A fit says what the data do not determine, and a bound never passes for knowledge."""
 
 import math
+import warnings
 
 import cells
 import numpy as np
 import pytest
 from cells import RATES, TELEGRAPH
+from scipy import optimize, special, stats
 
 import shadowssa as ssa
 
@@ -99,3 +101,18 @@ def test_a_fit_that_runs_out_of_time_says_so():
 def test_a_mistake_in_the_call_is_named(parameters, keywords, cause):
     with pytest.raises(ssa.Error, match=cause):
         ssa.fit(TELEGRAPH, COUNTS, parameters, **keywords)
+
+
+@pytest.mark.parametrize("histogram", [[261, 53, 15, 2, 1], [205, 87, 29, 8, 3], [324, 7, 1]])
+def test_a_rate_that_bursts_leave_free_has_no_upper_end(histogram):
+    data = {"M": range(len(histogram)), "cells": histogram}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ssa.ReliabilityWarning)
+        fit = ssa.fit(TELEGRAPH, data, cells.RATES, weights="cells", capture=0.05)
+
+    # As koff and ksyn grow together, the counts become negative binomial.
+    def cost(logs):
+        return -stats.nbinom.logpmf(data["M"], np.exp(logs[0]), special.expit(logs[1])) @ histogram
+
+    assert fit.log_likelihood + optimize.minimize(cost, [0, 0]).fun < cells.LEVEL
+    assert fit["koff"].ci[1] == fit["ksyn"].ci[1] == np.inf

@@ -2,7 +2,7 @@
 
 import pytest
 from switches import PROMOTER, paced, true_law
-from verdicts import assert_holds, doubted
+from verdicts import assert_holds
 
 import shadowssa as ssa
 

@@ -108,7 +108,7 @@ impl Walk<'_> {
         // The profile starts with a slope if a limit holds the best fit.
         let first = (0.6 * goal * origin.spread.min(0.5)).min(self.level / origin.slope.abs());
         let (mut inner, mut outer, mut checks) = (origin.clone(), None::<Stop>, 0);
-        let mut target = origin.place + first;
+        let (mut target, mut is_retry) = (origin.place + first, false);
         for _ in 0..MOST_POINTS {
             let is_near = |outer: &&Stop| {
                 outer.root < 2.0 * goal && outer.place - target < target - inner.place
@@ -122,8 +122,8 @@ impl Walk<'_> {
             let (stride, way) = (here.place - inner.place, here.way_to(goal));
             let near = CLOSE * (here.place - origin.place);
             let is_close = (here.root - goal).abs() < CLOSE && way.abs() < near;
-            let is_pinned = outer.as_ref().is_some_and(|of| of.place - inner.place < CLOSE * near);
             let is_inside = here.root < goal;
+            let is_pinned = std::mem::take(&mut is_retry) && !is_inside;
             let is_stuck = outer.is_none() && stride < 0.1 * (target - inner.place);
             if is_inside && (is_stuck || hindrance.is_some()) {
                 return Err(self.dead_end(&descent, &here));
@@ -156,6 +156,13 @@ impl Walk<'_> {
                 inner = here
             } else {
                 outer = Some(here)
+            }
+            // A profile has no jumps. So an outer point that is next to the inner one may be a poor
+            // fit, or one that a limit held, and it is fitted again from the inner one.
+            if let Some(next) = outer.take_if(|of| of.place - inner.place < CLOSE * near) {
+                side.curve.retain(|point| point.1 < self.level);
+                (target, is_retry) = (next.place, true);
+                continue;
             }
             target = match &outer {
                 Some(outer) if inner.place < target && target < outer.place => target,
