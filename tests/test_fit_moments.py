@@ -55,3 +55,13 @@ def test_simulated_moments_match_the_data_in_the_true_distribution():
     assert fit.reliable and fit.events > 0
     assert (mean, square - mean**2) == pytest.approx((counts.mean(), counts.var()), rel=0.02)
     assert all(covers(fit, {"kb": 0.08, "ksyn": 25.0}))
+
+
+def test_many_small_samples_of_a_heavy_tail_do_not_pull_the_fit_down():
+    model = ssa.loads("=> n M; k*D; M => ; M; n := geometric(b); M = 0; k = 1; b = 3; D = 1")
+    random, doses = np.random.default_rng(5), np.repeat([0.5, 0.8, 1.1, 1.4, 2], 60)
+    keywords, held = {"conditions": {"D": "D"}, "method": "moments", "threads": 1}, []
+    for _ in range(20):
+        data = {"M": random.negative_binomial(0.5 * doses, 1 / 11), "D": doses}
+        held += covers(ssa.fit(model, data, ["k", "b"], **keywords), {"k": 0.5, "b": 10})
+    assert np.mean(held) >= 0.85

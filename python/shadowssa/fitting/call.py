@@ -66,7 +66,7 @@ def fit(
         method: "likelihood", "moments", or "auto" for the likelihood wherever it is quick.
         outputs: Expressions of the parameters to list in the result, such as "ksyn/koff".
         confidence: The level of the intervals.
-        seed: For moments that have to be simulated. Other fits use no random numbers.
+        seed: For moments that have to be simulated. Other fits are the same each time.
         threads: As for `sweep`.
         progress: As for `steady_state`.
         max_events: A budget for each simulation.

@@ -181,7 +181,7 @@ class Fit(Result, Mapping[str, Any]):
         if self.method == "likelihood":
             criteria = f"The log-likelihood is {self.log_likelihood:.3f}, and AIC {self.aic:.2f}."
             return [f"{criteria} The likelihood is exact, from the master equation.", test]
-        how = "by simulation" if self.events else "exactly"
+        how = "exactly" if self.evidence == "exact" else "by simulation"
         return [f"{len(self._comparison['moments'])} moments were matched, computed {how}.", test]
 
     def _details(self) -> list[str]:

@@ -96,7 +96,25 @@ impl<'a> Routes<'a> {
         instead: impl FnOnce(&mut Self, &Vector) -> Option<Result<Found, Failure>>,
     ) -> Result<Found, Failure> {
         let moments = Moments::new(self.setting)?;
-        let equations = Equations::new(&moments)?;
+        self.match_moments(&moments, start, |routes, x| {
+            instead(routes, x).or_else(|| {
+                let moments = moments.recalibrated(x)?;
+                let found = routes.match_moments(&moments, x, |_, _| None);
+                Some(found.map(|mut found| {
+                    found.warnings.extend(moments.doubt);
+                    found
+                }))
+            })
+        })
+    }
+
+    fn match_moments(
+        &mut self,
+        moments: &Moments,
+        start: &Vector,
+        instead: impl FnOnce(&mut Self, &Vector) -> Option<Result<Found, Failure>>,
+    ) -> Result<Found, Failure> {
+        let equations = Equations::new(moments)?;
         match self.first_descent(&mut &equations, start) {
             Ok(first) => instead(self, &first.point.x).unwrap_or_else(|| {
                 let mut found =
@@ -109,7 +127,7 @@ impl<'a> Routes<'a> {
             }),
             Err(Failure::Unsuited(_)) => {
                 let is_known = !self.setting.study.optima.is_empty();
-                let mut simulated = Simulated::at_anchor(&moments, start, is_known)?;
+                let mut simulated = Simulated::at_anchor(moments, start, is_known)?;
                 let best = simulated.settle()?;
                 instead(self, &best.point.x).unwrap_or_else(|| {
                     let (x, whitenings) = (&best.point.x, &simulated.whitenings);

@@ -118,6 +118,12 @@ impl<'a> Subject<'a> {
         values
     }
 
+    /// The model as it was given, with its own among the values of all unknowns.
+    pub fn model_at(&self, values: &Vector) -> Result<Model> {
+        let mut each = self.parameters.iter().zip(self.own(values));
+        each.try_fold(self.model.clone(), |model, (&index, value)| model.with_value(index, value))
+    }
+
     pub fn network(&self, graph: &mut Graph, own: &[f64]) -> Network {
         self.reduced.network(graph, &self.model_values(own))
     }

@@ -16,6 +16,7 @@ mod vectors;
 
 use std::sync::Arc;
 
+pub use leaps::Dice;
 pub use random::{Seed, Stream};
 pub use timed::{Patience, Simulator, aftermath};
 

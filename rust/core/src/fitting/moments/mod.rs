@@ -2,6 +2,7 @@
 //!
 //! Half the weighted square of the misfit stands for minus the log-likelihood.
 
+mod bootstrap;
 mod closed;
 mod simulated;
 mod statistics;
@@ -15,7 +16,7 @@ use self::statistics::Statistics;
 use super::search::Point;
 use super::space::Vector;
 use super::{Comparison, Moment, Setting};
-use crate::Result;
+use crate::{Result, Warning};
 
 /// The logarithms of one population's statistics in the model.
 #[derive(Clone)]
@@ -31,12 +32,14 @@ pub struct Moments<'a> {
     setting: &'a Setting<'a>,
     /// By population.
     statistics: Vec<Statistics>,
+    /// Why the errors of the statistics are not to be trusted.
+    pub doubt: Option<Warning>,
 }
 
 impl<'a> Moments<'a> {
     pub fn new(setting: &'a Setting<'a>) -> Result<Self> {
         let each = setting.subjects.iter().map(|of| Statistics::new(of, &setting.study.columns));
-        Ok(Self { setting, statistics: each.collect::<Result<_>>()? })
+        Ok(Self { setting, statistics: each.collect::<Result<_>>()?, doubt: None })
     }
 
     fn misfit(&self, x: &Vector, predictions: &[Prediction], whitenings: &[DMatrix<f64>]) -> Point {
@@ -44,7 +47,7 @@ impl<'a> Moments<'a> {
         for ((statistics, prediction), whitening) in
             self.statistics.iter().zip(predictions).zip(whitenings)
         {
-            let observed = statistics.all.iter().map(|statistic| statistic.observed.ln());
+            let observed = statistics.all.iter().map(|of| of.observed.ln() - of.bias);
             let observed = Vector::from_iterator(prediction.logs.len(), observed);
             let (misfits, slopes) =
                 (whitening * (&prediction.logs - observed), whitening * &prediction.slopes);

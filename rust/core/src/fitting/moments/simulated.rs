@@ -63,10 +63,7 @@ impl<'a> Simulated<'a> {
     ) -> Result<Prediction, Failure> {
         let setting = self.moments.setting;
         let values = setting.space.values(&self.anchor);
-        let mut model = subject.model.clone();
-        for (&parameter, value) in subject.parameters.iter().zip(subject.own(&values)) {
-            model = model.with_value(parameter, value)?;
-        }
+        let model = subject.model_at(&values)?;
         let options = |rtol: f64| Options {
             rtol: Some(rtol),
             seed: setting.options.seed,

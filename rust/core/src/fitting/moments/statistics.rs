@@ -15,13 +15,27 @@ use crate::fitting::{Cell, Column};
 const FEWEST_CELLS: f64 = 20.0;
 
 /// In the model, it is the variance of `spread` plus the mean of `level`.
+#[derive(Clone)]
 pub struct Statistic {
     pub name: String,
     pub spread: Option<String>,
     pub level: Option<String>,
     pub observed: f64,
+    /// What sampling adds to the logarithm of the observed value, on average.
+    pub bias: f64,
+    /// The columns in its sum, with their weights.
+    terms: Vec<(usize, f64)>,
 }
 
+impl Statistic {
+    /// Its value for other cells.
+    pub fn among(&self, cells: &[&Cell]) -> f64 {
+        let sum = Sum { terms: self.terms.clone(), cells };
+        if self.spread.is_some() { sum.spread().0 } else { sum.mean(|cell| sum.of(cell)).0 }
+    }
+}
+
+#[derive(Clone)]
 pub struct Statistics {
     pub all: Vec<Statistic>,
     /// Of their logarithms.
@@ -55,10 +69,14 @@ impl Sum<'_> {
         (mean, Vector::from_iterator(self.cells.len(), pulls))
     }
 
-    fn variance(&self, name: String, columns: &[Column]) -> (Statistic, Vector) {
+    fn spread(&self) -> (f64, Vector) {
         let (mean, cells) = self.mean(|cell| self.of(cell));
         let unbiased = cells / (cells - 1.0);
-        let (observed, pulls) = self.with_pulls(|cell| unbiased * (self.of(cell) - mean).powi(2));
+        self.with_pulls(|cell| unbiased * (self.of(cell) - mean).powi(2))
+    }
+
+    fn variance(&self, name: String, columns: &[Column]) -> (Statistic, Vector) {
+        let (observed, pulls) = self.spread();
         let (mut spread, mut level) = (Vec::new(), Vec::new());
         for &(i, weight) in &self.terms {
             let (held, inverse) = (captured(&columns[i]), self.mean(|c| 1.0 / c.captures[i]).0);
@@ -70,7 +88,8 @@ impl Sum<'_> {
             }
         }
         let level = (!level.is_empty()).then(|| level.join(" + "));
-        (Statistic { name, spread: Some(spread.join(" + ")), level, observed }, pulls)
+        let (spread, terms) = (Some(spread.join(" + ")), self.terms.clone());
+        (Statistic { name, spread, level, observed, bias: 0.0, terms }, pulls)
     }
 }
 
@@ -101,10 +120,8 @@ impl Statistics {
             let own = (index, 1.0 / variance.observed.sqrt());
             let (observed, of_mean) = sum.with_pulls(|cell| sum.of(cell));
             let (name, level) = (format!("mean of {name}"), Some(captured(column)));
-            found.extend([
-                (Statistic { name, spread: None, level, observed }, of_mean),
-                (variance, pulls),
-            ]);
+            let mean = Statistic { name, spread: None, level, observed, ..variance.clone() };
+            found.extend([(mean, of_mean), (variance, pulls)]);
             for &other in &scaled {
                 let sum = Sum { terms: vec![other, own], cells };
                 let name =
