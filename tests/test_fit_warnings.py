@@ -116,3 +116,9 @@ def test_a_rate_that_bursts_leave_free_has_no_upper_end(histogram):
 
     assert fit.log_likelihood + optimize.minimize(cost, [0, 0]).fun < cells.LEVEL
     assert fit["koff"].ci[1] == fit["ksyn"].ci[1] == np.inf
+
+
+def test_a_start_with_no_steady_state_is_refused_at_once():
+    model = ssa.loads("=> M; a; M => 2 M; k*M; M => ; M; a = 1; k = 2; M = 5")
+    with pytest.raises(ssa.ModelError, match="no steady state to fit"):
+        ssa.fit(model, COUNTS, ["a", "k"])
