@@ -73,6 +73,8 @@ def test_each_form_of_data_in_memory_gives_the_same_fit(data, keywords):
         ("M\n1\nmany\n", {}, "row 3 has 'many'.*not a number"),
         ("M;x\n12;1\n1,234;1\n", {}, "row 3 has '1,234'.*decimals or thousands"),
         ("M,x\n1,2\n3,4\n1,2,3\n", {}, "row 4 has 3 entries"),
+        ("M,x\n20,1\n22,1\n2", {}, "ends in the middle of row 4"),
+        ("cell,M\na,2\nb,4\nTotal,6\n", {}, "row 4 is a summary"),
         ("M,M\n1,2\n", {}, "several columns named 'M'"),
         ("count,x\n1,2\n", {}, "no column is named as a species"),
         ("count,x\n1,2\n", {"observe": {"Count": "M"}}, "no column 'Count'.*'count'"),

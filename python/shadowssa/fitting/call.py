@@ -105,11 +105,14 @@ def fit(
     if each is not None:
         genes, labels = design.genes(table)
         notes = [f"{listing(list(map(repr, labels)))} held no counts, and was left out."]
+        notes = notes if labels else []
+        if all(map(str.isdigit, genes)):
+            notes.append("The genes have numbers as names. Check that the table has a header.")
 
         def cells_of(name: str) -> Any:
             return gather(table, replace(design, observe={name: each}), groups)
 
-        batch = Batch(job, genes, cells_of, notes if labels else [])
+        batch = Batch(job, genes, cells_of, notes)
     elif by is not None and not design.shared:
         batch = Batch(
             job, list(map(str, groups)), lambda g: gather(table, design, {None: groups[g]})

@@ -16,6 +16,7 @@ MOST_BYTES = 128 << 20
 MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "missing"])
 NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 
+_SUMMARY = re.compile(r"(total|sum|mean|average|median)s?:?", re.IGNORECASE)
 _NO_SEPARATOR = "\0"
 _SEPARATORS = ("\t", ";", ",", "|", " ", _NO_SEPARATOR)
 _SAMPLE = 100  # lines in which the header and the separator are sought
@@ -78,7 +79,16 @@ def _read(lines: list[str], recognises: Recognises) -> Text:
                 f"row {firsts[line]} has too few entries, and spaces do not show which is "
                 "missing; write NA for it"
             )
+        if len(row) < width and line == lines[-1]:
+            raise ModelError(
+                f"the file ends in the middle of row {len(lines)}, so it may be cut off"
+            )
         row[width:] = [""] * (width - len(row))
+    last = max(map(firsts.__getitem__, counts), default=0)
+    if last and _SUMMARY.fullmatch(rows[-1][0].strip()):
+        raise ModelError(
+            f"row {last} is a summary of the cells above it, and not a cell; delete it"
+        )
     return Text(layout.names, rows, [firsts[line] for line in counts], list(counts.values()))
 
 
