@@ -9,6 +9,7 @@ _AS_FLAGS = {
     "literal=True": "--literal",
     "with_values()": "--set",
 }
+_OBSERVE = re.compile(r"observe=\{'([^']*)': '([^']*)'\}$")
 _PIECE = re.compile(
     r"(?<!\w)'[^']*'"  # Users' text is quoted, and stays as it is.
     rf"|(?<![^\s(])(?:{'|'.join(map(re.escape, _AS_FLAGS))}"
@@ -25,4 +26,4 @@ def with_flags(message: str) -> str:
         value = piece["value"].strip('"')
         return f"--{piece['keyword'].replace('_', '-')} {value}"
 
-    return _PIECE.sub(flag, message)
+    return _PIECE.sub(flag, _OBSERVE.sub(r"--observe \1=\2", message))

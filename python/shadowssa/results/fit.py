@@ -180,7 +180,8 @@ class Fit(Result, Mapping[str, Any]):
             test = "The data leave nothing with which to test the fit."
         if self.method == "likelihood":
             criteria = f"The log-likelihood is {self.log_likelihood:.3f}, and AIC {self.aic:.2f}."
-            return [f"{criteria} The likelihood is exact, from the master equation.", test]
+            exact = " The likelihood is exact, from the master equation."
+            return [criteria + exact if self.evidence else criteria, test]
         how = "exactly" if self.evidence == "exact" else "by simulation"
         return [f"{len(self._comparison['moments'])} moments were matched, computed {how}.", test]
 
@@ -188,7 +189,8 @@ class Fit(Result, Mapping[str, Any]):
         if self.method != "likelihood":
             return super()._details()
         states = f"{self._comparison['states']:,} states"
-        return [f"{states}, and more would move the log-likelihood by {self.edge:.1g}"]
+        edge = f", and more would move the log-likelihood by {self.edge:.1g}"
+        return [states + edge if self.edge < math.inf else states]
 
     def to_pandas(self) -> DataFrame:
         """One row for each parameter and output, in each group that has its own."""
