@@ -4,7 +4,7 @@ use rustc_hash::FxHashSet;
 
 use crate::estimate::problem::{GivenShadow, Problem};
 use crate::estimate::survey::{GLANCE, Survey};
-use crate::shadow::{Bounds, Growth, Region};
+use crate::shadow::{Bounds, Growth, Region, Sample};
 
 /// A smaller box is widened further, since that is free and may reach another mode.
 const FREE_STATES: f64 = 2000.0;
@@ -27,13 +27,13 @@ pub fn may_be_affordable(problem: &Problem, survey: &Survey, growth: &Growth) ->
     volume * sample.states().map(combination).collect::<FxHashSet<_>>().len() as f64 <= most
 }
 
-/// The survey's ranges and some states, with room for the tails, unless the user gave bounds.
+/// The ranges and some states, with room for the tails, unless the user gave bounds.
 fn with_room(
     problem: &Problem,
-    (survey, given): (&Survey, &GivenShadow),
+    (ranges, given): (&[(f64, f64)], &GivenShadow),
     states: &[Vec<f64>],
 ) -> Bounds {
-    let mut bounds = Bounds(survey.ranges.clone());
+    let mut bounds = Bounds(ranges.to_vec());
     states.iter().for_each(|state| bounds.take_in(state));
     loop {
         bounds.make_room();
@@ -47,16 +47,21 @@ fn with_room(
     bounds
 }
 
-/// A box around every state that was seen.
+/// A box around every state that was seen, or only around the one `mode` that they all lead to.
 pub fn growth(
     problem: &Problem,
-    survey: &Survey,
+    (survey, mode): (&Survey, Option<&Sample>),
     given: &GivenShadow,
     allowance: f64,
     targets: usize,
 ) -> Growth {
-    let (sample, seen) = (&survey.sample, [&survey.states[..], &survey.strays].concat());
-    let mut bounds = with_room(problem, (survey, given), &seen);
+    let (sample, ranges, seen) = match mode {
+        Some(mode) => (mode, mode.ranges(), Vec::new()),
+        None => {
+            (&survey.sample, survey.ranges.clone(), [&survey.states[..], &survey.strays].concat())
+        }
+    };
+    let mut bounds = with_room(problem, (&ranges, given), &seen);
     let inside = |state: &&[f64]| bounds.holds(state);
     let anchor = sample
         .states()
@@ -67,7 +72,7 @@ pub fn growth(
     // The initial state is taken in at once where that is free.
     if !inside(&&problem.initial_state[..]) {
         let all = [&seen[..], std::slice::from_ref(&problem.initial_state)].concat();
-        let wider = with_room(problem, (survey, given), &all);
+        let wider = with_room(problem, (&ranges, given), &all);
         if wider.volume(&problem.conservation) < bounds.volume(&problem.conservation) + FREE_STATES
         {
             bounds = wider;

@@ -54,7 +54,7 @@ impl Selector {
                 }
                 let trapped = !survey.strays.is_empty()
                     && absorption::seen(problem, graph, &survey.strays).is_some();
-                self.truncate(problem, graph, budget, (MOMENT + spent, targets));
+                self.truncate(problem, graph, budget, (MOMENT + spent, targets), None);
                 if trapped || self.is_complete() {
                     return Ok(());
                 }

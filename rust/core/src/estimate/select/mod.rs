@@ -205,6 +205,7 @@ impl Selector {
                         graph,
                         budget,
                         (TRUNCATION_SHARE * remaining, targets.if_complete),
+                        None,
                     );
                 }
             }

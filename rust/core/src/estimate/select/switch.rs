@@ -37,10 +37,15 @@ impl Selector {
             return false;
         };
         self.next_splitting = f64::INFINITY;
+        // Paths that are slow to leave their start stretch a box that the steady state does not need.
+        if let ([mode], false) = (&atlas.clouds[..], survey.is_settled()) {
+            self.truncate(problem, graph, budget, (MOMENT + spent, targets), Some(&mode.sample));
+            return self.is_complete();
+        }
         if atlas.clouds.len() < 2 || survey.is_settled() && atlas.is_well_visited(survey) {
             return false;
         }
-        self.truncate(problem, graph, budget, (TRUNCATION_SHARE * left, targets));
+        self.truncate(problem, graph, budget, (TRUNCATION_SHARE * left, targets), None);
         if self.solver.is_none() {
             self.splitting = Splitting::new(problem, graph, budget, (atlas, paths));
         }

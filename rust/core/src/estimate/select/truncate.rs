@@ -27,12 +27,13 @@ impl Selector {
         graph: &mut Graph,
         budget: &mut Budget,
         (allowance, targets): (f64, usize),
+        mode: Option<&Sample>,
     ) {
         let wanted = matches!(problem.options.shadow, Shadow::Auto | Shadow::Truncation { .. });
         if !wanted || self.is_complete() || problem.watch.halted() {
             return;
         }
-        let growth = growth(problem, self.survey(), &self.given, allowance, targets);
+        let growth = growth(problem, (self.survey(), mode), &self.given, allowance, targets);
         if !may_be_affordable(problem, self.survey(), &growth) {
             return;
         }
@@ -58,7 +59,7 @@ impl Selector {
         graph: &mut Graph,
         targets: usize,
     ) -> Result<()> {
-        let growth = growth(problem, self.survey(), &self.given, GIVEN_TRUNCATION, targets);
+        let growth = growth(problem, (self.survey(), None), &self.given, GIVEN_TRUNCATION, targets);
         require!(
             growth.region.holds(&growth.anchor),
             "the run never enters the truncation's bounds"
