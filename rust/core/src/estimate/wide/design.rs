@@ -72,6 +72,10 @@ impl Design {
         Some(Self { steps, inverse })
     }
 
+    pub fn rows(&self) -> usize {
+        self.steps.nrows()
+    }
+
     pub fn replicas(&self) -> usize {
         self.steps.nrows() * MULTIPLES.len()
     }

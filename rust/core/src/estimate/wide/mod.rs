@@ -5,6 +5,7 @@
 //! values as widely as that allows, and `Varied` runs them and turns their means into slopes.
 
 mod design;
+mod narrowing;
 mod response;
 #[cfg(test)]
 mod tests;

@@ -1,7 +1,8 @@
 //! The run of a design: a network that reads its parameters from the state, with a shadow function
 //! that follows them.
 
-use super::design::{Design, Slope};
+use super::design::{Design, Slope, Width};
+use super::narrowing::narrowing;
 use super::response::Response;
 use crate::error::{Error, Result};
 use crate::estimate::doubt::Doubt;
@@ -32,11 +33,12 @@ pub struct Varied {
 }
 
 impl Varied {
-    /// `centre` has the shadows at the parameters' own values.
+    /// `centre` has the shadows at the parameters' own values. If it `may_narrow` the width, it does so
+    /// as far as that lowers the variance.
     pub fn start<'a>(
         (problem, selection): (&'a Problem, &'a Selection),
         graph: &Graph,
-        (response, design): (&Response, Design),
+        (response, width, may_narrow): (&Response, &mut Width, bool),
         centre: &Averages,
         budget: &mut Budget,
     ) -> Result<(Self, Run<'a>)> {
@@ -50,10 +52,18 @@ impl Varied {
         let (network, outputs) = problem.reduced.varied(graph, &readings, &problem.formulas);
         let job = Job { integrands: &outputs, ..Job::new(&network, problem.holding) };
         let mut experiment = Experiment::new(graph, job, 1, None);
+        let shadows = shadows(problem, selection, graph, (response, &network), centre)?;
+        let no_design = || Error::Simulation("the steps do not tell the parameters apart".into());
+        let mut design = response.design(*width).ok_or_else(no_design)?;
+        if let Some(shadows) = shadows.as_ref().filter(|_| may_narrow) {
+            let factor =
+                narrowing(problem, selection, graph, (factors, &design), (&outputs, shadows));
+            *width = width.times(1.0 / factor);
+            design = response.design(*width).ok_or_else(no_design)?;
+        }
         experiment.design = starts(problem, selection, graph, (factors, &design))?;
         watch_probes(problem, selection, graph, &mut experiment);
 
-        let shadows = shadows(problem, selection, graph, (response, &network), centre)?;
         let means = selection.survey.glance().profiles(graph, &problem.outputs);
         let columns = outputs.iter().zip(means).enumerate().map(|(index, (&output, profile))| {
             let shadowed = shadows.as_ref().map(|all| graph.add(output, all[index]));

@@ -47,7 +47,7 @@ impl Schedule<'_> {
         let is_given = options.method == Method::Wide && options.step.is_some();
         for tries in (0..if is_given { 1 } else { MOST_TRIES }).rev() {
             let limits = (&mut *budget, reserve, tries > 0);
-            let outcome = self.try_width(graph, (wide, width), scored, limits);
+            let outcome = self.try_width(graph, (wide, &mut width), scored, limits);
             match outcome.unwrap_or_else(|error| Outcome::Narrow(SHRINKAGE, error.to_string())) {
                 Outcome::Columns(columns) => return Some(columns),
                 Outcome::GiveUp => break,
@@ -64,14 +64,13 @@ impl Schedule<'_> {
     fn try_width(
         &self,
         graph: &Graph,
-        ((indices, response), width): ((&[usize], &Response), Width),
+        ((indices, response), width): ((&[usize], &Response), &mut Width),
         scored: &Scored,
         (budget, reserve, may_narrow): (&mut Budget, f64, bool),
     ) -> Result<Outcome> {
         let (problem, centre, survey) = (self.problem, &scored.centre, &self.selection.survey);
-        let Some(design) = response.design(width) else { return Ok(Outcome::GiveUp) };
         let whole = budget.time(survey.event_cost);
-        let (stages, plan) = ((problem, self.selection), (response, design));
+        let (stages, plan) = ((problem, self.selection), (response, width, may_narrow));
         let (varied, mut run) = Varied::start(stages, graph, plan, &scored.averages, budget)?;
         let allowed = self.allowed_errors(centre);
         let derivatives =
