@@ -118,7 +118,7 @@ def plain_seconds(path, result, output, rtol):
     """What a plain average would take to the tolerance, at bngsim's event rate."""
     mean = result[output]
     # The plain interval of short replicas is about the output's standard deviation.
-    is_short = any("too short to mix" in note for note in result.notes)
+    is_short = mean.evidence == "short paths"
     model_time = 8 * result.relaxation_time if is_short else result.time
     model_time *= (mean.plain.half_width / (rtol * mean.value)) ** 2
     events_per_time = result.events / (result.time + result.replicas * result.burn_in)

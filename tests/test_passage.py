@@ -73,8 +73,8 @@ def test_a_target_that_some_paths_miss_says_how_many():
 @pytest.mark.parametrize(
     ("text", "target", "cause"),
     [
-        (CHAIN, "X", "no condition"),
-        (CHAIN, "var(X)", "no condition"),
+        (CHAIN, "X", "not a condition"),
+        (CHAIN, "var(X)", "not a condition"),
         (CHAIN, "Y > 3", "Y"),
         ("=> X; time; X = 0", "X > 3", "depend on time"),
     ],

@@ -20,10 +20,8 @@ use super::sample::Run;
 use super::survey::absorption;
 use crate::expr::Graph;
 
-const UNMIXED_PATHS: &str = "The paths do not mix in a run this short. The shadow function does \
-    not need them to, but the plain estimates have no interval.";
-const SHORT_REPLICAS: &str = "The replicas started near the steady state, and may be too short to \
-    mix. The intervals allow for what they remember of their starts.";
+const SHORT_REPLICAS: &str = "Short paths depend on where they start, so the intervals were \
+    widened to allow for that.";
 
 /// The doubts about one call, gathered as its numbers are handed out.
 pub struct Verdict {
@@ -46,7 +44,6 @@ impl Verdict {
         let (selection, of_paths) = (run.selection, of_paths(problem, run, found));
         let mut notes = problem.notes();
         notes.extend(selection.solver.as_ref().and_then(|solver| solver.note()));
-        notes.extend((run.pace.complete && run.evidence.is_none()).then(|| UNMIXED_PATHS.into()));
         notes.extend(run.is_twinned().then(|| SHORT_REPLICAS.into()));
         let absorbed = absorption::seen(problem, graph, &run.states());
         let shared = absorbed.into_iter().chain(selection.absorption.clone());

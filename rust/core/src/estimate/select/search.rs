@@ -96,7 +96,7 @@ impl Selector {
                     return Ok(settle);
                 }
                 if self.pilot.finds_hidden_switch(problem, &mut own, budget) {
-                    problem.watch.log("Scouts found a slow switch that no path has thrown.");
+                    problem.watch.log("Paths from far states found a slow switch that the others have not crossed.");
                 } else if let Some(outlook) = self.look_beyond(
                     problem,
                     &mut own,

@@ -46,8 +46,8 @@ pub fn passage_time(model: &Model, targets: &[&str], options: &Options) -> Resul
         require!(!targets.is_empty(), "name at least one target");
         require!(
             !model.graph.reads_time(&model.network.nodes()),
-            "a passage time needs rates and events that do not depend on time; start the model as \
-             it is once time has stopped mattering, or use simulate"
+            "a passage time needs rates and events that do not depend on time; remove what does, \
+             or use simulate"
         );
         let tolerance = Tolerance {
             relative: options.rtol.unwrap_or(DEFAULT_RTOL),
@@ -81,7 +81,7 @@ fn passage(problem: &mut Problem, graph: &mut Graph, budget: &mut Budget) -> Res
     require!(
         !output.is_statistic()
             && (graph.is_piecewise(condition) || graph.value(condition).is_some()),
-        "target {name} is no condition on the counts, such as X > 100 or X == 0"
+        "target {name} is not a condition on the counts, such as X > 100 or X == 0"
     );
     let goal = graph.truth(condition);
     if graph.evaluate(&[goal], &start, &[]) != [0.0] {
