@@ -129,7 +129,7 @@ def test_antimony_has_the_geometric_draw():
         (lambda: gene(law="k*n"), "reaction '-> n P': it has a random draw"),
         (lambda: ssa.steady_state(gene(), "n"), "output 'n': it has a random draw"),
         (lambda: ssa.simulate(gene(), [1], "poisson(P)"), "it has a random draw"),
-        (lambda: ssa.loads("=> P; poisson(3)"), "its law has a random draw"),
+        (lambda: ssa.loads("=> P; poisson(3)"), "its rate law has a random draw"),
         (lambda: ssa.loads("=> n P; 1; n = poisson(3)"), "written with :="),
         (lambda: ssa.loads("=> n P; 1; n := normal(3, 1)"), "the draw normal"),
         (lambda: ssa.loads("function f(x) x + x end; => n P; 1; n := f(poisson(2))"), "twice"),

@@ -103,7 +103,7 @@ def test_an_exit_far_past_the_box_is_taken():
 def test_two_fates_give_their_mixture(seed):
     found = ssa.distribution(fault("two_fates"), "X", seed=seed)
     assert_exact(found["X"][3], 0.114083, slack=5e-6)
-    assert any("2 fates" in note for note in found.notes)
+    assert any("2 separate sets" in note for note in found.notes)
 
 
 @pytest.mark.parametrize("k", [1e-7, 0.01])

@@ -125,7 +125,7 @@ def test_setting_a_value_gives_the_model_of_a_file_with_that_value(law, first, o
 def test_a_cut_that_a_value_moves_is_named():
     model = ssa.loads("J: -> X; 10 - V*X/(4 + X); X => ; X; V = 10")
     assert len(model.with_values({"V": 5}).reactions) == 2
-    with pytest.warns(ModelWarning, match="the law of J is split differently"):
+    with pytest.warns(ModelWarning, match="the rate law of J is split differently"):
         assert len(model.with_values({"V": 30}).reactions) == 3
     with pytest.warns(ModelWarning, match="values that change during a run"):
         ssa.loads("-> X; 10 - V*X/(4 + X); X => ; X; V = 10; at time > 1: V = 30")

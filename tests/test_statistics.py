@@ -115,7 +115,7 @@ def test_a_conserved_total_has_no_spread():
     ("output", "cause"),
     [
         ("P/mean(P)", r"'P' is outside a statistic"),
-        ("var(P - mean(P))", "cannot hold another statistic"),
+        ("var(P - mean(P))", "a statistic inside"),
         ("cov(P)", "two arguments"),
         ("fano(P) > 2", "comparison"),
         ("Fano(P)", "did you mean 'fano'"),

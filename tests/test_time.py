@@ -126,7 +126,7 @@ def test_a_dose_at_an_instant_may_ask_for_a_state(moment):
 def test_equalities_in_files_fire():
     result = ssa.steady_state(ssa.load(FAULTS / "time_equality.ant"), "X", seed=1)
     assert_holds(result["X"], 10, slack=1e-9)
-    assert "Time stops mattering at 20.1;" in " ".join(result.notes)
+    assert "Nothing depends on time after 20.1," in " ".join(result.notes)
     doses = ssa.simulate(ssa.load(FAULTS / "time_modulo.ant"), [70.35], "X", seed=1)
     assert doses["X"].item() == 100
 
@@ -200,7 +200,7 @@ def test_derived_constants_keep_their_initial_values():
 def test_the_steady_state_is_that_after_the_last_moment(text):
     model = ssa.loads(f"{text}; X => ; X; early = 1; late = 8")
     result = ssa.sensitivity(model, "X", ["early", "late"], seed=1)
-    assert "Time stops mattering at 50;" in " ".join(result.notes)
+    assert "Nothing depends on time after 50," in " ".join(result.notes)
     assert_holds(result.mean("X"), 8, slack=1e-9)
     assert_holds(result["X", "late"], 1, slack=1e-9)
     assert_holds(result["X", "early"], 0, slack=1e-9)
@@ -221,8 +221,8 @@ def test_time_may_matter_to_what_no_output_needs():
 @pytest.mark.parametrize(
     ("text", "output", "message"),
     [
-        ("J: => A; 1 + sin(time)", "A", "time never stops mattering to reaction 'J"),
-        ("E: at rem(time, 24) < 1: A = 9", "A", "time never stops mattering to event 'E'"),
+        ("J: => A; 1 + sin(time)", "A", "reaction 'J.* never stops"),
+        ("E: at rem(time, 24) < 1: A = 9", "A", "event 'E' never stops"),
         ("", "A*time", "an output reads the time"),
         ("at time > 5: A = 0", "A", "depends on chance up to time 5"),
         ("at time > 5: A = A + poisson(3)", "A", "depends on chance"),

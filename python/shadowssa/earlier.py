@@ -59,7 +59,9 @@ class Earlier:
     def _faults(self, model: Model) -> Iterator[str]:
         _, present, faults = self._reading
         if model.reactions != present.reactions:
-            yield "are wrong: these values split a net law differently, which it did not notice"
+            yield (
+                "are wrong: these values split a net rate law differently, which it did not notice"
+            )
         harms = model._network.evaluate(list(faults.values()))
         yield from (fault for fault, harm in zip(faults, harms, strict=True) if harm)
         for name in sorted(set(model._network.rounded_species()) - _changed(model._content)):

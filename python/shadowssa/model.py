@@ -115,8 +115,8 @@ class Model:
             notes += (f"what events assign to {listing(rounded)} is rounded to a whole count",)
         if unread := self._network.unread_species():
             notes += (
-                f"no law reads {listing(unread)}, so running out never blocks a firing, and steady "
-                "states leave them out unless an output names them",
+                f"no rate law reads {listing(unread)}, so running out never blocks a firing, and "
+                "steady states leave them out unless an output names them",
             )
         return notes
 

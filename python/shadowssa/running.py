@@ -20,7 +20,8 @@ R = TypeVar("R", bound=Result)
 
 _BAD_PROPENSITY = re.compile(r"negative propensity|infinite propensity|propensity that is NaN")
 _TRY_A_SCALE = (
-    "A law that was written for concentrations can fail at small counts; if so, load the file with "
+    "A rate law that was written for concentrations can fail at small counts; if so, load the file "
+    "with "
     'a larger scale=N, the molecules in one unit of amount, or with scale="units"'
 )
 
@@ -116,8 +117,8 @@ def _negative_counts(model: Model, outputs: list[str], paths: Any) -> list[dict[
         if name in model.species and (counts < 0).any()
     ]
     message = (
-        f"{listing(below)} fell below 0, since no law stops when it runs out. Make it a factor of "
-        "the laws that use it up, or mark it as a boundary species."
+        f"{listing(below)} fell below 0, since no rate law stops when it runs out. Make it a "
+        "factor of the rate laws that use it up, or mark it as a boundary species."
     )
     return [{"code": "negative_count", "message": message}] if below else []
 

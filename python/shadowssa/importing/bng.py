@@ -27,8 +27,8 @@ def read_net(text: str, name: str | None, scale: float | None) -> tuple[Content,
         notes.append("amounts are read as counts; scale=N takes N molecules to the unit")
     else:
         notes.append(
-            f"one unit of amount is {symbols.scale} = {scale:g} molecules, and the laws are scaled "
-            "to match; species and groups are counts"
+            f"one unit of amount is {symbols.scale} = {scale:g} molecules, and the rate laws are "
+            "scaled to match; species and groups are counts"
         )
     if fixed := [species for species in symbols.species.values() if species in symbols.fixed]:
         notes.append(f"fixed species never change: {listing(fixed)}")
@@ -127,7 +127,7 @@ class _Reactions:
             kind, constants = "Ele", [kind]
         elif kind not in LAWS:
             if constants and re.fullmatch(NAME, constants[0]):
-                raise ModelError(f"the law {shown(kind)} is not one of {', '.join(LAWS)}")
+                raise ModelError(f"the rate law {shown(kind)} is not one of {', '.join(LAWS)}")
             factor, kind, constants = "", "Ele", [text]
         formulas = [operand(symbols.formula(constant)) for constant in constants]
         scale = f"{symbols.scale}*" if symbols.scale else ""

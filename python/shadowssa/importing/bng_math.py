@@ -128,7 +128,7 @@ Law = Callable[[Sequence[str], Sequence[str], str], str]
 def _elementary(constants: Sequence[str], reactants: Sequence[str], per: str) -> str:
     """The file's constant holds any symmetry factor: `A + A` at `0.5*k` is `0.5*k*A*(A - 1)`."""
     if len(constants) != 1:
-        raise ModelError("an elementary law takes one rate constant")
+        raise ModelError("an elementary rate law takes one rate constant")
     return constants[0] + "".join(_choices(reactants, per))
 
 

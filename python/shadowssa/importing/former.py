@@ -79,7 +79,9 @@ class _Translator(Translator):
         former = Cut(None, True) if split and law.stops_at_zero(split) else Cut(split)
         present, _ = super()._cut(step)
         if former.rates != present.rates:
-            fault = f"are wrong: the net law of reaction {step.name} was not split as it should be"
+            fault = (
+                f"are wrong: the net rate law of reaction {step.name} was not split as it should be"
+            )
             is_unsplit = former.split is None
             self.faults[fault] = (
                 self._gates(present.split) if present.split and is_unsplit else _ALWAYS

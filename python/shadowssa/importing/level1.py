@@ -111,7 +111,7 @@ class Level1Math(MathReader):
         if name in _SUSPECT:
             self._source.warn(
                 f"{name} is read as the SBML Level 1 specification prints it, which "
-                f"{_SUSPECT[name]}; write the law out if that is not meant"
+                f"{_SUSPECT[name]}; write the rate law out if that is not meant"
             )
         return super()._expand("uaii" if (name, len(args)) == ("uai", 5) else name, args, depth)
 

@@ -66,8 +66,8 @@ class NetLaw:
             and self._turns_negative()
         ):
             raise ModelError(
-                f"its law {self._step.law.text[:200]} can be negative, and cannot be split into a "
-                "forward and a reverse rate; write it as two one-way reactions"
+                f"its rate law {self._step.law.text[:200]} can be negative, and cannot be split "
+                "into a forward and a reverse rate; write it as two one-way reactions"
             )
 
     def stops_at_zero(self, split: Split) -> bool:

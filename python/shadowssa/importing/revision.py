@@ -41,7 +41,7 @@ class Origin:
         changes = [warning for warning in laws.remarks.warnings if warning not in self.remarks]
         if moved := _differing(content, laws.content):
             changes.insert(
-                0, f"with these values, the law of {listing(moved)} is split differently"
+                0, f"with these values, the rate law of {listing(moved)} is split differently"
             )
         remarks, outdated = tuple(laws.remarks.notes), set(self.remarks)
         revised = replace(

@@ -210,7 +210,7 @@ class _Reader:
         substance, time = law.getSubstanceUnits(), law.getTimeUnits()
         if substance not in ("", "substance") or time not in ("", "time"):
             self._source.warn(
-                f"reaction {reaction}: its law has units of its own, which are ignored"
+                f"reaction {reaction}: its rate law has units of its own, which are ignored"
             )
         local: dict[str, Formula] = {}
         parameters = [law.getParameter(i) for i in range(law.getNumParameters())]

@@ -128,7 +128,8 @@ class Symbols:
             name += "_"
         self.sizes[name] = scale
         self._source.notes.append(
-            f"one unit of amount is {name} = {scale:g} molecules, and the laws are scaled to match"
+            f"one unit of amount is {name} = {scale:g} molecules, and the rate laws are scaled to "
+            "match"
         )
         return symbol(name)
 

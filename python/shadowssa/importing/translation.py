@@ -112,8 +112,8 @@ class Translator:
         law = self._symbols.scale * self._symbols.in_counts(reaction.law)
         if not self._symbols.random.isdisjoint(law.names):
             raise ModelError(
-                "its law has a random draw, which only a stoichiometry or an event's assignment "
-                "may have"
+                "its rate law has a random draw, which only a stoichiometry or an event's "
+                "assignment may have"
             )
         reactants = self._stoichiometries.side(reaction.name, "reactant", reaction.reactants)
         products = self._stoichiometries.side(reaction.name, "product", reaction.products)
@@ -126,12 +126,12 @@ class Translator:
             if not is_lasting:
                 source.warn(
                     f"reaction {step.name} is read as one-way, but the values that events compute "
-                    f"may take its law {step.law.text} below 0; if it is a net rate, write two "
-                    "reactions"
+                    f"may take its rate law {step.law.text} below 0; if it is a net rate, write "
+                    "two reactions"
                 )
             elif stops_at_zero and step.reversible:
                 source.warn(
-                    f"reaction {step.name} is marked reversible, but its law {step.law.text} "
+                    f"reaction {step.name} is marked reversible, but its rate law {step.law.text} "
                     "never falls below 0, so it is read as one-way; if it is a net rate, "
                     "write two reactions"
                 )
@@ -143,11 +143,12 @@ class Translator:
         sides = self._sides[step.name]
         if any(side.varies for side in sides):
             raise ModelError(
-                "its law is a net rate and its stoichiometry varies; write two reactions"
+                "its rate law is a net rate and its stoichiometry varies; write two reactions"
             )
         self._sides |= {f"{step.name} (forward)": sides, f"{step.name} (reverse)": sides[::-1]}
         change = (
-            f"reaction {step.name}: its net law was split into a forward and a reverse reaction"
+            f"reaction {step.name}: its net rate law was split into a forward and a reverse "
+            "reaction"
         )
         if not step.reversible:
             change += ", although it is marked irreversible"
@@ -164,11 +165,11 @@ class Translator:
         law, terms = self._simulated_law(step), reactants.terms
         if law is not step.law:
             remarks.warn(
-                f"reaction {step.name}: the law {step.law.text} became {law.text}, since a "
+                f"reaction {step.name}: the rate law {step.law.text} became {law.text}, since a "
                 "molecule cannot react with itself; literal=True keeps it as written"
             )
             for name in self._symbols.freeze(() if reactants.varies else reactants.names):
-                remarks.notes.append(f"{name} shaped that law, so its value cannot be changed")
+                remarks.notes.append(f"{name} shaped that rate law, so its value cannot be changed")
             if not reactants.varies:
                 terms = [(name, step.reactants[name]) for name in dict(terms)]
         equation = equation_text(terms, products.terms)
@@ -214,7 +215,7 @@ class Translator:
         units.note_units(source, self._scale)
         if any(s.compartment and not s.symbol_is_amount for s in source.species.values()):
             source.notes.append(
-                "the file's laws read concentrations, which became counts over sizes; "
+                "the file's rate laws read concentrations, which became counts over sizes; "
                 "in outputs and results, a species is a count"
             )
         unchanging = self._fixed - source.set_by_events()

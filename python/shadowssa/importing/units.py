@@ -34,8 +34,8 @@ def scale_of_units(source: Source) -> float:
         source.warn("the file declares no unit of amount, so SBML's default, the mole, is taken")
     if source.extent_unit and source.extent_unit.molecules != unit.molecules:
         source.warn(
-            f"the laws are declared in {source.extent_unit.name}, but are read in the unit of the "
-            f"species, {unit.name}, as SBML converts neither"
+            f"the rate laws are declared in {source.extent_unit.name}, but are read in the unit of "
+            f"the species, {unit.name}, as SBML converts neither"
         )
     return unit.molecules
 

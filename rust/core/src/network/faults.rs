@@ -38,7 +38,12 @@ impl Network {
             rate if rate < 0.0 => format!("has a negative propensity ({rate})"),
             _ => "has an infinite propensity".into(),
         };
-        self.fault(reaction, state, &what, "its law must be finite and at least 0 in every state")
+        self.fault(
+            reaction,
+            state,
+            &what,
+            "its rate law must be finite and at least 0 in every state",
+        )
     }
 
     /// The error for a firing that led to `state`, in which a count is negative.
@@ -49,7 +54,7 @@ impl Network {
         let mut before = state.to_vec();
         apply(changes, -1.0, &mut before);
         let what = format!("would make the count of {} negative", quoted(&self.species[species]));
-        self.fault(reaction, &before, &what, "its law must be 0 when a reactant runs out")
+        self.fault(reaction, &before, &what, "its rate law must be 0 when a reactant runs out")
     }
 
     /// Fails if a count is too large to be exact.

@@ -112,7 +112,7 @@ impl Reduced<'_> {
                 let name = quoted(name);
                 require!(
                     !graph.reads_time(&nodes),
-                    "time never stops mattering to {kind} {name}, {ADVICE}"
+                    "{kind} {name} never stops depending on time, {ADVICE}"
                 );
             }
         }
@@ -144,7 +144,9 @@ impl Reduced<'_> {
     pub fn note_on_time(&self) -> Option<String> {
         self.model.past().filter(|past| past.1 > 1e-300)?;
         let end = self.model.last_moment();
-        Some(format!("Time stops mattering at {end}; this is the steady state from then on."))
+        Some(format!(
+            "Nothing depends on time after {end}, and this is the steady state from then on."
+        ))
     }
 }
 

@@ -299,7 +299,7 @@ impl Solver for Truncated {
         let mut sentences = Vec::new();
         if chances.len() > 1 {
             sentences.push(format!(
-                "The network has {} fates, and each path stays for good in one of them. The \
+                "The network can end in {} separate sets of states, and each path stays for good in one of them. The \
                  likeliest has a probability of {:.3}. The numbers are those of the mixture, from \
                  the initial state.",
                 chances.len(),

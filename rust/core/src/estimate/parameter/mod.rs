@@ -173,8 +173,8 @@ impl Parameter {
             _ if asked == Method::Auto => Route::Coupled(Method::Cfd),
             _ => {
                 return Err(Error::Model(format!(
-                    "the method poisson cannot serve parameter {}: at its value of {}, raising it \
-                     starts a reaction that cannot fire now, or a law or a draw has no finite \
+                    "the method poisson does not work for parameter {}: at its value of {}, raising it \
+                     starts a reaction that cannot fire now, or a rate law or a draw has no finite \
                      slope; use the method auto or cfd",
                     self.name, self.value
                 )));

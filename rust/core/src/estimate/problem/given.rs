@@ -37,7 +37,7 @@ impl GivenShadow {
                     let name = quoted(&model.network.species[read]);
                     require!(
                         problem.reduced.species.contains(&read),
-                        "the basis reads {name}, which no law or output does"
+                        "the basis reads {name}, which no rate law or output does"
                     );
                 }
                 extra = problem.reduced.bind(graph, &formulas, &model.values);

@@ -133,7 +133,7 @@ impl<'a> Problem<'a> {
         }
         require!(
             !reduced.reactions.is_empty(),
-            "no reaction changes a species that a law or an output reads"
+            "no reaction changes a species that a rate law or an output reads"
         );
         require!(!outputs.is_empty(), "name at least one output");
         let network = reduced.network(&mut graph, &model.values);

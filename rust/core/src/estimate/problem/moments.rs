@@ -144,7 +144,10 @@ impl Moments {
         };
         let mut statistic = || {
             require!(arguments.len() == count, "{name} takes {wanted}");
-            require!(!self.reads_means(graph, arguments), "{name} cannot hold another statistic");
+            require!(
+                !self.reads_means(graph, arguments),
+                "a statistic inside {name} is not supported"
+            );
             let [a, b] = [0, count - 1].map(|i| self.place_of(functions, arguments[i]));
             let mean = self.mean(graph, a);
             let (above, below) = match name {

@@ -22,7 +22,7 @@ impl Problem<'_> {
 
         let mut notes = Vec::from_iter(self.reduced.note_on_time());
         for (what, names) in [
-            ("Left out of the stationary state, since no law reads them", unread),
+            ("Left out of the stationary state, since no rate law reads them", unread),
             ("Not simulated, since no output needs them", idle),
             ("Solved exactly from the species upstream, and not simulated", solved),
         ] {

@@ -123,7 +123,9 @@ impl Path {
             if end <= soonest {
                 (self.window, self.crawled) = (soonest - self.clock, self.crawled + 1);
                 if self.crawled > LONGEST_CRAWL {
-                    return Err(Error::Simulation("a law has no bound over the time ahead".into()));
+                    return Err(Error::Simulation(
+                        "a rate law has no bound over the time ahead".into(),
+                    ));
                 }
                 return Ok((soonest, total));
             }

@@ -73,7 +73,9 @@ impl<'a> Schedule<'a> {
             return None;
         }
         let names: Vec<&str> = indices.iter().map(|&i| &*self.parameters[i].name).collect();
-        problem.watch.log(format!("One run of wide steps is to serve {}.", names.join(", ")));
+        problem
+            .watch
+            .log(format!("One run of wide steps gives the sensitivities to {}.", names.join(", ")));
         Some((indices, response))
     }
 

@@ -57,7 +57,7 @@ impl Schedule<'_> {
                 }
             }
         }
-        watch.log("Wide steps do not serve, so each parameter goes back to its own method.");
+        watch.log("Wide steps do not work here, so each parameter goes back to its own method.");
         None
     }
 
