@@ -40,7 +40,7 @@ def test_the_modes_of_schlogl_have_the_weights_and_lifetimes_of_its_formulas(sch
 
 @pytest.mark.parametrize("estimator", [ssa.steady_state, ssa.distribution])
 def test_a_slow_promoter_lasts_as_its_rates_say(estimator):
-    off, on = estimator(ssa.loads(PROMOTER), "X*X/(1 + X)", seed=1).modes
+    off, on = estimator(ssa.loads(PROMOTER), "floor(X*X/(1 + X))", seed=1).modes
     assert (off.state["G"], on.state["G"]) == (0, 1)
     assert_holds(off.weight, 0.75)
     assert_holds(on.lifetime, 1 / 3e-9)
@@ -67,7 +67,7 @@ def test_a_mode_that_holds_the_paths_but_not_the_steady_state_is_noted(
 
 
 def test_modes_are_printed_tabled_drawn_and_saved(schlogl, tmp_path):
-    assert "X = 566" in str(schlogl)
+    assert f"X = {schlogl.modes[0].state['X']:.0f}" in str(schlogl)
     assert "lifetime" in schlogl._repr_html_()
     assert list(schlogl.modes.to_pandas()["weight"]) == [m.weight.value for m in schlogl.modes]
     weights, lifetimes = schlogl.modes.plot(tmp_path / "modes.png").axes

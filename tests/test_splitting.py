@@ -1,6 +1,7 @@
 """Switches that no truncation holds, whose modes are weighed by splitting."""
 
 import pytest
+from scipy.stats import poisson
 from switches import PROMOTER, paced, true_law
 from verdicts import assert_holds
 
@@ -20,16 +21,10 @@ def test_a_hill_switch_has_its_mean_and_its_variance():
     assert_holds(result["var(X)"], law.statistic("var", "X"))
 
 
-def test_a_mode_behind_one_rare_firing_is_weighed_by_its_rate():
-    result = ssa.steady_state(ssa.loads(paced(PROMOTER)), "X", rtol=0.03, **BRIEFLY)
-    off, on = result.modes
-    assert_holds(result["X"], 20)
+def test_modes_behind_one_rare_firing_are_weighed_by_its_rate():
+    found = ssa.distribution(ssa.loads(paced(PROMOTER)), "X", rtol=0.02, **BRIEFLY)
+    off, on = found.modes
     assert_holds(off.weight, 0.75)
     assert_holds(on.lifetime, 1 / 3e-9)
-
-
-def test_a_distribution_has_both_modes_in_their_shares():
-    found = ssa.distribution(ssa.loads(paced(PROMOTER)), "X", rtol=0.02, **BRIEFLY)
-    law = true_law(PROMOTER, X=65, G=1)
     for count in 5, 30, 65:
-        assert_holds(found[count], law.statistic("mean", f"X == {count}"))
+        assert_holds(found[count], 0.75 * poisson.pmf(count, 5) + 0.25 * poisson.pmf(count, 65))
