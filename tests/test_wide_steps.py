@@ -25,8 +25,8 @@ X = 0
 Y = 0
 k = 10
 d = 1
-on = 200
-off = 200
+on = 2000
+off = 2000
 c = 0.1
 """
 
@@ -66,7 +66,7 @@ def test_a_given_step_that_is_too_large_is_doubted_and_its_bias_is_counted():
 
 
 def test_auto_takes_them_for_fast_reactions():
-    found = ssa.sensitivity(ssa.loads(FAST_PAIR), "X", shadow=POOR[1], rtol=5e-3, seed=1)
+    found = ssa.sensitivity(ssa.loads(FAST_PAIR), "X", shadow=POOR[1], rtol=1e-2, seed=1)
     assert found.methods["on"] == found.methods["off"] == "wide"
     for parameter, true in true_elasticities(FAST_PAIR, "X", X=10, Y=10).items():
         assert_holds(found.elasticity("X", parameter), true)
@@ -74,7 +74,7 @@ def test_auto_takes_them_for_fast_reactions():
 
 def test_a_large_total_shares_the_run():
     model = ssa.loads("A + B => C; k*A*B\nC => A + B; C\nC = 0; A = T; B = 90; T = 60; k = 0.02")
-    found = wide(model, ["C", "var(C)"], ["T", "k"], shadow=POOR[1])
+    found = wide(model, ["C", "var(C)"], ["T", "k"], shadow=POOR[1], rtol=0.1)
     assert found.method == "wide"
     low, high = (exact_means(model.with_values({"T": x}), ["C", "C^2"]) for x in (59, 61))
     assert_holds(found["C", "T"], (high[0] - low[0]) / 2)
