@@ -118,7 +118,19 @@ impl LaneStreams {
                     }
                     (first[lane], second[lane], third[lane], fourth[lane]) = (a, b, c, d);
                 }
-                if self.pattern != Pattern::Uniform {
+                if self.pattern != Pattern::Uniform && WIDTH == 1 {
+                    // The logarithms of a single lane fill a vector of their own.
+                    let (mut waits, every) = ([0.0; NARROW], self.pattern as usize);
+                    for (wait, draw) in waits.iter_mut().zip(self.draws.iter().step_by(every)) {
+                        *wait = draw.0[0];
+                    }
+                    for wait in &mut waits {
+                        *wait = -ln(1.0 - *wait);
+                    }
+                    for (wait, draw) in waits.iter().zip(self.draws.iter_mut().step_by(every)) {
+                        draw.0[0] = *wait;
+                    }
+                } else if self.pattern != Pattern::Uniform {
                     for draw in self.draws.iter_mut().step_by(self.pattern as usize) {
                         for value in &mut draw.0[..WIDTH] {
                             *value = -ln(1.0 - *value);
