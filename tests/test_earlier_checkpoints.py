@@ -27,7 +27,7 @@ CASES = {
     "scale_1": (SHARED, 1, {"g": 2}, None),
     "whole_catalyst": (CATALYST, None, {"e": 3}, None),
     "hidden_dose": (DAILY, None, {"T": 0.7}, "T = 0.7 are wrong if rounding hid"),
-    "open_gate": (GATED, None, {"D": 1}, "D = 1 are wrong: the net law"),
+    "open_gate": (GATED, None, {"D": 1}, "D = 1 are wrong: the net rate law"),
     "other_cut": (
         DECAY + "-> X; g*(N - X); N = 19",
         None,
