@@ -42,6 +42,8 @@ impl<'a> Routes<'a> {
     pub fn take(&mut self) -> Result<Found, Failure> {
         let (study, space) = (self.setting.study, &self.setting.space);
         let start = study.optima.first().map_or(space.start(), |values| space.coordinates(values));
+        let values = space.values(&start);
+        self.setting.subjects.iter().try_for_each(|subject| subject.check_growth(&values))?;
         if study.criterion == Criterion::Moments {
             return self.by_moments(&start, |_, _| None);
         }

@@ -4,7 +4,8 @@ use super::space::Vector;
 use super::{Cell, Study};
 use crate::error::{Result, quoted, require};
 use crate::expr::{Graph, Node};
-use crate::network::{Conservation, Model, Network, Reduced};
+use crate::kinetics::Flow;
+use crate::network::{Conservation, LARGEST_COUNT, Model, Network, Reduced};
 
 pub struct Subject<'a> {
     /// The model as it was given. `reduced` is of that model once time has stopped mattering.
@@ -103,6 +104,21 @@ impl<'a> Subject<'a> {
                 )));
             }
         }
+        Ok(())
+    }
+
+    /// A truncation or a simulation would spend its whole budget to find this out.
+    pub fn check_growth(&self, values: &Vector) -> Result<()> {
+        let (graph, start) = (&mut self.graph.clone(), self.reduced.initial_state());
+        let network = self.network(graph, &self.own(values));
+        let is_far = |state: &[f64]| state.iter().any(|&count| count > LARGEST_COUNT / 1e3);
+        // The rate equations leave out events, which may be what limits the growth.
+        let flow = network.events.is_empty().then(|| Flow::new(graph, &network, &[], &start));
+        require!(
+            flow.flatten().is_none_or(|flow| flow.ends_outside(&start, is_far).is_none()),
+            "the rate equations grow without bound at these values, so there is no steady state to \
+             fit; start from values at which there is one"
+        );
         Ok(())
     }
 

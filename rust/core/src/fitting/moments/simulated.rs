@@ -12,8 +12,6 @@ use super::{Moments, Prediction};
 use crate::fitting::search::{Descent, Failure, Objective, Point, descend};
 use crate::fitting::space::Vector;
 use crate::fitting::subject::Subject;
-use crate::kinetics::Flow;
-use crate::network::LARGEST_COUNT;
 use crate::{Error, Estimate, Evidence, Options, Warning, sensitivity, steady_state, tasks};
 
 const MOST_ROUNDS: usize = 25;
@@ -65,11 +63,7 @@ impl<'a> Simulated<'a> {
     ) -> Result<Prediction, Failure> {
         let setting = self.moments.setting;
         let values = setting.space.values(&self.anchor);
-        if grows_for_ever(subject, &values) {
-            let message = "the rate equations grow without bound at these values, so there is no \
-                steady state to fit; start from values at which there is one";
-            return Err(Error::Model(message.into()).into());
-        }
+        subject.check_growth(&values)?;
         let model = subject.model_at(&values)?;
         let options = |rtol: f64| Options {
             rtol: Some(rtol),
@@ -206,16 +200,6 @@ impl<'a> Simulated<'a> {
         };
         self.predictions.iter().map(moved).collect()
     }
-}
-
-/// A simulation would spend its whole budget to find this out. Events may limit the growth.
-fn grows_for_ever(subject: &Subject, values: &Vector) -> bool {
-    let (graph, start) = (&mut subject.graph.clone(), subject.reduced.initial_state());
-    let network = subject.network(graph, &subject.own(values));
-    let is_far = |state: &[f64]| state.iter().any(|&count| count > LARGEST_COUNT / 1e3);
-    network.events.is_empty()
-        && Flow::new(graph, &network, &[], &start)
-            .is_some_and(|flow| flow.ends_outside(&start, is_far).is_some())
 }
 
 impl Objective for Simulated<'_> {
