@@ -58,10 +58,12 @@ def test_simulated_moments_match_the_data_in_the_true_distribution():
 
 
 def test_many_small_samples_of_a_heavy_tail_do_not_pull_the_fit_down():
-    model = ssa.loads("=> n M; k*D; M => ; M; n := geometric(b); M = 0; k = 1; b = 3; D = 1")
+    model = ssa.loads(
+        "=> G; k*D*(1 - G); G => ; 10*G; => M; r*G; M => ; M; G=0; M=0; D=1; k=1; r=50"
+    )
     random, doses = np.random.default_rng(5), np.repeat([0.5, 0.8, 1.1, 1.4, 2], 60)
     keywords, held = {"conditions": {"D": "D"}, "method": "moments", "threads": 1}, []
     for _ in range(20):
-        data = {"M": random.negative_binomial(0.5 * doses, 1 / 11), "D": doses}
-        held += covers(ssa.fit(model, data, ["k", "b"], **keywords), {"k": 0.5, "b": 10})
+        data = {"M": random.poisson(100 * random.beta(0.5 * doses, 10)), "D": doses}
+        held += covers(ssa.fit(model, data, ["k", "r"], **keywords), {"k": 0.5, "r": 100})
     assert np.mean(held) >= 0.85

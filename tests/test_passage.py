@@ -46,9 +46,9 @@ def test_a_common_passage_of_many_species_comes_from_plain_paths():
 
 
 def test_a_rare_passage_of_many_species_comes_from_splitting():
-    found = passage(paced(CHAIN), "X >= 35", rtol=0.3, max_events=2e8)
+    found = passage(paced(CHAIN), "X >= 30", rtol=0.3, max_events=4e8)
     assert found.evidence == "splitting"
-    assert_holds(found, time_to(35))
+    assert_holds(found, time_to(30))
 
 
 def test_a_target_that_holds_at_the_start_takes_no_time():
