@@ -61,10 +61,10 @@ def is_picked(name):
     return bool(re.search(os.environ.get("MODELS", ""), name))
 
 
-def load_quietly(path):
+def load_quietly(path, scale=None):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ssa.ModelWarning)  # mostly of amounts that are rounded
-        return ssa.load(path)
+        return ssa.load(path, scale=scale)
 
 
 def table(title, method, rows):

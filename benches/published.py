@@ -1,7 +1,7 @@
 """Published and slowly relaxing models at the default settings, on one thread.
 
 Run as `python benches/published.py [SECTION ...] [--quick]`, with the `peers` extra installed. It
-reads the models in ../shared and takes about 45 minutes. MODELS, a regular expression, picks some
+reads the models in ../shared and takes about 25 minutes. MODELS, a regular expression, picks some
 of them. With BASELINE, a folder from which another build of shadowssa can be imported, that build
 runs too, with its own default budget.
 """
@@ -15,6 +15,7 @@ import subprocess
 import sys
 import time
 import warnings
+from pathlib import Path
 
 import measure
 from folders import SHARED
@@ -22,7 +23,7 @@ from measure import interval, is_picked, load_quietly, one_thread, table, timed,
 
 import shadowssa as ssa
 
-CORES = 64
+CORES = 16
 WORTH_MANY_CORES = 5  # seconds
 LOOSE = {"rtol": 1e-2}
 PUBLISHED = {
@@ -37,11 +38,15 @@ PUBLISHED = {
     "gene_bursts": ("published/gene_bursts.net", "S2", {}),
     "repressilator": ("biomodels/*012*", "PX", {}),
     "circadian": ("biomodels/*035*", "R", {}),
-    "ras_camp": ("biomodels/*478*", "cAMP", {}),
-    "atc": ("published/*586*", "A", {}),
+    "ras_camp": ("biomodels/*478*", "cAMP", {"rtol": 2e-2}),
+    "atc": ("published/*586*", "A", {"rtol": 5e-2}),
+    "hiv": ("published/*573*", "V", {}),
+    "calcium": ("published/*329*", "c", LOOSE),
     "tcr_signaling": ("published/tcr*", "S15", {}),
     "egfr_net": ("published/egfr_net.net", "Sos_act", LOOSE),
+    "multisite_phos": ("published/multisite_phos.net", "S1P", {}),
 }
+SCALES = {"329": 6.022e14}  # molecules to the unit, for the BioModels that are in concentrations
 HARD = {
     name: (f"models/{name}.ant", output, {})
     for name, output in [
@@ -61,6 +66,14 @@ def picked(cases):
             yield name, next(SHARED.glob(pattern)), output, keywords
 
 
+def scale_of(path):
+    return next((scale for number, scale in SCALES.items() if number in path.name), None)
+
+
+def load(path):
+    return load_quietly(path, scale=scale_of(path))
+
+
 def in_a_child(path, output, keywords, **environment):
     """The mean from a process of its own, or None if that build refuses the model."""
     command = [sys.executable, __file__, "--child", str(path), output, json.dumps(keywords)]
@@ -70,7 +83,7 @@ def in_a_child(path, output, keywords, **environment):
 
 def child(path, output, keywords):
     warnings.simplefilter("ignore")
-    model, start = ssa.load(path), time.perf_counter()
+    model, start = load(path), time.perf_counter()
     seconds, result = timed(one_thread, ssa.steady_state, model, output, **keywords)
     saved = sum(float(note.split()[-2]) for note in result.notes if "cores would save" in note)
     report = {"seconds": seconds, "on many cores": time.perf_counter() - start - saved}
@@ -114,23 +127,24 @@ def bngsim_rate(path, events_per_time):
     return result.solver_stats["n_steps"] / seconds
 
 
-def plain_seconds(path, result, output, rtol):
-    """What a plain average would take to the tolerance, at bngsim's event rate."""
+def plain_half_width(path, result, output, seconds):
+    """That of a plain average of as many events as bngsim fires in this time, with no burn-in."""
     mean = result[output]
     # The plain interval of short replicas is about the output's standard deviation.
     is_short = mean.evidence == "short paths"
     model_time = 8 * result.relaxation_time if is_short else result.time
-    model_time *= (mean.plain.half_width / (rtol * mean.value)) ** 2
     events_per_time = result.events / (result.time + result.replicas * result.burn_in)
-    return model_time * events_per_time / bngsim_rate(path, events_per_time)
+    affordable_time = seconds * bngsim_rate(path, events_per_time) / events_per_time
+    return mean.plain.half_width * math.sqrt(model_time / affordable_time)
 
 
 def mean_row(name, path, output, keywords):
-    seconds, result = timed(one_thread, ssa.steady_state, load_quietly(path), output, **keywords)
+    seconds, result = timed(one_thread, ssa.steady_state, load(path), output, **keywords)
     mean = result[output]
     row = {"Model": name, "Mean": f"{mean}", "Seconds": seconds, "Warnings": warning_codes(result)}
-    if math.isfinite(mean.plain.half_width) and path.suffix != ".ant":
-        row["Gain"] = plain_seconds(path, result, output, keywords.get("rtol", 1e-3)) / seconds
+    row["Evidence"] = mean.evidence
+    if mean.evidence not in (None, "exact") and path.suffix != ".ant" and not scale_of(path):
+        row["Over plain"] = mean.half_width / plain_half_width(path, result, output, seconds)
     if seconds > WORTH_MANY_CORES:
         row[f"{CORES} cores"] = seconds / on_many_cores(path, output, keywords, result)
     row["Shadow function"] = result.shadow
@@ -140,12 +154,13 @@ def mean_row(name, path, output, keywords):
 
 
 def sensitivity_row(name, path, output, keywords):
-    model = load_quietly(path)
+    model = load(path)
     seconds, result = timed(one_thread, ssa.sensitivity, model, output, **keywords)
     entries = [result.elasticity(output, parameter) for parameter in model.parameters]
     row = {"Model": name, "Seconds": seconds, "Parameters": len(entries)}
     row["Reliable"] = sum(entry.reliable for entry in entries)
     row["Median half-width"] = statistics.median(entry.half_width for entry in entries)
+    row["Methods"] = ", ".join(sorted(set(result.methods.values())))
     row["Peak MB so far"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
     row["Warnings"] = warning_codes(result)
     print(row, file=sys.stderr, flush=True)
@@ -159,8 +174,9 @@ def budget(quick):
 def means(quick):
     rows = [mean_row(*case[:3], case[3] | budget(quick)) for case in picked(PUBLISHED)]
     method = (
-        "CPU seconds of a default call, or at the looser rtol that PUBLISHED gives. The gain is "
-        "over a plain average at bngsim's event rate, projected from the variance of ours. The "
+        "CPU seconds of a default call, or at the looser rtol that PUBLISHED gives. Over plain is "
+        "our half-width over that of a plain average in the same time, at bngsim's event rate, "
+        "projected from the variance in our run. The "
         f"speed-up on {CORES} cores is projected from the longest task of each parallel stage."
     )
     table("Means of published models", method, rows)
@@ -184,6 +200,6 @@ def hard(quick):
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--child"]:
-        child(sys.argv[2], sys.argv[3], json.loads(sys.argv[4]))
+        child(Path(sys.argv[2]), sys.argv[3], json.loads(sys.argv[4]))
     else:
         measure.main(__doc__, [hard, means, sensitivities], ["bngsim", "rebop"])
