@@ -156,3 +156,8 @@ def test_a_sweep_over_decades_keeps_a_place_for_zero(tmp_path):
     places = axes.transData.transform([(x, 1) for x in grid["k_s"]])[:, 0]
     assert axes.bbox.x0 < places[0] < places[1] - 20 and places[-1] < axes.bbox.x1
     assert places[4] - places[3] == pytest.approx(places[2] - places[1])
+
+
+def test_a_sweep_that_changes_nothing_is_drawn_flat():
+    flat = ssa.sweep(ssa.examples.birth_death(), {"k_s": [100, 300, 900]}, "fano(S)", seed=1)
+    assert flat.plot().axes[0].get_ylim() == pytest.approx((0, 2))

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.lines import Line2D
 
 _MOST_IN_LEGEND = 8
+_FLAT = 1e-6  # A curve that changes by less than this share of itself shows only rounding.
 _DASHES: tuple[Any, ...] = ("-", "--", ":", "-.")
 
 
@@ -38,6 +39,9 @@ def draw_estimates(
         for point, estimate in curve:
             if point.result is not None and not estimate.reliable:
                 (lines["not reliable"],) = axes.plot(point.values[x], estimate.value, "kx")
+    low, high = axes.get_ylim()
+    if high - low < _FLAT * abs(high):
+        axes.set_ylim(sorted([0, 2 * high]))
     is_mean = isinstance(first, Means)
     shown = quantity(output) if is_mean else f"elasticity of {quantity(output, 'the ')}"
     axes.set(xlabel=literal(x), ylabel=literal(shown))
