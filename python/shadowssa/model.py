@@ -28,10 +28,10 @@ class Model:
     Args:
         species: the initial count of each species: a number, or an expression of parameters.
         parameters: the value of each free parameter.
-        reactions: the `Reaction`s.
+        reactions: each a `Reaction`.
         definitions: named expressions of parameters, species and each other. Propensities and
             outputs may read them, unless they draw: those are for stoichiometries and events.
-        events: the `Event`s.
+        events: each an `Event`.
         name: a title, which plays no part in equality.
     """
 

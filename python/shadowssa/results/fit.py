@@ -189,8 +189,8 @@ class Fit(Result, Mapping[str, Any]):
         if self.method != "likelihood":
             return super()._details()
         states = f"{self._comparison['states']:,} states"
-        edge = f", and more would move the log-likelihood by {self.edge:.1g}"
-        return [states + edge if self.edge < math.inf else states]
+        edge = f", log-likelihood good to {self.edge:.1g}"
+        return [states + edge if 0 < self.edge < math.inf else states]
 
     def to_pandas(self) -> DataFrame:
         """One row for each parameter and output, in each group that has its own."""

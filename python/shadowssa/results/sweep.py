@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 
 class Sweep(Result):
-    """Results over a grid: a sequence of `Point`s, in which the last name varies fastest.
+    """Results over a grid: a `Point` for each combination. The last name varies fastest.
 
     `sweep["P"]` is the list of each point's `result["P"]`, and a swept name gives its values.
     """
