@@ -18,12 +18,15 @@ import warnings
 from pathlib import Path
 
 import matplotlib
+import nbclient
+import nbformat
 from folders import ROOT
 
 import shadowssa as ssa
 from shadowssa import cli
 
 DOCS = ROOT / "docs"
+NOTEBOOKS = sorted(DOCS.glob("gallery/*.ipynb"))
 BLOCK = re.compile(
     r"^```(?P<language>python|sh)\n(?P<code>(?s:.*?))^```\n(\n```text\n(?P<output>(?s:.*?))^```)?",
     re.MULTILINE,
@@ -55,7 +58,8 @@ def run(page, folder):
     for block in BLOCK.finditer(page.read_text(encoding="utf-8")):
         with contextlib.redirect_stdout(io.StringIO()) as printed, warnings.catch_warnings():
             # A page that shows a warning prints it with the result.
-            warnings.simplefilter("ignore" if block["output"] else "error", ssa.ReliabilityWarning)
+            action = "error" if block["output"] is None else "ignore"
+            warnings.simplefilter(action, ssa.ReliabilityWarning)
             if block["language"] == "python":
                 exec(compile(block["code"], page.name, "exec"), names)
             else:
@@ -68,8 +72,8 @@ def differences(shown, printed):
     """Where two outputs differ by more than another machine's random numbers could explain."""
 
     def parts(text):
-        # The details of a run, in its last line, name the processor's instructions.
-        text = re.sub(r"^(Run|Details): .*", "", text, flags=re.MULTILINE)
+        # The details of a run, in its last line, may change with its random numbers.
+        text = re.sub(r"^Run: .*", "", text, flags=re.MULTILINE)
         pattern = rf"({NUMBER})(?: +± +({NUMBER}))?"
         numbers = [
             [float(part.replace(",", "") or 0) for part in found]
@@ -87,7 +91,18 @@ def differences(shown, printed):
     ]
 
 
+def run_notebook(path):
+    """The notebook, with the outputs that its cells have now."""
+    notebook = nbformat.read(path, as_version=4)
+    environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
+    nbclient.NotebookClient(notebook, record_timing=False).execute(env=environment)
+    return notebook
+
+
 def rewrite(page):
+    if page.suffix == ".ipynb":
+        nbformat.write(run_notebook(page), page)
+        return
     text = page.read_text(encoding="utf-8")
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
@@ -102,5 +117,5 @@ def rewrite(page):
 
 
 if __name__ == "__main__":
-    for page in [Path(name).resolve() for name in sys.argv[1:]] or pages():
+    for page in [Path(name).resolve() for name in sys.argv[1:]] or pages() + NOTEBOOKS:
         rewrite(page)
