@@ -7,7 +7,7 @@ DEVELOP := env -u CONDA_PREFIX VIRTUAL_ENV="$(CURDIR)/.venv" $(BIN)/maturin deve
 # With the bindings selected, the dependencies get the extension's features and share its build.
 CARGO_TEST := cargo test --release --package shadowssa --package shadowssa-bindings
 
-.PHONY: demo test test-rust test-python lint
+.PHONY: demo test test-rust test-python lint site
 
 # Or `make -j` tells cargo of a job server that it cannot reach.
 unexport MAKEFLAGS MFLAGS
@@ -31,6 +31,9 @@ lint: .venv/tools
 	$(BIN)/mypy
 	cargo fmt --all --check
 	PYO3_PYTHON="$(CURDIR)/$(BIN)/python" cargo clippy --release --workspace --all-targets -- -D warnings
+
+site: .venv/tools
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs site
 
 $(BIN)/maturin:
 	$(PYTHON) -m venv .venv
