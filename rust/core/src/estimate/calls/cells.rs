@@ -1,4 +1,4 @@
-//! Independent cells from the stationary law.
+//! Independent cells from the stationary distribution.
 //!
 //! A truncation that holds all the mass is drawn from directly. Otherwise each cell starts from a
 //! state of the pilot, or of splitting, and runs until it has forgotten that.
@@ -32,8 +32,8 @@ struct Source {
     found: Cells,
 }
 
-/// The outputs in so many independent cells from the stationary distribution. Reads `seed`, `threads`
-/// and the budgets from the options.
+/// The outputs in independent cells from the stationary distribution. Reads `seed`,
+/// `threads` and the budgets from the options.
 ///
 /// # Errors
 /// As for [`steady_state`](crate::steady_state).

@@ -122,7 +122,7 @@ struct Log {
 }
 
 impl Log {
-    /// An alarm that every clock has passed.
+    /// A time that has always passed, so that the observer sees every step.
     const ALWAYS: f64 = -1.0;
 
     fn new(outputs: Tape, time: usize, until: f64) -> Self {

@@ -14,7 +14,7 @@ use crate::stats::Table;
 const AT_THE_FLOOR: &str = "An interval is wider than the tolerance, since rounding or the edge of \
     the truncation allows no less.";
 pub(super) const DEFAULT_RTOL: f64 = 1e-3;
-/// The history goes back by quarters, down to so many batches.
+/// The history goes back by quarters, down to this many batches.
 const FEWEST_BATCHES: usize = 4;
 
 /// The stationary mean of each output, which is any expression in the model's names. A reaction's
@@ -25,8 +25,8 @@ const FEWEST_BATCHES: usize = 4;
 ///
 /// # Errors
 /// [`Error::Model`](crate::Error::Model) for a bad output or setting, and
-/// [`Error::Simulation`](crate::Error::Simulation) if the run reaches a state in which a law or an
-/// output is invalid.
+/// [`Error::Simulation`](crate::Error::Simulation) if the run reaches a state in which a rate law
+/// or an output is invalid.
 pub fn steady_state(model: &Model, outputs: &[&str], options: &Options) -> Result<Means> {
     options.install(|| {
         let tolerance = Tolerance {

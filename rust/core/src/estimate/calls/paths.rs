@@ -19,8 +19,8 @@ const MOST_EXPECTED: f64 = 1e6;
 /// Exact paths from the initial state, recorded at `times`. Reads `replicas` (1 by default),
 /// `seed`, `threads` and the budgets (none by default) from the options.
 ///
-/// With `None` for the outputs, they are all the species. Those that no law reads then only tally
-/// firings, and may go below zero.
+/// With `None` for the outputs, they are all the species. Those that no rate law reads then only
+/// tally firings, and may go below zero.
 ///
 /// # Errors
 /// As for [`steady_state`](crate::steady_state).

@@ -20,13 +20,13 @@ const EMPTIEST_WEIGHT: f64 = 1e-9;
 /// About the amplification of separate runs, with their own pilots and fits.
 const SEPARATE: f64 = 1e5;
 
-/// How the derivatives by a parameter are had.
+/// How the derivatives by a parameter are computed.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Route {
     Poisson,
     Coupled(Method),
     Separate,
-    /// There are none.
+    /// There are no derivatives by it.
     Nowhere,
 }
 
@@ -65,7 +65,7 @@ pub struct Parameter {
     information: f64,
     /// It lets a reaction fire that otherwise cannot, which no likelihood ratio can see.
     singular: bool,
-    /// Likewise for a draw.
+    /// It makes a new outcome of a draw possible, which no likelihood ratio can see either.
     opens_draws: bool,
     /// That reaction changes a species which now never changes, and so was not surveyed.
     wakes: bool,
@@ -165,7 +165,7 @@ impl Parameter {
             _ if self.whole.is_some() => Route::Separate,
             _ if differences => Route::Coupled(asked),
             _ if !self.singular => Route::Poisson,
-            // With a constant shadow, the likelihood ratio has nothing to do.
+            // With a constant shadow, the term with the likelihood ratio is zero.
             _ if asked == Method::Auto && problem.closed.is_some() && !self.opens_draws => {
                 Route::Poisson
             }
@@ -228,7 +228,7 @@ impl Parameter {
     }
 
     /// What short replicas' memory of their starts is multiplied by in a derivative: the move of
-    /// the stationary law, and as much again as a change of its shape. Otherwise 0.
+    /// the stationary distribution, and as much again as a change of its shape. Otherwise 0.
     pub fn leverage(&self, graph: &mut Graph, problem: &Problem, selection: &Selection) -> f64 {
         selection.starts().map_or(0.0, |starts| {
             starts.leverage(graph, problem, &selection.survey, &self.slopes.laws)

@@ -1,4 +1,5 @@
-//! Parameters that count molecules: those that set a conserved total, and copy numbers in laws.
+//! Parameters that count molecules: those that set a conserved total, and copy numbers in rate
+//! laws.
 
 use crate::error::quoted;
 use crate::estimate::problem::Problem;
@@ -159,8 +160,9 @@ impl Whole {
         Some(Self { unit, size: unit, species, totals: Vec::new(), added: None })
     }
 
-    /// If the parameter is a capacity, like `N` in `a*(N - G)`: it moves the count at which a law
-    /// comes to 0, near the states that were seen. Between whole numbers that law would go negative.
+    /// If the parameter is a capacity, like `N` in `a*(N - G)`: it moves the count at which a rate
+    /// law comes to 0, near the states that were seen. Between whole numbers that rate law would go
+    /// negative.
     pub fn of_capacity(
         problem: &Problem,
         survey: &Survey,

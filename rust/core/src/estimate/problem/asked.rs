@@ -16,7 +16,7 @@ const MOST_LEAVES: usize = 1000;
 struct Summary {
     leaves: Vec<Leaf>,
     value: Formula,
-    /// Of the leaves and then of their derivatives.
+    /// The formula of its derivative, whose inputs are the leaves and then their derivatives.
     derivative: Formula,
     /// It is undefined where one of these is 0.
     divisors: Vec<Formula>,
@@ -154,7 +154,7 @@ impl Asked {
         let summary = output.summary.as_ref()?;
         let arguments = self.arguments(summary, means);
         let mut divisors = summary.divisors.iter().map(|divisor| divisor.of(&arguments));
-        // Without an interval for the divisor, nothing speaks against its value.
+        // A divisor that has no interval is taken at its value.
         divisors.find(|divisor| {
             !divisor.differs_from_zero(FALSE_ALARM) && divisor.spread(0.5).is_finite()
         })

@@ -60,7 +60,7 @@ impl Problem<'_> {
         let formulas = [&self.reduced.laws()[..], &self.formulas].concat();
         let mut rough = graph.parameters_of(&[&graph.thresholds(&formulas)[..], &amounts].concat());
         rough.extend(self.reduced.stepped_parameters(graph));
-        // A factor that can reach 0, like `N - G`, may make a capacity of what it reads.
+        // In a factor that can reach 0, such as `N - G`, the parameter may be a capacity.
         for (law, reaction) in self.reduced.laws().into_iter().zip(&network.reactions) {
             if !parameters.is_empty()
                 && reaction.changes.iter().any(|change| closed.holds(change.0))

@@ -77,7 +77,7 @@ pub enum Question {
 
 pub struct Problem<'a> {
     pub question: Question,
-    /// Those by which derivatives are wanted.
+    /// The parameters by which derivatives are wanted.
     pub parameters: Vec<usize>,
     /// The rough nanoseconds that a first try would have taken, if it was given up.
     pub setback: Option<f64>,
@@ -90,7 +90,7 @@ pub struct Problem<'a> {
     pub holding: Holding,
     /// The states that timed events leave behind, or else the model's initial state alone.
     pub starts: Vec<Vec<f64>>,
-    /// The first of those.
+    /// The first of the starting states.
     pub initial_state: Vec<f64>,
     /// The outputs as the user wrote them.
     pub asked: Asked,
@@ -128,7 +128,7 @@ impl<'a> Problem<'a> {
         }
         let mut reduced = Reduced::upstream_of(model, &graph, &needed);
         if reduced.reactions.is_empty() {
-            // Outputs that are constant still need a chain to be averaged along.
+            // Even constant outputs need a network to simulate.
             reduced = Reduced::new(model, &graph, &formulas, &[]);
         }
         require!(
@@ -256,8 +256,8 @@ impl<'a> Problem<'a> {
         self.kinetics.as_ref().is_some_and(Kinetics::oscillates)
     }
 
-    /// Whether paths may be averaged before they mix. That needs one stable point for them to be
-    /// around, and the shape of the run to be ours to choose.
+    /// Whether paths may be averaged before they mix. That needs a single stable fixed point to
+    /// start around, and a user who has left the length and the replicas to us.
     pub fn allows_early_fit(&self) -> bool {
         let Options { shadow, method, .. } = self.options;
         self.question != Question::Distribution
@@ -268,7 +268,7 @@ impl<'a> Problem<'a> {
             && self.leaves_the_run_to_us()
     }
 
-    /// Whether the user fixed nothing of the run's shape.
+    /// Whether the user gave none of `time`, `burn_in`, `replicas` and `batches`.
     pub fn leaves_the_run_to_us(&self) -> bool {
         let Options { time, burn_in, replicas, batches, .. } = self.options;
         time.or(*burn_in).is_none() && replicas.or(*batches).is_none()
@@ -303,7 +303,7 @@ impl<'a> Problem<'a> {
     }
 }
 
-/// A replica in which nothing can fire holds for as long as the initial state does.
+/// A replica in which nothing can fire is given the holding time of the initial state.
 fn holding(graph: &mut Graph, network: &Network, start: &[f64]) -> Holding {
     let total: f64 = graph.evaluate(&network.laws(), start, &[]).iter().sum();
     Holding::Mean { idle: if total.is_normal() { 1.0 / total } else { 1.0 } }

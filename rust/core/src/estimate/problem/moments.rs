@@ -36,7 +36,7 @@ struct Product {
 pub struct Moments {
     parameters: usize,
     products: Vec<Product>,
-    /// By function.
+    /// The centre of each averaged function.
     pub centres: Vec<f64>,
 }
 
@@ -180,7 +180,7 @@ impl Moments {
             functions[function] = if untouched {
                 self.centred_product(graph, functions, factors)
             } else {
-                // It was replaced by another function with the same mean. Means are linear.
+                // The product was replaced by another function with the same mean.
                 let [first, second] = factors.map(|i| graph.offset(functions[i], -old[i]));
                 let [by_first, by_second] = factors.map(|i| old[i] - self.centres[i]);
                 graph.weighted_sum([

@@ -1,14 +1,16 @@
-//! The derivatives of a problem's laws and functions by its parameters.
+//! The derivatives of a problem's rate laws and functions by its parameters.
 
 use super::Problem;
 use crate::expr::{Graph, Node};
 use crate::shadow::Response;
 
-/// The derivatives by one parameter: of the laws that have one, by reaction, and of each output.
+/// The derivatives by one parameter: of the rate laws that have one, by reaction, and of each
+/// output.
 pub struct Slopes {
     pub laws: Vec<(usize, Node)>,
     pub outputs: Vec<Node>,
-    /// If it moves a draw: see [`draws_opened_by`](crate::network::Reduced::draws_opened_by).
+    /// Whether the parameter makes a new outcome of a draw possible. See
+    /// [`draws_opened_by`](crate::network::Reduced::draws_opened_by).
     pub draws: Option<Node>,
 }
 
@@ -29,7 +31,7 @@ impl Slopes {
 }
 
 impl Problem<'_> {
-    /// By parameter, with the values put in.
+    /// The slopes by each parameter, at the model's values.
     pub fn slopes(&self, graph: &mut Graph, parameters: &[usize]) -> Vec<Slopes> {
         let (model, laws) = (self.reduced.model, self.reduced.laws());
         let mut readers = vec![Vec::new(); model.values.len()];

@@ -74,7 +74,7 @@ impl<'a> Watch<'a> {
     }
 
     /// The `factor` by which a run is to grow, cut to what should end `reserve` seconds before the
-    /// timeout. A run that ends of itself can be judged, and one that is halted cannot.
+    /// timeout. A run that finishes can be checked, and one that is halted cannot.
     pub fn in_time(&self, factor: f64, reserve: f64) -> f64 {
         let Some(seconds) = self.timeout else { return factor };
         // Speeds vary, so each stage goes half of the way that is left.

@@ -12,7 +12,7 @@ const MINOR_SPREAD: f64 = 0.25;
 pub struct Answer {
     pub best: Statistic,
     pub plain: Statistic,
-    /// Nothing that could have varied did.
+    /// The output could have varied, but never did.
     pub unseen: bool,
 }
 

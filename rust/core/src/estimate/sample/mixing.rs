@@ -7,7 +7,8 @@ use crate::estimate::survey::{Survey, UNMIXED};
 use crate::stats::diagnostics::{self, FALSE_ALARM};
 use crate::stats::{Column, Table};
 
-/// Parts that the pilot knew to be short are news only if they relax this many times more slowly.
+/// If the pilot knew that the parts are short, they are doubted only if they relax this many times
+/// more slowly than it found.
 const SLOWER: f64 = 2.2;
 
 impl Run<'_> {

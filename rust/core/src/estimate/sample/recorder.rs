@@ -11,7 +11,7 @@ use crate::sim::State;
 
 /// The long window of a score is this many chunks, and the short one half of that.
 pub const WINDOW_CHUNKS: u64 = 8;
-/// The rough nanoseconds of sampling after which a run looks up, however dear its samples are.
+/// The rough nanoseconds of sampling after which a run looks up, however costly its samples are.
 const LONGEST_PIECE: f64 = 2e7;
 
 /// Samples wait here until they fill the lanes of a tape.

@@ -7,10 +7,10 @@ use crate::estimate::cost::INSTANT;
 use crate::estimate::problem::Budget;
 use crate::estimate::survey::Group;
 
-/// The burn-in of a replica that starts under other laws, in relaxation times.
+/// The burn-in of a replica that starts under other rate laws, in relaxation times.
 const COPY_BURN_IN: f64 = 8.0;
-/// A copy under the same laws is stationary already. To be a batch of its own, it need only part
-/// from its original.
+/// A copy under the same rate laws is stationary already. To be a batch of its own, it need only
+/// part from its original.
 const PARTING: f64 = 3.0;
 /// A replica is added only if it records this many times its burn-in, and this many steps.
 const LENGTH_OVER_BURN_IN: f64 = 8.0;
@@ -18,9 +18,9 @@ const FEWEST_STEPS: f64 = 2e4;
 /// In relaxation times: a path so long remembers little of its start.
 const FORGETTING: f64 = 4.0;
 const MOST_GROUPS: usize = 128;
-/// Replicas that nobody asked for may take one part in so many of the room for sums.
+/// Replicas that the user did not ask for may take at most this fraction of the memory for sums.
 const ROOM_PARTS: usize = 16;
-/// A burn-in that has not reached its time goes on by one part in so many.
+/// A burn-in that has not reached its time goes on by one part in this many.
 const BURN_IN_PARTS: u64 = 8;
 
 impl Run<'_> {
@@ -169,7 +169,7 @@ impl Run<'_> {
             let affordable =
                 (budget.events(self.cost) / replicas / (2 * WINDOW_CHUNKS) as f64) as u64;
             self.out_of_budget |= affordable < self.layout.chunk && !self.pace.complete;
-            // Behind an exact answer the scores serve the plain estimate alone.
+            // If the answer is exact, the scores serve only the plain estimate.
             let most = if self.pace.complete {
                 (INSTANT / self.cost / replicas) as u64 / WINDOW_CHUNKS
             } else {

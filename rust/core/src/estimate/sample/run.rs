@@ -18,7 +18,7 @@ use crate::tasks;
 /// The fewest batches, and the shortest, in relaxation times, that a replica is cut into.
 pub(super) const FEWEST_BATCHES: usize = 32;
 pub(super) const SHORTEST_BATCH: f64 = 10.0;
-/// Batches that take more than a moment in all may be as few as this.
+/// Batches that take more than a `MOMENT` in all may be as few as this.
 const FEWEST_DEAR_BATCHES: usize = 16;
 /// The most numbers that the sums may take.
 pub(super) const MOST_SUMS: usize = 1 << 27;
@@ -32,7 +32,7 @@ const TOKEN_STEPS: f64 = 256.0;
 const FREE: f64 = 0.01 * SECOND;
 /// A shorter chunk of a score window would be mostly bookkeeping.
 const SHORTEST_CHUNK: f64 = 4.0;
-/// A halted run still takes so many samples in its first replicas, if so many steps will do.
+/// A halted run still takes this many samples in its first replicas, if so many steps will do.
 const LAST_SAMPLES: u64 = 4;
 const LAST_STEPS: u64 = 1024;
 
@@ -75,7 +75,7 @@ pub struct Run<'a> {
     promised: f64,
     taken: f64,
     pub out_of_budget: bool,
-    /// A run that looks dearer than `limit` while most of it is still to come is abandoned, with
+    /// A run that looks costlier than `limit` while most of it is still to come is abandoned, with
     /// those rough nanoseconds.
     pub limit: f64,
     pub abandoned: Option<f64>,
@@ -155,7 +155,8 @@ impl<'a> Run<'a> {
             None if selection.is_hopeless() => survey.length as f64 / 4.0,
             None if survey.lags => (survey.length as f64).max(2.0 * run.relaxation),
             None => {
-                // A founder's batch is its whole path. Others are judged in two parts at least.
+                // A replica of the pilot has its whole path as one batch. Others are cut into at
+                // least two.
                 let parts = if run.founders().is_some() { 1 } else { parts.max(2) };
                 let batch = SHORTEST_BATCH * run.relaxation;
                 let least = batch * FEWEST_DEAR_BATCHES.div_ceil(fewest) as f64;
@@ -185,7 +186,7 @@ impl<'a> Run<'a> {
         self.selection.starts().is_some()
     }
 
-    /// The number of independent looks that the run has had at the state.
+    /// The number of independent samples of the state that the run has had.
     pub fn effective_samples(&self) -> f64 {
         let look = if self.is_twinned() { self.selection.survey.look() } else { self.relaxation };
         self.steps() / self.gap.min(self.length as f64).max(2.0 * look)
@@ -209,7 +210,7 @@ impl<'a> Run<'a> {
         }
     }
 
-    /// The share of such a look that one sample stands for.
+    /// The share of an independent sample that one recorded sample stands for.
     pub fn share_of_a_sample(&self) -> f64 {
         (self.gap / (2.0 * self.relaxation)).min(1.0)
     }
@@ -238,7 +239,7 @@ impl<'a> Run<'a> {
         self.layout.spacing = gap * self.selection.survey.step_time;
         let (watch, layout, length) = (&self.problem.watch, self.layout, self.length);
         self.each_recorder(0, |experiment, tape, recorder| {
-            // Even a halted run has something to show.
+            // Even a halted run takes a few samples, so that it has a value to return.
             let least = if recorder.group.first < 2 * experiment.engine.width() {
                 LAST_SAMPLES * gap as u64
             } else {

@@ -8,8 +8,8 @@ use crate::estimate::cost::OVERSHOOT;
 use crate::estimate::doubt::roughly;
 use crate::estimate::problem::Budget;
 
-/// The estimate of a way this many times the run is rough. So a stage goes part of it, and at most
-/// one leap, and then looks again.
+/// If the run must grow this many times, that estimate is rough. So a stage goes part of the way,
+/// by a limited factor, and then estimates again.
 const LONG_WAY: f64 = 4.0;
 const PART_WAY: f64 = 0.7;
 const LONGEST_LEAP: f64 = 100.0;
@@ -64,7 +64,7 @@ impl Run<'_> {
             if self.selection.is_hopeless() {
                 break;
             }
-            // Behind an exact answer the paths need not mix.
+            // If the answer is exact, the paths need not mix.
             let mixing = if self.pace.complete { Mixing::default() } else { self.mixing() };
             self.relaxation = self.relaxation.max(mixing.relaxation);
             if mixing.drifts

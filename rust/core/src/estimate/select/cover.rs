@@ -1,4 +1,5 @@
-//! Whether replicas that have not mixed lie where the stationary law does, and if not, where it is.
+//! Whether replicas that have not mixed lie where the stationary distribution does, and if not,
+//! where it is.
 
 use std::sync::Arc;
 
@@ -13,7 +14,7 @@ use crate::shadow::{Sample, SlowCoordinates, Solver};
 /// deviations from theirs, and its mean square about theirs this many times their variance.
 pub const FARTHEST_MEAN: f64 = 0.5;
 const WIDEST: f64 = 1.5;
-/// Replicas that are far wider than the law which a shadow claims refute it.
+/// Replicas that are far wider than the distribution which a shadow claims refute it.
 const NARROWEST: f64 = 0.1;
 
 /// Where a run of short replicas starts.
@@ -32,8 +33,9 @@ pub struct Starts {
 }
 
 impl Starts {
-    /// How far a unit change of a parameter moves the stationary law, in standard deviations of the
-    /// slow coordinates. The derivative of a mean can be off by its memory times this.
+    /// How far a unit change of a parameter moves the stationary distribution, in standard
+    /// deviations of the slow coordinates. The derivative of a mean can be off by its memory times
+    /// this.
     pub fn leverage(
         &self,
         graph: &mut Graph,
@@ -59,7 +61,7 @@ fn mean_drifts(
 pub enum Attempt {
     /// With the rough nanoseconds that a run would take.
     Covers(Arc<dyn Solver>, Box<Starts>, f64),
-    /// The stationary law lies elsewhere by these shifts, or is wider by this factor.
+    /// The stationary distribution lies elsewhere by these shifts, or is wider by this factor.
     Misses { shifts: Vec<(usize, f64)>, stretch: f64, distance: f64, relaxation: f64 },
 }
 
@@ -138,7 +140,7 @@ pub fn check_cover(
     } else {
         (displacement.shifts, if displacement.slow > 2.0 * doubt { displacement.slow } else { 0.0 })
     };
-    // Far from the law, the estimate of its width means little.
+    // Far from the distribution, the estimate of its width means little.
     let widest = pairs.iter().map(|[mean, square]| square - mean * mean).fold(1.0, f64::max);
     let stretch = if distance < 2.0 && survey.guide.species.is_empty() {
         widest.sqrt().min(2.0)

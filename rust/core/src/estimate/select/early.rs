@@ -2,8 +2,9 @@
 //!
 //! A good shadow is flat along the slow directions, so a short path averages it nearly as well as a
 //! long one. The mean is that of short paths from stationary starts, and so lies among the means of
-//! paths from any starts that cover the stationary law. An early fit is therefore accepted only if
-//! its replicas do cover that law, and the run then allows for what they remember of their starts.
+//! paths from any starts that cover the stationary distribution. An early fit is therefore accepted
+//! only if its replicas do cover that distribution, and the run then allows for what they remember
+//! of their starts.
 
 use super::cover::{Attempt, Starts, check_cover};
 use super::family::{Family, Fitted, Trials, is_held_out};
@@ -17,15 +18,17 @@ use crate::shadow::{Fit, SlowCoordinates};
 use crate::tasks;
 
 const RUNGS: [(usize, usize); 4] = [(1, 16), (2, 96), (3, 256), (5, 600)];
-/// The fits on a round may cost an instant, and this share of what the pilot has spent.
+/// The fits on a round may cost an `INSTANT`, plus this share of what the pilot has spent.
 const FIT_SHARE: f64 = 0.3;
 /// That is shared by about this many fits.
 const FITS: f64 = 4.0;
-/// The share of the tolerance that memory may take before the run must outlast it.
+/// The share of the tolerance that dependence on the starts may take. Past that, the paths must be
+/// longer.
 pub const ROOM_FOR_MEMORY: f64 = 0.7;
 /// Finding the slow coordinates costs this share of a fit.
 const FINDING: f64 = 0.5;
-/// A parameter can move the law by this many times the standard deviations that the mean has.
+/// A parameter can move the distribution by this many times the standard deviations that the mean
+/// has.
 const LEVERAGE: f64 = 3.0;
 
 pub struct EarlyFit<'a> {
@@ -35,7 +38,7 @@ pub struct EarlyFit<'a> {
 
 impl EarlyFit<'_> {
     /// Climbs from the `rung` that was best last time, while a run would cost more than the pilot
-    /// has `spent`. Also gives the number of states that a round twice as dear should sample.
+    /// has `spent`. Also gives the number of states that a round twice as costly should sample.
     pub fn attempt(
         &self,
         graph: &mut Graph,
@@ -61,7 +64,7 @@ impl EarlyFit<'_> {
                 || 2.0 * least(rung) * point_cost(rung) <= allowance
         });
         let rungs: Vec<_> = affordable.map(|pair| *pair.1).collect();
-        // The next round is twice as dear, and half of its states are held out.
+        // The next round is twice as costly, and half of its states are held out.
         let wanted = (2.0 * 2.0 * ample)
             .max(2.0 * POINTS_PER_FUNCTION * size(RUNGS[(*rung + 1).min(RUNGS.len() - 1)]));
         let wanted = wanted.min(LARGEST_QUOTA) as usize;
@@ -97,7 +100,7 @@ impl EarlyFit<'_> {
             let (states, (relaxation, weight)) =
                 (held_out.map(|pair| pair.1.clone()).collect(), memory);
             (*graph, *rung) = (own, first + place);
-            // Linear terms say little about which fit suits.
+            // A linear basis says little about which kind of fit is better.
             fits.retain(|&other| other == fit || degree == 1);
             let follow = survey.guide.time_to_follow;
             let own_relaxation = follow.map_or(relaxation, |time| time / survey.step_time);
@@ -119,7 +122,8 @@ impl EarlyFit<'_> {
     }
 
     /// The slowest relaxation time in steps, and the weight of the spread between starts. That is
-    /// the distance of their law from the stationary one, which falls as the pilot relaxes.
+    /// the distance of their distribution from the stationary one, which falls as the pilot
+    /// relaxes.
     fn memory(&self, slow: &SlowCoordinates) -> (f64, f64) {
         /// Relaxation times are estimates, so the spread never counts for less.
         const LEAST_WEIGHT: f64 = 0.2;

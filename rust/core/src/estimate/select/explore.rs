@@ -8,12 +8,12 @@ use crate::estimate::problem::{Budget, Problem};
 use crate::estimate::survey::absorption;
 use crate::expr::Graph;
 
-/// A truncation is first tried after this much pilot, and again each time that has grown so. It
-/// may cost a moment, and as much as the pilot has. Absorption is believed after a moment too.
+/// A truncation is first tried after this much pilot, and again each time that has grown so. It may
+/// cost a `MOMENT`, plus what the pilot has cost. Absorption is also accepted after a `MOMENT`.
 const FIRST_TRUNCATION: f64 = 0.02 * SECOND;
 const TRUNCATION_SPACING: f64 = 4.0;
 /// A pilot from the initial state settles after about this many relaxation times. If that should
-/// take only half a moment, it is left to do so.
+/// take only half a `MOMENT`, it is left to do so.
 pub(super) const RELAXATIONS_TO_SETTLE: f64 = 40.0;
 impl Selector {
     /// The pilot may start again from warm starts for as long as it is `cold`.

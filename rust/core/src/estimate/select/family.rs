@@ -12,7 +12,7 @@ use crate::shadow::{
 use crate::stats::diagnostics::disagree;
 use crate::stats::{Profile, RULE_OF_THREE};
 
-/// Local functions are dear to evaluate, so they are fitted on at most so many states each.
+/// Local functions are costly to evaluate, so they are fitted on at most this many states each.
 pub const LOCAL_POINTS: f64 = 120.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -218,8 +218,9 @@ impl<'a> Trials<'a> {
         }
     }
 
-    /// The places among `ranked` of species that one law multiplies, the most relevant first. A slow
-    /// drift that comes from such a law is only as quiet as their product is well cancelled.
+    /// The places among `ranked` of species that one rate law multiplies, the most relevant first.
+    /// A slow drift that comes from such a rate law is only as quiet as their product is well
+    /// cancelled.
     fn reacting_pairs(&self, graph: &Graph, ranked: &[usize]) -> Vec<[usize; 2]> {
         let place = |species: &usize| ranked.iter().position(|other| other == species);
         let pairs = self.problem.network.reactions.iter().filter_map(|reaction| {

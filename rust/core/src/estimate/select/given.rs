@@ -9,7 +9,8 @@ use crate::estimate::survey::Pilot;
 use crate::expr::{Graph, Node};
 use crate::shadow::{Functions, MOST_FUNCTIONS, Regression, Solver, Weights};
 
-/// The independent samples that the pilot should hold: so many for each function, and at least so many.
+/// The independent samples that the pilot should hold: so many for each function, and at least this
+/// many.
 const SAMPLES_PER_FUNCTION: usize = 20;
 const FEWEST_SAMPLES: usize = 2000;
 /// More states than this would take gigabytes, and change no fit.

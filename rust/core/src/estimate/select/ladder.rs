@@ -15,7 +15,7 @@ use crate::shadow::{Fit, Solver};
 use crate::tasks;
 
 const RUNGS: [(usize, usize); 6] = [(1, 32), (2, 36), (3, 96), (4, 224), (6, 500), (8, 1000)];
-/// Up to this degree, a rung that takes an instant is always tried.
+/// Up to this degree, a rung that costs only an `INSTANT` is always tried.
 const LOW_DEGREE: usize = 2;
 /// A rung may cost this share of the run that remains, and all rungs this share of a plain run.
 const RUNG_SHARE: f64 = 0.5;
@@ -26,9 +26,9 @@ const SHORTEST_RUN: f64 = 600.0;
 const MARGIN: f64 = 0.8;
 /// A variant that needs this many times as long as the best is dropped.
 const FAR_BEHIND: f64 = 3.0;
-/// Past the low degrees, fits are dear, and only so many variants go on.
+/// Past the low degrees, fits are costly, and only so many variants go on.
 const FINALISTS: usize = 2;
-/// The other families join in at this degree, if the run would be a wait without them.
+/// The other families join in at this degree, if the run would take over a `WAIT` without them.
 const JOINING_DEGREE: usize = 3;
 /// With fewer species, monomials hold the slow coordinates too. With more, centres are too sparse.
 const FEWEST_FOR_SLOW: usize = 4;
@@ -182,7 +182,8 @@ impl<'a> Ladder<'a> {
         if rung.degree > 1 || self.problem.conservation.independent.len() > MANY_SPECIES {
             let kept = if rung.degree > LOW_DEGREE { FINALISTS } else { tried.len() };
             let close = tried.iter().enumerate().filter(|(rank, (variant, candidate, _))| {
-                // Local functions cost several times as much to fit, so they stay only in the lead.
+                // Local functions cost several times as much to fit, so they are kept only while
+                // they are the best.
                 let kept = if variant.0 == Family::Local { 1 } else { kept };
                 *rank < kept && candidate.cost <= FAR_BEHIND * tried[0].1.cost
             });

@@ -31,9 +31,10 @@ use crate::error::Result;
 use crate::expr::Graph;
 use crate::shadow::{Sample, Solver};
 
-/// Before a run that is a wait, a truncation is tried once more, at this share of its cost.
+/// Before a run that takes over a `WAIT`, a truncation is tried once more, at this share of its
+/// cost.
 const TRUNCATION_SHARE: f64 = 0.2;
-/// A run that looks this many times dearer than was thought has met excursions that the pilot did
+/// A run that looks this many times costlier than was thought has met excursions that the pilot did
 /// not. The second try's pilot takes this share of that run, so that the fits see them.
 const BROKEN_PROMISE: f64 = 6.0;
 const SECOND_PILOT: f64 = 0.1;
@@ -42,9 +43,9 @@ const SECOND_PILOT: f64 = 0.1;
 pub enum Route {
     /// The pilot settled, and no mode is known that it missed.
     Long,
-    /// Replicas that have not mixed cover the stationary law.
+    /// Replicas that have not mixed cover the stationary distribution.
     Short(Box<Starts>),
-    /// Nothing, for these reasons.
+    /// The paths can claim nothing, for these reasons.
     Unsettled(Vec<Doubt>),
 }
 
@@ -58,7 +59,7 @@ pub struct Selection {
     pub distribution: Option<Sample>,
     /// The rough nanoseconds past which a run should give way to a second try with a longer pilot.
     pub limit: f64,
-    /// It touches every number, exact or not.
+    /// A doubt about extinction, which applies to every number, exact or not.
     pub absorption: Option<Doubt>,
     /// The species that can never change again.
     pub frozen: Vec<usize>,
@@ -103,7 +104,8 @@ pub struct Selector {
     hidden_mode: Option<Vec<f64>>,
     /// The pilot has died out, or a truncation shows that the network leaves its states for good.
     absorbed: Option<Doubt>,
-    /// It takes the place of a selection. If there is none, the pilot's cost past which one is tried.
+    /// Splitting, which takes the place of a selection, and the cost of the pilot past which it is
+    /// next tried.
     pub splitting: Option<Splitting>,
     next_splitting: f64,
 }

@@ -16,8 +16,9 @@ use crate::shadow::Solver;
 /// An early fit is taken if its run should cost at most this many times the pilot so far, since
 /// waiting for a better one costs at least as much again.
 const RUN_OVER_PILOT: f64 = 3.0;
-/// A settled pilot gives a better fit, and a surer one. So it is waited for if it takes at most this
-/// share of the budget and this many times the early answer, unless the early run is a trifle.
+/// A settled pilot gives a better fit, and a surer one. So it is waited for if it takes at most
+/// this share of the budget and this many times the early answer, unless the early run is very
+/// short.
 const SETTLING_SHARE: f64 = 0.25;
 const NEARLY_SETTLED: f64 = 2.5;
 const TRIFLE: f64 = 0.25;
@@ -26,7 +27,8 @@ const FAR_OFF: f64 = 30.0;
 /// One round doubles what the pilot has spent, so it takes two to pass this multiple.
 const PASSING_OVER: f64 = 3.0;
 /// Replicas are moved to where a fit puts the mass if their paths are this many times too short to
-/// get there, unless they will in half a moment, and at most so often.
+/// get there, unless they will get there in half a `MOMENT`. They are moved at most this many
+/// times.
 const TOO_SHORT: f64 = 4.0;
 const MOST_RELOCATIONS: usize = 6;
 

@@ -13,13 +13,14 @@ const PATIENCE: f64 = 0.1;
 /// runs out, it is tried again once the pilot has grown by this factor.
 const SEARCH_SHARE: f64 = 0.2;
 const SPACING: f64 = 4.0;
-/// Paths are in two camps if those hold this share of the variance of a count. The two halves of a
-/// normal law hold 0.64, and those of a uniform one 0.75.
+/// Paths form two clusters if the gap between those holds this share of the variance of a count.
+/// The two halves of a normal distribution hold 0.64, and those of a uniform one 0.75.
 const CAMPS: f64 = 0.85;
 
 impl Selector {
-    /// Weighs the modes if that is called for: by a truncation for so many `targets` where one fits,
-    /// and else by splitting. Says whether one of them is ready. This may be the pilot's `last` round.
+    /// Weighs the modes if that is called for: by a truncation for this many `targets` where one
+    /// fits, and else by splitting. Says whether one of them is ready. This may be the pilot's
+    /// `last` round.
     pub(super) fn weighs_modes(
         &mut self,
         problem: &Problem,

@@ -1,4 +1,4 @@
-//! What a shadow function is for, and the bases that suit that.
+//! The functions that need a shadow, and the bases that suit them.
 
 use crate::estimate::cost;
 use crate::estimate::problem::Problem;
@@ -17,8 +17,8 @@ const MOST_SURCHARGE: f64 = 0.95;
 /// of a distribution, they share this many knots for each degree.
 const FEW: usize = 8;
 const SHARED_KNOTS: usize = 5;
-/// Splines must not crowd out the rest: they have at most so many knots in all, and are multiplied
-/// by one species for so many functions of the rung.
+/// Splines must not crowd out the rest: they have at most this many knots in all, and are
+/// multiplied by one species for this many functions of the rung.
 const MOST_KNOTS: usize = 48;
 const FUNCTIONS_PER_PARTNER: usize = 12;
 
@@ -61,8 +61,8 @@ impl Targets {
         }
     }
 
-    /// Of something about each target, the part for those on which bases are compared: a spread of
-    /// them, if there are many.
+    /// Picks from a list by target the entries on which bases are compared. If there are many, they
+    /// are evenly spread.
     pub fn compared<T: Copy>(&self, all: &[T]) -> Vec<T> {
         all.iter().rev().step_by(self.nodes.len().div_ceil(MOST_COMPARED)).copied().collect()
     }

@@ -16,7 +16,7 @@ use crate::shadow::{Growth, Sample, Solver, Truncated};
 const HIDDEN_MASS: f64 = 0.01;
 /// What a truncation that the user asked for may cost.
 const GIVEN_TRUNCATION: f64 = 20.0 * SECOND;
-/// One that fails has spent about this share of its allowance.
+/// A truncation that fails has spent about this share of its allowance.
 const FAILED_TRUNCATION: f64 = 0.5;
 
 impl Selector {

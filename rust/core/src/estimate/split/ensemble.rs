@@ -19,7 +19,7 @@ use crate::sim::{Seed, State, Stream};
 const MOST_EXTRA: f64 = 4.0;
 /// Each way has this many more paths for each of a bin's, which go where its weight is.
 pub const BULK: f64 = 4.0;
-/// The states in which paths came to a mode are kept for so many, with a memory of so many.
+/// The states in which paths came to a mode are kept for this many, with a memory of so many.
 const ENTRIES: usize = 16;
 const MEMORY: f64 = 64.0;
 /// A look that takes this many times its usual work has met an explosion.

@@ -165,7 +165,7 @@ impl Splitting {
         let (plan, clouds) = (&self.plan, &self.atlas.clouds);
         let looks: usize = stages.iter().map(|stage| stage[0].looks).sum();
         let time = looks as f64 * plan.interval * self.repeats.len() as f64;
-        // The paths of a bin are related, so only these few count as apart.
+        // The paths of a bin are related, so only this many count as independent.
         let exposure = time * self.per_bin;
         let within = |column: usize| {
             let function = functions[column % functions.len()];

@@ -30,8 +30,8 @@ use crate::sim::State;
 use crate::stats::{Evidence, Statistic};
 use crate::tasks;
 
-/// The repeats and the paths in a bin: the first pair for which the budget pays for so many times the
-/// duration of a cloud.
+/// Choices of the number of repeats and of paths in a bin. The first is taken for which the budget
+/// pays for this many durations of a cloud.
 const SIZES: [(usize, f64, f64); 2] = [(16, 4.0, 40.0), (12, 2.0, 6.0)];
 /// A way to a goal is thought to fill this many bins.
 const LIKELY_BINS: usize = 20;
@@ -195,7 +195,7 @@ impl Splitting {
         (time / self.plan.interval).ceil() as usize
     }
 
-    /// Takes every repeat through so many looks. None if one could not finish.
+    /// Takes every repeat through this many looks. None if one could not finish.
     fn stage(
         &mut self,
         problem: &Problem,
@@ -250,7 +250,8 @@ impl Splitting {
         sample
     }
 
-    /// The present paths, as a sample of the stationary law if the modes have these weights.
+    /// The present paths, as a sample of the stationary distribution if the modes have these
+    /// weights.
     pub fn weighted(&self, weights: &[f64]) -> Sample {
         let paths = self.repeats.iter().map(|repeat| repeat.paths.clone()).collect();
         let mut sample = Sample::joined(self.plan.species(), paths);

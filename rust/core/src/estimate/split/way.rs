@@ -80,7 +80,8 @@ impl Way {
         })
     }
 
-    /// The weights solve Poisson's equation for the gap to the goal, with the laws made linear.
+    /// The weights solve Poisson's equation for the gap to the goal, with the rate laws made
+    /// linear.
     pub fn to_goal(
         problem: &Problem,
         graph: &mut Graph,

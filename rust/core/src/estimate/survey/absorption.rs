@@ -5,14 +5,15 @@ use crate::estimate::doubt::Doubt;
 use crate::estimate::problem::Problem;
 use crate::expr::Graph;
 
-/// States are looked at until they hold this many laws between them, and at least this many.
+/// States are looked at until they hold this many rate laws between them, and at least this many.
 const MOST_LAWS: usize = 20_000;
 const FEWEST_STATES: usize = 4;
 
 /// Looks at states that replicas have reached.
 pub fn seen(problem: &Problem, graph: &mut Graph, states: &[Vec<f64>]) -> Option<Doubt> {
     let network = &problem.network;
-    // Whether a law is zero hangs on the small counts, so one state stands for those like it.
+    // Only small counts decide whether a rate is zero, so states that agree in those are checked
+    // once.
     let mut patterns = rustc_hash::FxHashSet::default();
     let pattern =
         |state: &[f64]| state.iter().map(|&count| count.min(2.0) as u8).collect::<Vec<_>>();

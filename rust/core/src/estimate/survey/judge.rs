@@ -59,8 +59,8 @@ impl Survey {
         Linearisation::new(graph, network, conservation, &self.sample, outputs)
     }
 
-    /// Looks at the probes by time, and by event: a burst is brief by the one and long by the
-    /// other. Gives their profiles by time.
+    /// Weighs the samples both by time and by firings, since a burst is brief in time but has many
+    /// firings. Gives their profiles by time.
     fn examine(
         &mut self,
         graph: &Graph,

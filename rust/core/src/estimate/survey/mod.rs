@@ -1,4 +1,5 @@
-//! Where the mass is: a pilot runs replicas in rounds, and scouts look for what it has not seen.
+//! Finds where the stationary probability lies. A pilot runs replicas in rounds, and scouts look
+//! for what it has not seen.
 
 pub mod absorption;
 mod group;
@@ -67,7 +68,7 @@ pub struct Survey {
     pub strays: Vec<Vec<f64>>,
     /// The Pareto shape of the heaviest tail of a count, or 0 if none can be a power law.
     pub tail_shape: f64,
-    /// The closed parts, and what they give if the replicas started from their laws.
+    /// The closed parts, and what they give if the replicas started from their distributions.
     pub parts: Vec<Part>,
     pub guide: Guide,
 }
@@ -99,7 +100,7 @@ impl Survey {
     }
 
     /// How far a state is outside the ranges, in their widths. Half a width still counts as inside.
-    /// Noise shrinks with a count, so the way down is measured in roots.
+    /// Noise shrinks with a count, so a distance below the range is measured in square roots.
     pub fn distance(&self, state: &[f64]) -> f64 {
         let outside = state.iter().zip(&self.ranges).map(|(count, (low, high))| {
             let below = (low.sqrt() - count.sqrt()) / (high.sqrt() - low.sqrt()).max(0.5);
@@ -176,12 +177,13 @@ impl Survey {
         species
     }
 
-    /// From 0 to 1, and 1 until a round has settled.
+    /// How much a species matters to the outputs: from 0 to 1, and 1 until a round has settled.
     pub fn relevance(&self, species: usize) -> f64 {
         self.linearisation.relevance.get(species).copied().unwrap_or(1.0)
     }
 
-    /// The steps that give one fresh look at the state: a relaxation time, or a short round.
+    /// The steps that give one independent sample of the state: a relaxation time, or a short
+    /// round.
     pub fn look(&self) -> f64 {
         self.relaxation.min(self.length as f64)
     }

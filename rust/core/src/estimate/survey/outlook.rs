@@ -18,7 +18,7 @@ use crate::sim::State;
 use crate::stats::{RULE_OF_THREE, Statistic};
 
 pub struct FarRegion {
-    /// The share of the time that is spent in it, or in the wake of a visit.
+    /// The share of the time that is spent in the region, or under the effects of a visit to it.
     pub mass: f64,
     /// How often a path enters it in a unit of time.
     pub flow: f64,
@@ -85,7 +85,7 @@ struct Sighting {
 pub struct Beyond(Vec<Sighting>);
 
 impl Outlook {
-    /// Adds what a run will lack of a part's law.
+    /// Adds the regions of a part's distribution that a run is likely to miss.
     pub fn add_part(
         &mut self,
         problem: &Problem,
@@ -104,7 +104,7 @@ impl Outlook {
         let states = layers.iter().flat_map(Layer::spread::<PROBES>).zip(&origins);
         let starts: Vec<Vec<f64>> =
             states.map(|(state, around)| part.placed(state, around)).collect();
-        // The model need not be valid where no run goes.
+        // An error is ignored, since the model need not be valid in states that no run visits.
         let Some(probes) = Probes::send(problem, pilot, (&starts, survey.length), budget) else {
             return;
         };
@@ -231,9 +231,10 @@ impl Beyond {
         self.errors(average, run).map(|error| error.1).sum()
     }
 
-    /// The same for the derivative by the logarithm of a parameter, which moves the law by `leverage`
-    /// standard deviations. The mass of a normal tail changes by that times its distance. A region
-    /// that takes many rare steps to reach has an elasticity of about the logarithm of its mass.
+    /// The same for the derivative by the logarithm of a parameter, which moves the distribution by
+    /// `leverage` standard deviations. The mass of a normal tail changes by that times its
+    /// distance. A region that takes many rare steps to reach has an elasticity of about the
+    /// logarithm of its mass.
     pub fn error_of_slope(&self, average: f64, run: Extent, leverage: f64) -> f64 {
         let errors = self.errors(average, run).map(|(mass, error)| {
             let rarity = 1.0 - mass.clamp(f64::MIN_POSITIVE, 1.0).ln();

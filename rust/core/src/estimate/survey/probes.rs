@@ -12,13 +12,13 @@ const SHARE_OF_ROUND: f64 = 0.125;
 
 pub struct Probes {
     seen: Sample,
-    /// Those of each.
+    /// The steps of each probe.
     pub steps: f64,
 }
 
 impl Probes {
-    /// Each takes at most so many steps. None if there is no start, if one meets an invalid law, or
-    /// on a halt.
+    /// Sends probes, each for a limited number of steps. None if there is no start, if one meets an
+    /// invalid rate, or on a halt.
     pub fn send(
         problem: &Problem,
         pilot: &Pilot,

@@ -8,7 +8,8 @@ use crate::shadow::Sample;
 use crate::sim::{Engine, Seed};
 use crate::tasks;
 
-/// The looks at each replica that are spaced in events. Even spaces could be whole turns of a cycle.
+/// The samples of each replica that are spaced by firings and not by time. They are uneven, since
+/// even gaps could be whole turns of a cycle.
 pub const SNAPSHOTS: u64 = 64;
 /// A replica's samples are spaced by its own pace so far. The last round's pace counts as this share
 /// of a round, which steadies that.
@@ -19,9 +20,9 @@ pub struct Round {
     pub length: u64,
     /// The steps between samples, on average.
     pub gap: f64,
-    /// The last round's, or 0.
+    /// The mean time of a step in the last round, or 0.
     pub step_time: f64,
-    /// A halt ends any other round, with nothing.
+    /// The first round always finishes. A halt ends any other round with no result.
     pub first: bool,
     /// An error ends this round alone, and not the call.
     pub may_fail: bool,

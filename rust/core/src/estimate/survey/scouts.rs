@@ -1,10 +1,10 @@
 //! Replicas that look for modes which the pilot has not seen.
 //!
 //! A scout first fires whichever reactions can fire, at rates of its own, which takes it far away
-//! through states that the network can really reach. Then it follows the true laws. One that
+//! through states that the network can really reach. Then it follows the true rates. One that
 //! neither comes back nor is on its way has found another mode, a slow switch or an explosion. So
-//! has one that comes back in a few steps, but only after a long time. Closed parts have their laws,
-//! so scouts leave those as they are.
+//! has one that comes back in a few steps, but only after a long time. The distributions of closed
+//! parts are known, so scouts do not explore those.
 
 use super::group::Group;
 use super::pilot::FEW;
@@ -32,7 +32,7 @@ const FIRINGS_PER_MOLECULE: f64 = 8.0;
 const SPARE_MOLECULES: f64 = 32.0;
 
 pub struct Scouts {
-    /// Empty if a scout met an invalid law: the model need not be valid where the run never goes.
+    /// Empty if a scout met an invalid rate: the model need not be valid where the run never goes.
     groups: Vec<Group>,
     event_cost: f64,
     flow: Option<Flow>,

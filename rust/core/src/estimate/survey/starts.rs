@@ -9,10 +9,11 @@ use crate::kinetics::Lattice;
 use crate::sim::{Engine, Seed};
 use crate::tasks;
 
-/// Starts are wider than the linear noise approximation, so that they cover a law that is a little
-/// wider or elsewhere.
+/// Starts are wider than the linear noise approximation, so that they cover a distribution that is
+/// a little wider or elsewhere.
 const WIDENING: f64 = 1.4;
-/// The rate equations are sent off as often as a moment pays for, within this range.
+/// The rate equations are followed from as many far states as a `MOMENT` pays for, within this
+/// range.
 const SCOUTS: (f64, f64) = (2.0, 32.0);
 /// The shares of its distance from the centre at which a start is tried, in turn.
 const RETREAT: [f64; 4] = [1.0, 0.7, 0.4, 0.0];

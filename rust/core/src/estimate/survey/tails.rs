@@ -5,7 +5,7 @@ use crate::estimate::problem::Problem;
 use crate::expr::{Graph, Node};
 use crate::stats::diagnostics::pareto_shape;
 
-/// A tail is fitted to this share of the time, at so many of its quantiles.
+/// A tail is fitted to this share of the time, at this many of its quantiles.
 const TAIL: f64 = 0.03;
 const QUANTILES: usize = 128;
 /// A tail that falls with a higher power than this leaves every basis its variance.

@@ -19,7 +19,7 @@ const DIFFERENCE: [f64; 4] = [0.5, -0.5, 0.0, 0.0];
 const CORRECTION: [f64; 4] = [1.0 / 6.0, -1.0 / 6.0, -1.0 / 12.0, 1.0 / 12.0];
 /// The same for the mean between the steps.
 const MEAN: [f64; 4] = [2.0 / 3.0, 2.0 / 3.0, -1.0 / 6.0, -1.0 / 6.0];
-/// Logarithms are taken only of means that are so many standard errors from 0.
+/// Logarithms are taken only of means that are this many standard errors from 0.
 const CLEAR_OF_ZERO: f64 = 3.0;
 /// The variance of a slope with steps of 1, over that of the whole run's mean.
 const AMPLIFICATION: f64 = 2.5;
@@ -147,8 +147,9 @@ fn mean_of(sums: &[[f64; 2]], size: usize) -> Statistic {
     Statistic::new(sum / weight, pulls.collect())
 }
 
-/// The map from signs to steps. Most combinations of parameters hardly move the law, as when both
-/// rates of a fast equilibrium rise. Those keep the full step, and only the others are cut.
+/// The map from signs to steps. Most combinations of parameters hardly move the distribution, as
+/// when both rates of a fast equilibrium rise. Those keep the full step, and only the others are
+/// cut.
 fn shape(shifts: &DMatrix<f64>, width: Width) -> DMatrix<f64> {
     /// The penalty on shifts grows by this factor, so many times, up to one that is always enough.
     const GROWTH: f64 = 1.25;

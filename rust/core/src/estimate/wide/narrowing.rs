@@ -1,8 +1,8 @@
 //! How far the steps should narrow for the sake of the shadow function.
 //!
-//! It follows the parameters only to first order, so its variance grows as the fourth power of the
-//! step. A slope has that variance over the square of the step, which is least where the two parts
-//! of the variance are equal.
+//! The shadow function follows the parameters only to first order, so its variance grows as the
+//! fourth power of the step. A slope has that variance over the square of the step, which is least
+//! where the two parts of the variance are equal.
 
 use super::design::Design;
 use crate::estimate::parameter::Factor;
@@ -11,7 +11,7 @@ use crate::estimate::select::Selection;
 use crate::expr::{Graph, Node};
 use crate::stats::Profile;
 
-/// The variance is found at so many rows of the design.
+/// The variance is found at this many rows of the design.
 const ROWS: usize = 3;
 /// With the outer steps, it grows this many times as much as at the inner ones.
 const WITH_OUTER_STEPS: f64 = 1.7;

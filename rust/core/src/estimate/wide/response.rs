@@ -16,10 +16,10 @@ use crate::estimate::survey::Survey;
 use crate::expr::{Graph, Node};
 use crate::shadow::{Fit, Functions, Regression, Solver};
 
-/// The shifts are those of the outputs and of at most so many counts, over so many states.
+/// The shifts are those of the outputs and of at most this many counts, over this many states.
 const MOST_COUNTS: usize = 32;
 const STATES: usize = 8192;
-/// With no shadow function, they come from so many products of two counts beside the counts.
+/// With no shadow function, they come from this many products of two counts beside the counts.
 const PRODUCTS: usize = 64;
 
 pub struct Response<'a> {
@@ -91,7 +91,7 @@ impl<'a> Response<'a> {
         Ok(Self { factors, first_terms, shifts, steepest })
     }
 
-    /// The standard deviations by which the least step of a factor moves the law.
+    /// The standard deviations by which the least step of a factor moves the distribution.
     pub fn least_shift(&self, factor: usize) -> f64 {
         self.unit(factor) * self.shifts.column(factor).amax()
     }

@@ -19,7 +19,7 @@ use crate::sim::Job;
 use crate::stats::diagnostics::{NEEDLESS_RETRY, disagree};
 use crate::stats::{Column, Statistic};
 
-/// A correction counts as bias beyond so many of its standard errors, and below that as noise.
+/// A correction counts as bias beyond this many of its standard errors, and below that as noise.
 const NOISE_ERRORS: f64 = 2.0;
 /// In relaxation times: a replica this long has halves that are nearly independent.
 const SHORTEST_REPLICA: f64 = 8.0;

@@ -128,8 +128,8 @@ fn sampled(
     budget: &mut Budget,
 ) -> Result<(Vec<Histogram>, Verdict)> {
     let (mut averages, mut run) = Averages::start(problem, selection, graph, indicators, budget)?;
-    // An excursion spreads over bins as the bulk does, so it gives none more than the likeliest has.
-    // But where samples are sparse, each one is a whole look at a single bin.
+    // An excursion spreads over the bins as the bulk does, so it adds to no bin more than the
+    // likeliest one has. But where samples are sparse, each one is a whole look at a single bin.
     let mut each = averages.of(&run).into_iter().zip(&mut averages.each);
     for bins in &bins {
         let own: Vec<_> = each.by_ref().take(bins.indicators.len()).collect();

@@ -23,7 +23,8 @@ const LOOK: f64 = 200.0;
 pub struct DeadEnds {
     network: Network,
     read: Vec<usize>,
-    /// Whether a law is zero hangs on the small counts, so one state stands for those like it.
+    /// Only small counts decide whether a rate is zero, so states that agree in those are checked
+    /// once.
     known: FxHashMap<Vec<u8>, bool>,
 }
 
@@ -45,7 +46,7 @@ pub struct Paths {
     pub engine: Engine,
     /// The goal, and the total rate.
     tape: Tape,
-    /// If some are known.
+    /// The dead ends, if some are known.
     pub dead_ends: Option<DeadEnds>,
     seed: Seed,
     /// The states of those that are still running, their times so far, and their steps.

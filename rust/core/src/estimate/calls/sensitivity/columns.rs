@@ -34,7 +34,7 @@ impl Schedule<'_> {
         column.collect()
     }
 
-    /// The shortfall, or a while longer for an answer that is in doubt.
+    /// How many times longer the run must be. An answer that is in doubt asks for somewhat more.
     pub fn wanted(&self, index: usize, derivatives: &[Answer], centre: &Centre, run: &Run) -> f64 {
         let (answers, shortfalls): (Vec<_>, Vec<_>) =
             self.column(index, derivatives, centre).into_iter().unzip();

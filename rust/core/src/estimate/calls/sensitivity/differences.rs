@@ -13,7 +13,7 @@ use crate::stats::Statistic;
 
 /// A step that is too large is divided by this, which leaves about a tenth of its bias.
 pub const SHRINKAGE: f64 = 3.0;
-/// A slope counts less so many standard errors, so that noise does not pass for steepness.
+/// A slope counts less this many standard errors, so that noise does not pass for steepness.
 const NOISE_ERRORS: f64 = 2.0;
 /// Where paths never parted, the chance that noise in the shadow function passes for an effect.
 const FALSE_EFFECT: f64 = 0.01;

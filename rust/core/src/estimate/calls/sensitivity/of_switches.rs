@@ -56,7 +56,7 @@ fn refusal(parameter: &Parameter) -> Option<Doubt> {
 struct Runs<'a> {
     splitting: &'a mut Splitting,
     budget: &'a mut Budget,
-    /// The number that the budget is still for.
+    /// The number of runs that the budget must still pay for.
     left: usize,
 }
 

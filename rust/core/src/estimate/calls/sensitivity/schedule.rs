@@ -33,7 +33,7 @@ impl Schedule<'_> {
         (0..self.routes.len()).filter(|&i| wanted(self.routes[i], &self.parameters[i])).collect()
     }
 
-    /// The seconds of a timeout that are left to others by whoever has this share.
+    /// The seconds of a timeout that a run with this share must leave to the others.
     fn reserve(&self, share: f64) -> f64 {
         self.problem.watch.seconds_left().map_or(0.0, |left| (1.0 - share) * left)
     }

@@ -47,7 +47,7 @@ pub struct Separate<'a> {
     pub problem: &'a Problem<'a>,
     pub texts: &'a [&'a str],
     pub parameter: &'a Parameter,
-    /// The outputs at the parameter's own value, and whether they were had exactly.
+    /// The outputs at the parameter's own value, and whether they are exact.
     pub centre: &'a [Answer],
     pub exact: bool,
     /// The survey at that value.
@@ -60,7 +60,7 @@ pub struct Separate<'a> {
 struct Sides {
     step: f64,
     stencil: Stencil,
-    /// Of the tolerance, for each run.
+    /// The share of the tolerance that each run gets.
     share: f64,
     /// In the order of the stencil.
     findings: Vec<Vec<Finding>>,
@@ -287,7 +287,7 @@ impl Separate<'_> {
 
     /// How far the `slope` may be from the difference over the smallest step.
     fn bias(&self, sides: &Sides, points: &[&Finding], centre: f64, slope: &Statistic) -> f64 {
-        // The size of a sum over the points, less so many standard errors, for a unit step.
+        // The size of a sum over the points, less this many standard errors, for a unit step.
         let sum = |weights: &[f64], errors: f64| {
             let terms = weights.iter().zip(points);
             let sum = terms.fold(Statistic::exact(0.0), |sum, (&weight, point)| {

@@ -13,14 +13,14 @@ use crate::estimate::sample::{Answer, Run};
 use crate::estimate::wide::{Response, Varied, Width};
 use crate::expr::Graph;
 
-/// The moved laws then overlap the surveyed one, so that means are smooth over the steps, and the
-/// shadow function still holds.
+/// The moved distributions then overlap the surveyed one, so that means are smooth over the steps,
+/// and the shadow function still holds.
 pub const FIRST_WIDTH: Width = Width { step: 0.12, shift: 0.4 };
 const MOST_TRIES: usize = 4;
 /// A run grows by at most this factor at a time, so that a bias shows while there is budget left.
 const LONGEST_LEAP: f64 = 3.0;
 
-/// A step that was given is kept, however far it moves the law.
+/// A step that was given is kept, however far it moves the distribution.
 pub fn width(options: &Options) -> Width {
     let given = options.step.filter(|_| options.method == Method::Wide);
     given.map_or(FIRST_WIDTH, |step| Width { step, shift: f64::INFINITY })
@@ -28,7 +28,7 @@ pub fn width(options: &Options) -> Width {
 
 enum Outcome {
     Columns(Vec<Vec<Finding>>),
-    /// By this factor, and for this reason.
+    /// The steps must narrow by this factor, for this reason.
     Narrow(f64, String),
     GiveUp,
 }

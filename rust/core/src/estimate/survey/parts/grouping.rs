@@ -7,8 +7,8 @@ use crate::expr::{Graph, LANES, Node, Tape};
 use crate::matrix::reached;
 use crate::network::{Network, Reaction};
 
-/// A species has no say in a rate that it changes by less than this share, even at 0 or at this
-/// many times its highest count.
+/// A species is taken not to affect a rate that it changes by less than this share, even at 0 or at
+/// this many times its highest count.
 const NO_SAY: f64 = 1e-3;
 const FAR_ABOVE: f64 = 10.0;
 /// A group that fires this many times as often as another can be held at its mean for that one.
@@ -17,9 +17,9 @@ const FAR_BUSIER: f64 = 10.0;
 /// How much a part may leave out.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Closure {
-    /// Nothing that has a say in its rates. Its own stationary law is then its true one.
+    /// Nothing that affects its rates. Its own stationary distribution is then its true one.
     Closed,
-    /// Also the groups that are far busier. Its own law is then only a guess.
+    /// Also the groups that are far busier. Its own distribution is then only a guess.
     Open,
 }
 

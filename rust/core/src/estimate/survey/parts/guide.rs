@@ -1,4 +1,5 @@
-//! What closed parts give to short paths: starts from their laws, and functions for the basis.
+//! What closed parts give to short paths: starts from their distributions, and functions for the
+//! basis.
 //!
 //! The rest of the network feels a part only through its signals.
 //! With the part's own solutions of Poisson's equation for those in the basis, the
@@ -10,7 +11,7 @@ use crate::expr::{Graph, Node};
 use crate::shadow::{Sample, Solver};
 use crate::sim::Stream;
 
-/// A part has functions for so many powers of each signal.
+/// A part has functions for this many powers of each signal.
 const POWERS: usize = 3;
 /// Tables of very different sizes cancel in a fit, which leaves about this much rounding.
 const LEAST_ERROR: f64 = 1e-9;
@@ -31,13 +32,13 @@ pub struct Guide {
 }
 
 impl Guide {
-    /// Whether a replica starts from a law that is wider than the true one. These show a fit the
-    /// tails. None of them is held out, so none starts a run.
+    /// Whether a replica starts from a distribution that is wider than the true one. These show a
+    /// fit the tails. None of them is held out, so none starts a run.
     pub fn is_wide(replica: usize) -> bool {
         replica % 4 == 2
     }
 
-    /// Also moves the parts of the `starts` to states that are drawn from their laws.
+    /// Also moves the parts of the `starts` to states that are drawn from their distributions.
     pub fn new(
         problem: &Problem,
         graph: &mut Graph,
@@ -68,7 +69,7 @@ impl Guide {
         }
         self.powers.extend(part.widened(graph, &targets));
         targets.extend(part.network.counts(graph));
-        // A sensitivity's first term needs a flat shadow too.
+        // The first term of a sensitivity needs a shadow function that is flat over the part too.
         targets.extend(part.pushes(problem, graph, &signals).concat());
         targets.extend(part.slopes_of_signals(problem, graph));
         let functions = part.truncated.potentials(graph, &targets);

@@ -1,14 +1,16 @@
-//! The mass of a part's law that the paths lack, and how often they would come there.
+//! The probability in a part's distribution that the paths have missed, and how often they would
+//! reach it.
 
 use super::Part;
 use crate::estimate::survey::{PARTS, Survey};
 use crate::shadow::{Sample, Solver};
 use crate::stats::diagnostics::{Draw, Reach};
 
-/// What the paths lack is cut into so many layers. Each leaves this share of it to those further out.
+/// The missed probability is cut into this many layers. Each leaves this share of it to those
+/// further out.
 const LAYERS: usize = 8;
 const FURTHER_OUT: f64 = 0.15;
-/// A layer lists so many states. A shadow can be huge in a single one, as just before an event.
+/// A layer lists this many states. A shadow can be huge in a single one, as just before an event.
 const STATES: usize = 128;
 /// Layers are a mode, and not a tail, if they hold this much though a round is not expected to come
 /// there more often than this.

@@ -1,5 +1,5 @@
-//! Small parts of a network whose stationary law a truncation gives, such as a slow promoter with
-//! its mRNA. They say where the mass is, however seldom a path would go there.
+//! Small parts of a network whose stationary distribution a truncation gives, such as a slow
+//! promoter with its mRNA. They say where the mass is, however seldom a path would go there.
 
 mod grouping;
 mod guide;
@@ -95,7 +95,8 @@ impl Part {
             depth: 0,
         };
         let grown = Truncated::grow(graph, &network, &growth, &|| problem.watch.halted());
-        // An open part's law is a guess in any case, and a set that is too small still shows a tail.
+        // An open part's distribution is a guess in any case, and a set that is too small still
+        // shows a tail.
         let will_do = |set: &Truncated| set.is_complete() || closure == Closure::Open;
         let Some(truncated) = grown.filter(will_do) else { return (None, allowance) };
         let law = truncated.distribution();

@@ -5,7 +5,7 @@ use super::Part;
 use crate::estimate::problem::Problem;
 use crate::expr::{Graph, Node};
 
-/// Each takes several solves and functions of a basis.
+/// Signals are limited, since each takes several solves and several functions of a basis.
 const MOST_SIGNALS: usize = 6;
 
 impl Part {
@@ -61,7 +61,7 @@ impl Part {
     }
 
     /// Of nodes of the whole network, those that vary with the part, each with a mean of 0 and a
-    /// variance of 1 under its law. Multiples of one function are kept once.
+    /// variance of 1 under its distribution. Multiples of one function are kept once.
     fn standardised(&self, graph: &mut Graph, nodes: &[Node]) -> Vec<Node> {
         let mut distinct = Vec::new();
         for node in self.narrowed(graph, nodes) {
@@ -80,7 +80,7 @@ impl Part {
         standard.collect()
     }
 
-    /// `(∂Q/∂p) g`, given the slopes of the part's laws by their places in the whole network.
+    /// `(∂Q/∂p) g`, given the slopes of the part's rate laws by their places in the whole network.
     fn push_on(
         &self,
         graph: &mut Graph,

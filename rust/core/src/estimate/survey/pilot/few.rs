@@ -1,4 +1,4 @@
-//! Few, long paths, for a model that is dear to relax.
+//! Few, long paths, for a model that takes many firings to relax.
 //!
 //! Every path must span several relaxation times, so the cost of settling grows with their number.
 //! But many paths see more of the rare states. So they are thinned only while they are too short
@@ -9,7 +9,7 @@ use crate::estimate::cost::MOMENT;
 use crate::estimate::problem::{Budget, Problem, Question};
 use crate::expr::{Graph, LANES, NARROW};
 
-/// As many as the narrow lanes hold. Fewer would be no faster there.
+/// The fewest paths are as many as the narrow lanes hold, since fewer would be no faster.
 pub const FEW: usize = NARROW;
 /// A round that takes this share of the budget leaves room for only a few more doublings.
 const DEAR_SHARE: f64 = 0.02;
@@ -31,8 +31,9 @@ impl Pilot {
         self.cost_of_round(self.replicas().min(LANES), steps)
     }
 
-    /// Goes on with fewer paths, if rounds are dear and the slowest diffusion is what holds them up.
-    /// They are one group at first, and the fewest if the budget may not see that one through.
+    /// Goes on with fewer paths, if rounds are costly and the slowest diffusion is what holds them
+    /// up. They are one full group at first, and the fewest allowed if the budget may not pay for
+    /// that.
     pub fn thin(&mut self, problem: &Problem, graph: &mut Graph, budget: &Budget) {
         let survey = &self.survey;
         let next = self.cost_to_run(2.0 * survey.length as f64);

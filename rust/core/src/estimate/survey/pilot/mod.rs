@@ -27,7 +27,7 @@ const QUOTA: usize = 1 << 14;
 const MOST_NUMBERS: usize = 1 << 23;
 /// However many species there are, a round cannot be judged on fewer.
 const LEAST_QUOTA: usize = 1024;
-/// A dear round samples more, in case a fit wants them: a state for this much work.
+/// A costly round samples more, in case a fit wants them: a state for this much work.
 const WORK_PER_STATE: f64 = 2e4;
 pub const LARGEST_QUOTA: f64 = 262_144.0;
 /// In relaxation times: so long that a copy of a replica is independent for nearly all of it.
@@ -111,18 +111,18 @@ impl Pilot {
         &self.engine
     }
 
-    /// Rough nanoseconds for so many replicas to take this many steps each.
+    /// Rough nanoseconds for this many replicas to take this many steps each.
     pub fn cost_of_round(&self, replicas: usize, steps: f64) -> f64 {
         steps * replicas as f64 * self.engine.cost_among(replicas)
     }
 
-    /// Whether another round is worth its price.
+    /// Whether the budget allows another round.
     pub fn may_go_on(&self, problem: &Problem, budget: &Budget) -> bool {
         let survey = &self.survey;
         let cost = self.cost_of_round(self.next_replicas(problem), 2.0 * survey.length as f64);
         let left = budget.time(survey.event_cost);
         let share = match survey.unsettled {
-            // Lagging paths need a run as long as their last round.
+            // Paths that have not mixed well need a run as long as their last round.
             Some(_) if survey.is_mixing() && !self.may_lag(problem) => MIXING_SHARE,
             Some(_) if survey.has_begun_to_mix() || problem.kinetics.is_some() => HOPEFUL_SHARE,
             None if survey.strays.is_empty() => SETTLED_SHARE,

@@ -53,7 +53,8 @@ impl Pilot {
         !self.survey.parts.is_empty()
     }
 
-    /// What a run will lack of each part's law, and of the places where scouts stayed.
+    /// The regions that a run is likely to miss, in each part's distribution and where scouts
+    /// stayed.
     pub fn outlook(
         &self,
         problem: &Problem,
@@ -72,7 +73,7 @@ impl Pilot {
         outlook
     }
 
-    /// Whether scouts find a slow switch that no replica of an unsettled round has thrown.
+    /// Whether scouts find a slow switch that has not flipped in any replica of an unsettled round.
     pub fn finds_hidden_switch(
         &self,
         problem: &Problem,

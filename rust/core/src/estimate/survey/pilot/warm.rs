@@ -1,4 +1,5 @@
-//! Starts near where the mass is thought to be, for a pilot that would be slow to get there.
+//! Starting states near where the probability is thought to lie, for a pilot that would be slow to
+//! get there.
 
 use super::{Crowd, Pilot};
 use crate::Result;
