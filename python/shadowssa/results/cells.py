@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from ..files import FilePath
-from .base import Record, look_up
+from .arrays import ArraysByOutput
+from .base import Record
 from .figures import histogram, literal, panels
 from .modes import WithModes, records_of
 from .tables import Table
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from .. import _core
 
 
-class Cells(WithModes, Mapping[str, "NDArray[float64]"]):
+class Cells(WithModes, ArraysByOutput):
     """Independent cells from the steady state: a mapping from each output to an array by cell.
 
     Attributes:
@@ -47,24 +48,6 @@ class Cells(WithModes, Mapping[str, "NDArray[float64]"]):
             "modes": records_of(found["modes"]),
             "run": {"warnings": run["warnings"], "notes": run["notes"], "events": run["events"]},
         }
-
-    def __getitem__(self, output: str) -> NDArray[float64]:
-        return look_up(self._values, output, "output")
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._values)
-
-    def __len__(self) -> int:
-        return len(self._values)
-
-    def __eq__(self, other: object) -> bool:
-        import numpy as np
-
-        return (
-            isinstance(other, Cells)
-            and self.keys() == other.keys()
-            and all(np.array_equal(self[name], other[name], equal_nan=True) for name in self)
-        )
 
     def _title(self) -> str:
         cells = "One cell" if self.cells == 1 else f"{self.cells:,} cells"

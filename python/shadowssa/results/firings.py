@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from ..files import FilePath
-from .base import Record, Result, look_up
+from .arrays import ArraysByOutput
+from .base import Record, Result
 from .figures import literal, panels
 from .tables import Table, unused_name
 
@@ -25,7 +26,7 @@ _PRINTED_ROWS = 20  # from each end
 _DRAWN_ROWS = 20_000
 
 
-class Firings(Result, Mapping[str, "NDArray[float64]"]):
+class Firings(Result, ArraysByOutput):
     """One path with every firing: a mapping from each output to its value in each row.
 
     The first row is the state at time 0. Each further row is the state just after a firing, or
@@ -68,24 +69,14 @@ class Firings(Result, Mapping[str, "NDArray[float64]"]):
         names[0] = "(start)"
         return names
 
-    def __getitem__(self, output: str) -> NDArray[float64]:
-        return look_up(self._values, output, "output")
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._values)
-
-    def __len__(self) -> int:
-        return len(self._values)
-
     def __eq__(self, other: object) -> bool:
         import numpy as np
 
         return (
             isinstance(other, Firings)
-            and self.keys() == other.keys()
+            and super().__eq__(other)
             and np.array_equal(self.times, other.times)
             and np.array_equal(self.indices, other.indices)
-            and all(np.array_equal(self[name], other[name], equal_nan=True) for name in self)
         )
 
     def _title(self) -> str:

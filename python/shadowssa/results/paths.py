@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from ..files import FilePath
-from .base import Record, Result, look_up
+from .arrays import ArraysByOutput
+from .base import Record, Result
 from .figures import histogram, legend, literal, panels
 from .tables import Table, unused_name
 
@@ -23,7 +24,7 @@ _PRINTED_OUTPUTS = 20
 _DRAWN_PATHS = 5
 
 
-class Paths(Result, Mapping[str, "NDArray[float64]"]):
+class Paths(Result, ArraysByOutput):
     """Time courses: a mapping from each output to an array of replicas by times.
 
     Attributes:
@@ -42,7 +43,7 @@ class Paths(Result, Mapping[str, "NDArray[float64]"]):
         self.outputs: list[str] = list(self.settings["outputs"])
         self.times = np.array(self.settings["times"], dtype=float)
         self.kernel: str = record["run"]["kernel"]
-        self._paths = {name: np.asarray(record["paths"][name], float) for name in self.outputs}
+        self._values = {name: np.asarray(record["paths"][name], float) for name in self.outputs}
         self.replicas = len(self[self.outputs[0]])
 
     @staticmethod
@@ -50,24 +51,6 @@ class Paths(Result, Mapping[str, "NDArray[float64]"]):
         run = {key: value for key, value in found.items() if key != "values"}
         paths = dict(zip(settings["outputs"], found["values"], strict=True))
         return {"paths": paths, "run": {**run, "notes": []}}
-
-    def __getitem__(self, output: str) -> NDArray[float64]:
-        return look_up(self._paths, output, "output")
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._paths)
-
-    def __len__(self) -> int:
-        return len(self._paths)
-
-    def __eq__(self, other: object) -> bool:
-        import numpy as np
-
-        return (
-            isinstance(other, Paths)
-            and self.keys() == other.keys()
-            and all(np.array_equal(self[name], other[name], equal_nan=True) for name in self)
-        )
 
     def _title(self) -> str:
         return self._titled(
@@ -118,7 +101,7 @@ class Paths(Result, Mapping[str, "NDArray[float64]"]):
         """
         import numpy as np
 
-        with panels(self, self._paths, outputs, file, ax) as (figure, axes_by_output):
+        with panels(self, self._values, outputs, file, ax) as (figure, axes_by_output):
             for output, axes in axes_by_output.items():
                 paths = self[output]
                 if len(self.times) == 1:

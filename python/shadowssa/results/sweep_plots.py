@@ -41,7 +41,7 @@ def draw_estimates(
                 (lines["not reliable"],) = axes.plot(point.values[x], estimate.value, "kx")
     low, high = axes.get_ylim()
     if high - low < _FLAT * abs(high):
-        axes.set_ylim(sorted([0, 2 * high]))
+        axes.set_ylim(min(0, 2 * high), max(0, 2 * high))
     is_mean = isinstance(first, Means)
     shown = quantity(output) if is_mean else f"elasticity of {quantity(output, 'the ')}"
     axes.set(xlabel=literal(x), ylabel=literal(shown))
