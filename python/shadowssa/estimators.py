@@ -38,7 +38,7 @@ def steady_state(
             A reaction's name is its flux. An output may also be arithmetic on the statistics
             mean, var, sd, cv, fano, cov and corr, such as "fano(R)" or "mean(S*R)/mean(S)".
             By default, the observables of a BioNetGen network, and every species that changes
-            and that a rate law reads.
+            and is in a rate law.
         rtol: Run until each half-width is at most `atol + rtol * abs(value)`. 1e-3 by default.
         atol: See `rtol`. Give it when a value may be 0.
         time: A fixed run in place of a tolerance: model time after burn-in, summed over replicas.
@@ -50,8 +50,8 @@ def steady_state(
         seed: Fixes the result, whatever `threads` is. Fresh and reported unless given.
         threads: All cores by default.
         progress: Whether to show a progress line; by default, at a terminal or in a notebook.
-            A function is called instead, with the phase, the fraction done and the events.
-        max_events: A budget of events. The default is about a minute's work on one core.
+            A function is called instead, with the phase, the fraction done and the firings.
+        max_events: A budget of firings. The default is about a minute's work on one core.
         timeout: A budget in seconds, on all threads, which takes the place of that default.
             Running out of either budget returns what there is, marked not reliable.
 
@@ -175,10 +175,10 @@ def simulate(
 
     Args:
         times: When to record, in ascending order. They do not affect the path that a seed gives.
-        outputs: One expression or several. By default, every species; one that no law reads,
+        outputs: One expression or several. By default, every species; one that is in no rate law,
             such as a dummy source, then only tallies firings and may go below zero.
         replicas: The number of independent paths.
-        max_events: A budget of events; none by default.
+        max_events: A budget of firings; none by default.
         timeout: A budget in seconds. Values that a budget cuts off are NaN.
 
     The other arguments and the errors are those of `steady_state`.

@@ -58,13 +58,13 @@ def _run(parser: argparse.ArgumentParser, one_path: bool = False) -> None:
     )
     add("--seed", type=whole_number, metavar="N", help="default: fresh, and reported")
     if not one_path:
-        add("--replicas", type=whole_number, metavar="N", help="the number of trajectories")
+        add("--replicas", type=whole_number, metavar="N", help="the number of paths")
     _budgets(add)
 
 
 def _budgets(add: Callable[..., object]) -> None:
     add("--threads", type=whole_number, metavar="N", help="default: all cores")
-    add("--max-events", type=number, metavar="N", help="a budget of events")
+    add("--max-events", type=number, metavar="N", help="a budget of firings")
     add("--timeout", type=number, metavar="SECONDS", help="a budget of time")
     add("--progress", action=argparse.BooleanOptionalAction, help="default: on at a terminal")
 
@@ -79,13 +79,13 @@ def _stationary(parser: argparse.ArgumentParser) -> None:
     add("--confidence", type=number, metavar="P", help="default: 0.95")
     add("--verbose", action="store_true", help="tell each decision of the run, and its reason")
 
-    add = parser.add_argument_group("shadow function").add_argument
+    add = parser.add_argument_group("shadow function (a control variate)").add_argument
     add(
         "--shadow",
         choices=["auto", "none", "basis", "truncation"],
         help="default: auto, or the kind that the options below belong to",
     )
-    add("--degree", type=whole_number, metavar="N", help="basis: monomials up to this degree")
+    add("--degree", type=whole_number, metavar="N", help="basis: a polynomial of this degree")
     add("--extra", action="append", metavar="EXPR", help="basis: one more function; repeatable")
     add("--fit", choices=get_args(Fit), help="basis: how it is fitted")
     add("--weights", choices=get_args(Weights), help="basis: how states count in the fit")
@@ -109,8 +109,13 @@ def _sensitivity(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="a parameter, or a species for its initial amount; default: every parameter",
     )
-    add("--method", choices=get_args(Method), help="default: auto")
-    add("--step", type=number, metavar="X", help="relative, for cfd and crn; default: up to 0.01")
+    add(
+        "--method",
+        choices=get_args(Method),
+        help="poisson needs no step; wide suits oscillators; cfd and crn are finite differences, "
+        "coupled or with common random numbers; default: auto",
+    )
+    add("--step", type=number, metavar="X", help="relative; default: up to 0.01, or 0.12 for wide")
     add("--difference", choices=get_args(Difference), help="default: central")
 
 
