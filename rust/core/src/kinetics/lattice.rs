@@ -9,6 +9,9 @@ use crate::expr::{Graph, Tape};
 use crate::network::{LARGEST_COUNT, Network};
 use crate::sim::Stream;
 
+const HIGHEST: f64 = LARGEST_COUNT / 8.0;
+const ANY: [f64; 2] = [0.0, HIGHEST];
+
 /// Changes of counts, by the species' ranks.
 type Row = BTreeMap<usize, i64>;
 
@@ -83,23 +86,33 @@ impl Lattice {
 /// A count cannot pass the point from which on no reaction that moves it further can fire, whatever
 /// the other counts are.
 fn limits(graph: &Graph, network: &Network, origin: &[f64]) -> Vec<[f64; 2]> {
-    const HIGHEST: f64 = LARGEST_COUNT / 8.0;
     let mut movers = vec![[Vec::new(), Vec::new()]; origin.len()];
     for reaction in &network.reactions {
         for &(species, by) in &reaction.changes {
             movers[species][usize::from(by > 0)].push((reaction.law, by as f64));
+        }
+        for species in reaction.bursts.species() {
+            movers[species].iter_mut().for_each(|side| side.push((reaction.law, HIGHEST)));
         }
     }
     let limit = |species: usize, side: usize| {
         let (laws, steps): (Vec<_>, Vec<f64>) = movers[species][side].iter().copied().unzip();
         let (tape, end) = (network.tape(graph, &laws), [0.0, HIGHEST][side]);
         let mut registers = vec![[0.0, HIGHEST]; tape.registers::<f64>().len()];
-        let mut stops_from = |count: f64| {
-            registers[..origin.len()].fill([0.0, HIGHEST]);
-            registers[species] = [count.min(end), count.max(end)];
+        // Whether all rates may be 0, and whether they must be, given the ranges of the counts.
+        let mut rates = |[a, b]: [f64; 2], others: [f64; 2]| {
+            registers[..origin.len()].fill(others);
+            registers[species] = [a.min(b), a.max(b)];
             tape.run_ranges(&mut registers);
-            tape.outputs.iter().all(|&rate| registers[rate][1] <= 0.0)
+            let mut ranges = tape.outputs.iter().map(|&rate| registers[rate]);
+            [!ranges.clone().any(|[low, _]| low > 0.0), ranges.all(|[_, high]| high <= 0.0)]
         };
+        if steps.iter().all(|step| step.abs() == 1.0)
+            && let Some(count) = first_stop([origin[species], end], &mut rates)
+        {
+            return count;
+        }
+        let mut stops_from = |count: f64| rates([count, end], ANY)[1];
         let (mut fires, mut stops) = (origin[species], end);
         if stops_from(fires) {
             return fires;
@@ -112,9 +125,33 @@ fn limits(graph: &Graph, network: &Network, origin: &[f64]) -> Vec<[f64; 2]> {
             *(if stops_from(middle) { &mut stops } else { &mut fires }) = middle;
         }
         let longest = steps.into_iter().max_by(|a, b| a.abs().total_cmp(&b.abs()));
-        (fires + longest.unwrap_or(0.0)).max(0.0)
+        if longest == Some(HIGHEST) { end } else { (fires + longest.unwrap_or(0.0)).max(0.0) }
     };
     (0..origin.len()).map(|species| [0, 1].map(|side| limit(species, side))).collect()
+}
+
+/// The first count on the `way` at which all rates are 0, even if they rise again beyond it, as
+/// `(N - X)/(K + N - X)` does. Such a count stops a species that moves one molecule at a time.
+fn first_stop(
+    way: [f64; 2],
+    rates: &mut impl FnMut([f64; 2], [f64; 2]) -> [bool; 2],
+) -> Option<f64> {
+    const MOST_TRIES: usize = 256;
+    let mut pending = vec![way];
+    for _ in 0..MOST_TRIES {
+        let [near, far] = pending.pop()?;
+        // A stop holds whatever the other counts are, so any one value of them can rule it out.
+        if !rates([near, far], [2.5; 2])[0] {
+            continue;
+        }
+        if near != far {
+            let middle = near + ((far - near) / 2.0).trunc();
+            pending.extend([[middle + (far - near).signum(), far], [near, middle]]);
+        } else if rates([near, far], ANY)[1] {
+            return Some(near);
+        }
+    }
+    None
 }
 
 /// Euclid's algorithm on the leading entries, until the row has a place of its own or vanishes.
@@ -152,4 +189,12 @@ fn no_count_is_rounded_past_a_limit_that_firings_keep() {
         Lattice::new(&model.graph, &model.network, &model.initial_state, &target).unwrap();
     let stream = &mut crate::sim::Seed::new(1).stream();
     assert_eq!(lattice.round(&target, stream).unwrap(), [2.0, 0.0, 1.0]);
+}
+
+#[test]
+fn a_count_stops_where_its_rate_is_zero_even_if_that_rises_again() {
+    let model = crate::network::Model::builder().species("X", 0);
+    let model = model.reaction("-> X", "(200 - X)/(201 - X)").reaction("X ->", "X/(1 + X)");
+    let model = model.build().unwrap();
+    assert_eq!(limits(&model.graph, &model.network, &model.initial_state), [[0.0, 200.0]]);
 }
