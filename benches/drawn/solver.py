@@ -42,7 +42,9 @@ class Law:
 
     def passage_time(self, target: str) -> float:
         """The mean time from the initial state until a condition holds."""
-        chain = chain_in(self.network, self.box)
+        # The start may be in a mode that the steady state, and so its box, hardly has.
+        box = {name: round(1.5 * highest) for name, highest in self.box.items()}
+        chain = chain_in(self.network, box)
         there = evaluate(expression(target), self.network.parameters | chain.counts).astype(bool)
         starts = [chain.counts[name] == count for name, count in self.network.start.items()]
         (start,) = np.flatnonzero(np.all(starts, axis=0))
