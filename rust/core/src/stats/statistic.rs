@@ -103,8 +103,9 @@ impl Statistic {
         self.with_shrinking(size * (RULE_OF_THREE / samples).min(1.0))
     }
 
-    /// Allows for an error that a longer run makes smaller.
+    /// Allows for an error that a longer run makes smaller. One that is not known counts as huge.
     pub fn with_shrinking(mut self, error: f64) -> Self {
+        let error = if error.is_nan() { f64::MAX.sqrt() } else { error };
         self.shrinking += error;
         self.with_floor(error)
     }

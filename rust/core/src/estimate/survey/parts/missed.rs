@@ -75,7 +75,8 @@ impl Part {
                 let (mass, inside) = mean(&g, &|i| indicator[i]);
                 let stay = inside - mean(&g, &|i| 1.0 - lacking[i]).1;
                 if !stay.is_nan() {
-                    layer.stay = stay.abs().max(f64::MIN_POSITIVE);
+                    // A layer that takes in all states has no stay, and its flow must still be finite.
+                    layer.stay = stay.abs().max(f64::MIN_POSITIVE.sqrt());
                     layer.flow = mass / layer.stay;
                 }
             }
