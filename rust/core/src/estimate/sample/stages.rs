@@ -1,7 +1,7 @@
 //! How a run grows, until a tolerance is met, a time is reached or a budget ends.
 
 use super::mixing::Mixing;
-use super::recorder::Recorder;
+use super::recorder::{Recorder, WINDOW_CHUNKS};
 use super::run::Run;
 use crate::Result;
 use crate::estimate::cost::OVERSHOOT;
@@ -31,6 +31,15 @@ impl Run<'_> {
             .flat_map(|recording| &mut recording.recorders)
             .for_each(Recorder::discard);
         self.grow(factor * steps, self.replicas, budget).map(|()| true)
+    }
+
+    /// Whether the run has found a relaxation that the pilot did not, and that takes over half of the
+    /// score window. Both halves of the window then miss it, so comparing them shows nothing.
+    pub fn outlasts_its_window(&self) -> bool {
+        let half = (WINDOW_CHUNKS / 2 * self.layout.chunk) as f64;
+        self.recordings[0].experiment.scores > 0
+            && !self.is_twinned()
+            && self.relaxation > half.max(self.selection.survey.relaxation)
     }
 
     /// Starts over with score windows twice as long, if the budget allows.

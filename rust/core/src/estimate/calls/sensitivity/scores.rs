@@ -53,13 +53,15 @@ impl Schedule<'_> {
             let most = each.fold(for_means.max(patience(problem, run, &centre.outputs)), f64::max);
             problem.watch.in_time(most, reserve)
         };
+        let is_long_enough =
+            |run: &Run| !run.outlasts_its_window() && poisson.short_windows(run).is_empty();
         for _ in 0..MOST_DOUBLINGS {
             // A window that is too short is best found before the long part of the run.
-            if poisson.short_windows(&run).is_empty() {
+            if is_long_enough(&run) {
                 run.finish(budget, wanted)?;
             }
             let is_late = problem.watch.in_time(2.0, reserve) < 2.0;
-            if poisson.short_windows(&run).is_empty() || is_late || !run.double_window(budget)? {
+            if is_long_enough(&run) || is_late || !run.double_window(budget)? {
                 break;
             }
         }
@@ -85,6 +87,9 @@ impl Schedule<'_> {
                 if tail * self.parameters[index].scale > FOR_BIAS * allowed[function] {
                     self.mark((index, function), &mut column, |name| Doubt::ShortWindow { name });
                 }
+            }
+            for function in (0..allowed.len()).filter(|_| run.outlasts_its_window()) {
+                self.mark((index, function), &mut column, |name| Doubt::ShortWindow { name });
             }
             columns.push((index, column));
         }
