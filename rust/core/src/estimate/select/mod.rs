@@ -177,7 +177,7 @@ impl Selector {
             _ if targets.nodes.is_empty() => {}
             Shadow::None => {}
             Shadow::Basis(basis) if !self.survey().allows_degree(basis.degree) => {
-                problem.watch.log("The basis may have no mean, since a count has a heavy tail.");
+                problem.watch.log("The basis is not used, since states that are seldom seen could decide its mean.");
             }
             Shadow::Basis(basis) => {
                 let pilot = (&mut self.pilot, &mut *budget);

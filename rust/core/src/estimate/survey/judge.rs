@@ -25,6 +25,7 @@ impl Survey {
         may_lag: bool,
     ) {
         (self.unsettled, self.unmixed, self.relaxation, self.lags) = (None, 0.0, 1.0, false);
+        self.misses_an_event = self.misses_an_event(problem, graph);
         let probes = problem.probes(graph);
         let profiles = self.examine(graph, &probes, snapshots);
         let outputs = &profiles[..problem.outputs.len()];

@@ -14,6 +14,7 @@ pub mod starts;
 mod tails;
 #[cfg(test)]
 mod tests;
+mod thresholds;
 
 pub use group::Group;
 pub use outlook::{Beyond, Coverage, Extent, FarRegion, Kind, Outlook};
@@ -68,6 +69,8 @@ pub struct Survey {
     pub strays: Vec<Vec<f64>>,
     /// The Pareto shape of the heaviest tail of a count, or 0 if none can be a power law.
     pub tail_shape: f64,
+    /// The sample lacks the states from which some event fires.
+    misses_an_event: bool,
     /// The closed parts, and what they give if the replicas started from their distributions.
     pub parts: Vec<Part>,
     pub guide: Guide,
@@ -90,6 +93,7 @@ impl Survey {
             unmixed: 1.0,
             strays: Vec::new(),
             tail_shape: 0.0,
+            misses_an_event: false,
             parts: Vec::new(),
             guide: Guide::default(),
         }
@@ -148,9 +152,9 @@ impl Survey {
         self.parts.iter().flat_map(|part| &part.species).copied().collect()
     }
 
-    /// Whether the tails let a basis of this degree have a variance, which its batches rely on.
+    /// Whether a basis of this degree has a variance that its batches can show.
     pub fn allows_degree(&self, degree: usize) -> bool {
-        has_usable_mean(2.0 * degree as f64 * self.tail_shape)
+        !self.misses_an_event && has_usable_mean(2.0 * degree as f64 * self.tail_shape)
     }
 
     /// Rough nanoseconds for each replica to take this many steps.
