@@ -2,6 +2,7 @@
 
 import json
 import math
+import warnings
 
 import pytest
 from switches import climbing_time, paced
@@ -95,3 +96,22 @@ def test_times_are_printed_tabled_drawn_and_saved(tmp_path):
 def test_the_command_prints_a_time(capsys):
     assert main(["passage", "birth_death", "--set", "S=0", "-t", "S >= 1", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["times"]["S >= 1"]["value"] == pytest.approx(1 / 500)
+
+
+@pytest.mark.parametrize(
+    ("text", "target"),
+    [
+        ("=> X; 8 + 100*X^4/(46^4 + X^4)\nX => ; X\nX = 15\n", "X <= 8"),
+        (
+            "=> X; 20*(1 - S)\nX => ; X\n=> S; 2e-5*(1 - S)\nS => ; 1e-4*S\nX = 0\nS = 0\n",
+            "X >= 15",
+        ),
+    ],
+    ids=["another mode", "a rare firing"],
+)
+def test_a_rare_and_long_detour_is_counted_or_leaves_no_interval(text, target):
+    exact = passage(text, target)
+    assert exact.evidence == "exact"
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        assert_holds(passage(paced(text), target, rtol=0.1, max_events=1e8), exact.value)

@@ -166,3 +166,34 @@ def test_decisions_are_logged(caplog):
 def test_the_command_tells_its_decisions_only_if_asked(capsys, flags):
     assert main(["mean", "two_gene", "-o", "pAB", "--seed", "1", *flags]) == 0
     assert ("step: The pilot ran" in capsys.readouterr().err) == bool(flags)
+
+
+@pytest.mark.parametrize("start", [6, 64])
+def test_a_light_mode_that_paths_soon_leave_is_allowed_for(start):
+    counts = np.arange(400)
+    births = 6 + 60 * counts**4 / (26.5**4 + counts**4)
+    true = softmax(np.cumsum(np.log([1, *(births / (counts + 1))]))) @ np.arange(401)
+    model = ssa.loads(f"=> X; 6 + 60*X^4/(26.5^4 + X^4); X => ; X; X = {start}")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for seed in range(4):
+            result = ssa.steady_state(model, "X", shadow=ssa.Basis(), seed=seed, **LOOSE)
+            assert_holds(result["X"], true)
+
+
+def test_a_shadow_function_does_not_hide_an_event_that_fires_from_a_brief_state():
+    text = """=> X; 1330*Open; X => ; X; => Open; 1 - Open
+        at X >= 1430: X = 100, Open = 0
+        X = 0; Open = 1
+    """
+    exact = ssa.steady_state(ssa.loads(text), "X", seed=1)["X"]
+    assert exact.evidence == "exact"
+    assert_not_misleading(text, "X", exact.value, shadow=ssa.Basis(degree=1), rtol=1e-2)
+
+
+def test_no_mode_is_claimed_beyond_a_count_at_which_production_stops():
+    text = "=> X; 10.2*(200 - X)/(201 - X); X => ; 10*X/(1 + X); X = 0"
+    counts = np.arange(200)
+    ratios = 10.2 * (200 - counts) / (201 - counts) / (10 * (counts + 1) / (counts + 2))
+    true = softmax(np.cumsum(np.log([1, *ratios]))) @ np.arange(201)
+    assert_holds(ssa.steady_state(ssa.loads(text), "X", shadow=None, seed=1, **LOOSE)["X"], true)

@@ -84,7 +84,7 @@ class Model:
 
     @property
     def species(self) -> Mapping[str, float]:
-        """The initial amounts: whole counts, except for species that no reaction changes."""
+        """The initial amounts. They are whole, except for species that no reaction changes."""
         return MappingProxyType(self._amounts)
 
     @property

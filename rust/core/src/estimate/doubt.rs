@@ -215,6 +215,8 @@ impl Doubt {
             Self::MayNeverReach { name, chance } => format!(
                 "A path may never reach {name}{}. The time is the mean of the paths that do.",
                 match chance {
+                    Some(chance) if *chance > 0.99 =>
+                        ", and the chance of that is over 0.99".into(),
                     Some(chance) => format!(", and the chance of that is {}", roughly(*chance)),
                     None => ", since the network can die out first".into(),
                 }
@@ -268,8 +270,8 @@ impl Doubt {
                 try_one_of([seen.longer(MUCH_LONGER).filter(|_| !seen.runs_away)])
             ),
             Self::ShortWindow { name } => format!(
-                "{name} may be biased, since the parameter acts more slowly than the method \
-                 allowed for. Try method=\"cfd\"."
+                "The parameter acts more slowly than the method allowed for, so {name} may be \
+                 biased. Try method=\"cfd\"."
             ),
             Self::LargeStep { name } => format!(
                 "The step of the finite difference is too large for {name}, so its bias may be \

@@ -129,28 +129,23 @@ impl Kinetics {
         (decay.sweeps.min(MOST_SWEEPS) * decay.time_scales()) as f64 * step
     }
 
-    /// Sends the rate equations off from a random far state, but for the `still` species. If they do not come back to the fixed
-    /// point, this is where they went.
+    /// Sends the rate equations off from a random far state, but for the `still` species. Gives
+    /// where they went, and whether they came to rest there.
     pub fn scout(
         &self,
         still: &[usize],
         stream: &mut Stream,
         halt: &dyn Fn() -> bool,
-    ) -> Option<Vec<f64>> {
+    ) -> Option<(Vec<f64>, bool)> {
         /// A far state may take this many times the work of the initial one.
         const PATIENCE: f64 = 8.0;
         let home = self.fixed_point()?;
         let mut far = self.equations.scattered(home, stream);
         still.iter().for_each(|&species| far[species] = home[species]);
-        let is_home = |state: &[f64]| {
-            state.iter().zip(home).all(|(x, home)| (x - home).abs() <= 0.01 * home + 0.1)
-        };
         match integrate::settle(&self.equations, &far, PATIENCE * self.cost, halt) {
-            Some((Attractor::Point(point, _), _)) => (!is_home(&point)).then_some(point),
-            Some((Attractor::Orbit(mut states, _), _)) => {
-                states.pop().filter(|last| !is_home(last))
-            }
-            None => Some(far),
+            Some((Attractor::Point(point, _), _)) => Some((point, true)),
+            Some((Attractor::Orbit(mut states, _), _)) => Some((states.pop()?, false)),
+            None => Some((far, false)),
         }
     }
 }

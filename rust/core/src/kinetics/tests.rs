@@ -45,7 +45,9 @@ fn scouts_find_a_second_fixed_point_only_where_there_is_one() {
     let found = |feedback: &str| {
         let kinetics = solved(&[("X", 0)], &[("-> X", feedback), ("X ->", "X")]).2.unwrap();
         let mut stream = Seed::new(1).stream();
-        (0..32).filter_map(|_| kinetics.scout(&[], &mut stream, &|| false)).count()
+        let ends = (0..32).filter_map(|_| kinetics.scout(&[], &mut stream, &|| false));
+        ends.filter(|(end, _)| (end[0] / kinetics.fixed_point().unwrap()[0] - 1.0).abs() > 0.01)
+            .count()
     };
     assert_eq!(found("1e5/(1 + X/1e4)"), 0);
     assert!(found("1e5 + 1e6*X^6/(X^6 + 3e5^6)") > 0);

@@ -11,8 +11,8 @@ use crate::expr::Graph;
 use crate::network::Model;
 use crate::stats::Table;
 
-const AT_THE_FLOOR: &str = "An interval is wider than the tolerance, since rounding or the edge of \
-    the truncation allows no less.";
+pub(super) const AT_THE_FLOOR: &str = "An interval is wider than the tolerance. It is limited by \
+    numerical error, which a longer run would not reduce.";
 pub(super) const DEFAULT_RTOL: f64 = 1e-3;
 /// The history goes back by quarters, down to this many batches.
 const FEWEST_BATCHES: usize = 4;

@@ -100,6 +100,8 @@ pub struct Problem<'a> {
     pub formulas: Vec<Node>,
     pub outputs: Vec<Node>,
     pub kinetics: Option<Kinetics>,
+    /// In place of those, if there are bursts. They serve only to look for modes.
+    pub kinetics_of_bursts: Option<Kinetics>,
     /// The outputs that were asked for, at the rate equations' stable fixed point.
     pub deterministic: Vec<Option<f64>>,
     /// The solver of the outputs, if all their moments close.
@@ -160,6 +162,7 @@ impl<'a> Problem<'a> {
             reduced,
             network,
             kinetics: None,
+            kinetics_of_bursts: None,
             deterministic: vec![None; outputs.len()],
             closed: None,
             solved: Vec::new(),
@@ -172,7 +175,7 @@ impl<'a> Problem<'a> {
                 asked.outputs.iter().map(|output| asked.without_noise(output, &values)).collect();
             problem.centre_on(&mut graph, &values);
         }
-        problem.forget_kinetics_of_bursts();
+        problem.set_aside_kinetics_of_bursts();
         Ok((problem, graph))
     }
 
@@ -215,12 +218,12 @@ impl<'a> Problem<'a> {
         self.outputs = reduced.bind(graph, &formulas, values);
         (self.reduced, self.formulas) = (reduced, formulas);
         self.kinetics = self.follow_rate_equations(graph);
-        self.forget_kinetics_of_bursts();
+        self.set_aside_kinetics_of_bursts();
     }
 
     /// The rate equations know only the means of bursts, so starts from them would be too narrow.
-    fn forget_kinetics_of_bursts(&mut self) {
-        self.kinetics.take_if(|_| !self.network.has_fixed_jumps());
+    fn set_aside_kinetics_of_bursts(&mut self) {
+        self.kinetics_of_bursts = self.kinetics.take_if(|_| !self.network.has_fixed_jumps());
     }
 
     fn follow_rate_equations(&self, graph: &mut Graph) -> Option<Kinetics> {

@@ -87,8 +87,7 @@ impl Splitting {
             stages.retain(|stage| stage.0 as f64 >= BURN_IN * self.looks as f64);
             let kept: Vec<&[Tally]> = stages.iter().map(|stage| &stage.1[..]).collect();
             let rates = Some(self.rates(&kept)).filter(|_| !kept.is_empty());
-            let Some(rates) = rates.filter(|rates| rates.are_complete(self.atlas.goal.is_some()))
-            else {
+            let Some(rates) = rates.filter(Rates::are_complete) else {
                 break;
             };
             self.learn(&rates);

@@ -116,7 +116,7 @@ impl Splitting {
                 watch.log("Split paths have met another mode.");
                 return Self::burn_in(problem, graph, (share, rest), this.atlas);
             }
-            let is_complete = rates.are_complete(this.atlas.goal.is_some());
+            let is_complete = rates.are_complete();
             if is_complete {
                 this.learn(&rates);
             }

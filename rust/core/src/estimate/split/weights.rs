@@ -18,11 +18,10 @@ impl Rates {
         })
     }
 
-    /// Whether paths were seen to come back from every mode, and to go to each unless `some` will do.
-    pub fn are_complete(&self, some: bool) -> bool {
-        let mut modes = self.linked(false).into_iter().zip(self.linked(true));
-        let is_entered = self.0.iter().any(|row| row[row.len() - 1].value > 0.0);
-        is_entered && modes.all(|(reached, returns)| if reached { returns } else { some })
+    /// Whether paths were seen to go to every mode, and to come back. A mode that none entered may
+    /// still hold most of the time.
+    pub fn are_complete(&self) -> bool {
+        [false, true].into_iter().all(|backwards| !self.linked(backwards).contains(&false))
     }
 
     /// The rate of leaving a mode.
@@ -98,16 +97,16 @@ mod tests {
     fn a_cycle_of_modes_is_weighed_by_their_lifetimes() {
         let cycle = rates([[0.0, 1e-30, 0.0], [0.0, 0.0, 1.0], [4.0, 0.0, 0.0]]);
         let weights = cycle.weights();
-        assert!(cycle.are_complete(false));
+        assert!(cycle.are_complete());
         assert!((weights[1].value / 1e-30 - 1.0).abs() < 1e-12);
         assert!((weights[2].value / 0.25e-30 - 1.0).abs() < 1e-12);
     }
 
     #[test]
     fn a_mode_that_was_never_left_or_entered_leaves_the_rates_incomplete() {
-        assert!(!rates([[0.0, 0.0], [1.0, 0.0]]).are_complete(true));
+        assert!(!rates([[0.0, 0.0], [1.0, 0.0]]).are_complete());
         let unentered = rates([[0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [0.0, 1.0, 0.0]]);
-        assert!(unentered.are_complete(true) && !unentered.are_complete(false));
+        assert!(!unentered.are_complete());
     }
 
     #[test]

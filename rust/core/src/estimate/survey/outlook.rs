@@ -157,6 +157,29 @@ impl Outlook {
         }
     }
 
+    /// Adds modes that paths may enter too seldom for a run to see, and leave too soon for a scout
+    /// to linger. Probes from the `starts` in each show what one visit adds. A mode that is visited
+    /// often adds little, since its probes differ from the average only briefly.
+    pub fn add_modes(
+        &mut self,
+        problem: &Problem,
+        pilot: &Pilot,
+        starts: &[Vec<f64>],
+        budget: &mut Budget,
+    ) {
+        let survey = pilot.survey();
+        let Some(probes) = Probes::send(problem, pilot, (starts, survey.length), budget) else {
+            return;
+        };
+        self.regions.extend((0..starts.len() / PROBES).map(|index| {
+            // A few probes only estimate the length of a visit, so it counts twice.
+            let time = 2.0 * probes.time(index);
+            let mass = (RULE_OF_THREE * time / survey.time()).min(1.0);
+            let states = probes.region(index, 0);
+            FarRegion { mass, flow: mass / time, steps: 0.0, states, surge: [0.0; 2] }
+        }));
+    }
+
     pub fn beyond(&self, graph: &Graph, nodes: &[Node], kind: Kind) -> Vec<Beyond> {
         let mut beyond = vec![Beyond::default(); nodes.len()];
         let visited = self.regions.iter().enumerate().map(|(row, region)| {

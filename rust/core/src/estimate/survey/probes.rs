@@ -10,6 +10,9 @@ pub const PROBES: usize = 4;
 /// All that are sent together cost at most this share of the pilot's last round.
 const SHARE_OF_ROUND: f64 = 0.125;
 
+/// A probe is sampled once in each relaxation time, up to this many times.
+const MOST_SAMPLES: f64 = 256.0;
+
 pub struct Probes {
     seen: Sample,
     /// The steps of each probe.
@@ -34,7 +37,9 @@ impl Probes {
         let round = Round {
             replicas,
             length,
-            gap: length as f64 / (2 * SNAPSHOTS) as f64,
+            gap: (length as f64 / (2 * SNAPSHOTS) as f64)
+                .min(survey.relaxation)
+                .max(length as f64 / MOST_SAMPLES),
             step_time: 0.0,
             first: false,
             may_fail: true,

@@ -34,44 +34,68 @@ pub(super) fn warm(
     rounded(problem, graph, &draws.into_iter().collect::<Option<Vec<_>>>()?, seed.child(1))
 }
 
-/// Where the rate equations go from far states, if not back to their fixed point. They can cross to
-/// another mode at any counts, which scouts that fire one reaction at a time cannot. The `still`
-/// species start at the fixed point.
-pub(super) fn other_modes(
-    problem: &Problem,
-    still: &[usize],
-    budget: &mut Budget,
-) -> Vec<Vec<f64>> {
-    let Some(kinetics) = problem.kinetics.as_ref().filter(|found| found.fixed_point().is_some())
-    else {
-        return Vec::new();
-    };
-    let scouts = (MOMENT / kinetics.cost).clamp(SCOUTS.0, SCOUTS.1) as usize;
-    budget.spend_time(scouts as f64 * kinetics.cost);
-    let found = tasks::each(0..scouts, |scout| {
-        let mut stream = problem.seed(Purpose::Scouts).child(2).child(scout).stream();
-        kinetics.scout(still, &mut stream, &|| problem.watch.halted())
-    });
-    found.into_iter().flatten().collect()
+/// Where the rate equations go, from the initial state and from far ones. They can cross to another
+/// mode at any counts, which scouts that fire one reaction at a time cannot.
+#[derive(Default)]
+pub struct Attractors {
+    /// The stable fixed points, with that of the initial state first.
+    points: Vec<Vec<f64>>,
+    /// The last states of paths that did not come to rest.
+    others: Vec<Vec<f64>>,
 }
 
-/// Whole states at all the attractors of the rate equations that are found.
-pub fn attractors(problem: &Problem, graph: &Graph, budget: &mut Budget) -> Vec<Vec<f64>> {
-    let mut found = other_modes(problem, &[], budget);
-    found.extend(problem.fixed_point().map(<[f64]>::to_vec));
-    each_rounded(problem, graph, &found)
+impl Attractors {
+    /// The `still` species start at the first fixed point.
+    pub fn find(problem: &Problem, still: &[usize], budget: &mut Budget) -> Self {
+        let kinetics = problem.kinetics.as_ref().or(problem.kinetics_of_bursts.as_ref());
+        let Some((kinetics, home)) = kinetics.and_then(|of| Some((of, of.fixed_point()?))) else {
+            return Self::default();
+        };
+        let scouts = (MOMENT / kinetics.cost).clamp(SCOUTS.0, SCOUTS.1) as usize;
+        budget.spend_time(scouts as f64 * kinetics.cost);
+        let ends = tasks::each(0..scouts, |scout| {
+            let mut stream = problem.seed(Purpose::Scouts).child(2).child(scout).stream();
+            kinetics.scout(still, &mut stream, &|| problem.watch.halted())
+        });
+        let mut found = Self { points: vec![home.to_vec()], others: Vec::new() };
+        for (end, is_at_rest) in ends.into_iter().flatten() {
+            let is_near = |known: &[f64]| {
+                end.iter().zip(known).all(|(x, known)| (x - known).abs() <= 0.01 * known + 0.1)
+            };
+            if !found.all().any(is_near) {
+                if is_at_rest { &mut found.points } else { &mut found.others }.push(end);
+            }
+        }
+        found
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = &[f64]> {
+        self.points.iter().chain(&self.others).map(Vec::as_slice)
+    }
+
+    pub fn are_several(&self) -> bool {
+        self.all().count() > 1
+    }
+
+    pub fn has_several_points(&self) -> bool {
+        self.points.len() > 1
+    }
+
+    /// A few whole states near each.
+    pub fn whole(&self, problem: &Problem, graph: &Graph) -> Vec<Vec<f64>> {
+        const COPIES: usize = 4;
+        self.all().flat_map(|target| near(problem, graph, target, COPIES)).collect()
+    }
+
+    /// This many whole states near each fixed point.
+    pub fn whole_points(&self, problem: &Problem, graph: &Graph, copies: usize) -> Vec<Vec<f64>> {
+        self.points.iter().flat_map(|point| near(problem, graph, point, copies)).collect()
+    }
 }
 
-/// A few whole states near each target, which may be far from the others.
-pub(super) fn each_rounded(
-    problem: &Problem,
-    graph: &Graph,
-    targets: &[Vec<f64>],
-) -> Vec<Vec<f64>> {
-    const COPIES: usize = 4;
+fn near(problem: &Problem, graph: &Graph, target: &[f64], copies: usize) -> Vec<Vec<f64>> {
     let seed = problem.seed(Purpose::Scouts).child(4);
-    let near = |target: &Vec<f64>| rounded(problem, graph, &vec![target.clone(); COPIES], seed);
-    targets.iter().filter_map(near).flatten().collect()
+    rounded(problem, graph, &vec![target.to_vec(); copies], seed).unwrap_or_default()
 }
 
 /// The survey's states, with some independent species shifted and their spread stretched.

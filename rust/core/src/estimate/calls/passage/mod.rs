@@ -1,9 +1,11 @@
 //! Mean times of first passage: exact on a truncation, by plain paths if the passage is common, and
 //! by splitting if it is rare.
 
+mod detours;
 mod paths;
 
 use self::paths::{DeadEnds, Paths};
+use super::means::AT_THE_FLOOR;
 use super::weighed::finding;
 use crate::error::{Result, require};
 use crate::estimate::advice::Circumstances;
@@ -14,7 +16,7 @@ use crate::estimate::problem::{Budget, Options, Problem, Tolerance, Watch};
 use crate::estimate::results::{PassageTimes, Report};
 use crate::estimate::sample::{Answer, shortfall};
 use crate::estimate::split::{Atlas, Measurement, Splitting};
-use crate::estimate::survey::starts;
+use crate::estimate::survey::starts::Attractors;
 use crate::expr::{Graph, Node};
 use crate::network::{Model, Network};
 use crate::shadow::{Approach, Bounds, Goal, Growth, Region};
@@ -66,7 +68,11 @@ pub fn passage_time(model: &Model, targets: &[&str], options: &Options) -> Resul
             let found = passage(&mut problem, &mut graph, &mut share)?;
             budget.take_back(share);
             let reliable = found.doubts.is_empty() && found.answer.best.ties.evidence.is_some();
-            estimates.push(found.answer.estimate(options.confidence, reliable));
+            let estimate = found.answer.estimate(options.confidence, reliable);
+            if reliable && estimate.best.half_width > tolerance.at(estimate.best.value) {
+                run.notes = vec![AT_THE_FLOOR.into()];
+            }
+            estimates.push(estimate);
             doubts.extend(found.doubts);
             run.events += problem.watch.events();
         }
@@ -108,7 +114,7 @@ fn passage(problem: &mut Problem, graph: &mut Graph, budget: &mut Budget) -> Res
         graph.evaluate(&[goal], &emptiest, &[]) == [0.0] && dead_ends.hold(graph, &emptiest);
     let mut paths = Paths::new(problem, graph, goal, can_die.then_some(dead_ends));
     problem.watch.enter("run");
-    paths.launch(problem, FIRST_PATHS);
+    paths.launch(&start, FIRST_PATHS);
     let left = budget.time(paths.engine.event_cost());
     paths.run(problem, graph, budget, INSTANT.min(SHARE * left))?;
 
@@ -121,8 +127,8 @@ fn passage(problem: &mut Problem, graph: &mut Graph, budget: &mut Budget) -> Res
     }
     let mut found = simulated(problem, graph, budget, goal, &mut paths)?;
     if can_die || paths.dead > 0 {
-        let chance = (paths.dead > 0)
-            .then(|| paths.dead as f64 / (paths.ended() + paths.running.len()) as f64);
+        let is_known = paths.dead > 0 && paths.running.is_empty();
+        let chance = is_known.then(|| paths.dead as f64 / paths.ended() as f64);
         found.doubts.insert(0, Doubt::MayNeverReach { name, chance });
     }
     Ok(found)
@@ -207,11 +213,19 @@ fn simulated(
     let (watch, cost, name) =
         (&problem.watch, paths.engine.event_cost(), || problem.names[0].clone());
     let (mut may_split, mut before) = (true, None);
+    // Where paths can die out, the result has a warning in any case.
+    let mut knows_detours = paths.dead_ends.is_some();
     loop {
         let left = budget.time(cost);
         let patience = (SHARE * left).min(MOMENT + 10.0 * paths.spent);
         paths.run(problem, graph, budget, if may_split { patience } else { left })?;
-        let (wanted, is_running) = (wanted(problem, paths), !paths.running.is_empty());
+        let is_running = !paths.running.is_empty();
+        if !(is_running || knows_detours) {
+            detours::measure(problem, graph, budget, (goal, paths));
+            knows_detours = true;
+        }
+        let trap = paths.detours.iter().find(|detour| detour.is_trap);
+        let wanted = if trap.is_some() { f64::INFINITY } else { wanted(problem, paths) };
         // Splitting cannot tell a dead end from a mode that is hard to leave.
         if may_split
             && paths.dead == 0
@@ -224,6 +238,10 @@ fn simulated(
                 Some(found) => return Ok(found),
                 None => continue,
             }
+        }
+        if let Some(trap) = trap {
+            let state = problem.network.describe(&trap.state, &[]);
+            return Ok(without_interval(paths.mean().value, Doubt::UnvisitedMode { state }));
         }
         if is_running {
             // The quick paths of a batch that a halt cut short would bias the mean.
@@ -250,7 +268,7 @@ fn simulated(
             });
         }
         before = (paths.times.len() > 1).then(|| paths.mean());
-        paths.launch(problem, more.ceil() as usize);
+        paths.launch(&problem.initial_state, more.ceil() as usize);
     }
 }
 
@@ -268,8 +286,10 @@ fn split(
         Some(clock) => clock / RARE,
         None => paths.mean().value / RARE,
     };
+    let longest = paths.detours.iter().map(|of| of.time / RARE).fold(longest, f64::max);
     states.extend(std::iter::repeat_n(problem.initial_state.clone(), FIRST_PATHS));
-    states.extend(starts::attractors(problem, graph, budget));
+    states.extend(Attractors::find(problem, &[], budget).whole(problem, graph));
+    states.extend(paths.detours.iter().map(|detour| detour.state.clone()));
     let allowance = SHARE * budget.time(paths.engine.event_cost());
     let atlas = Atlas::find(problem, graph, (&states, Some(goal)), (budget, allowance))?;
     if atlas.clouds.is_empty() || atlas.duration() > longest {

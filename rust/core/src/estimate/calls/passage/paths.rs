@@ -11,13 +11,14 @@ use crate::expr::{Graph, LANES, Node, Tape};
 use crate::network::Network;
 use crate::shadow::Bounds;
 use crate::sim::{Engine, Holding, Job, Seed};
-use crate::stats::Statistic;
+use crate::stats::{RULE_OF_THREE, Statistic};
 use crate::tasks;
 
 /// Paths are looked at after this many steps, and then each time that they have gone a quarter further.
 const FIRST_STEPS: f64 = 16.0;
 /// What that look costs for a path, in rough nanoseconds.
 const LOOK: f64 = 200.0;
+const GLIMPSES: usize = 256;
 
 /// Tells the states from which no firing can change whether the goal holds.
 pub struct DeadEnds {
@@ -42,6 +43,16 @@ impl DeadEnds {
     }
 }
 
+/// A state that paths may come to on their way, and from which they take longer than usual.
+pub struct Detour {
+    pub state: Vec<f64>,
+    /// The most chance that a path comes there.
+    pub chance: f64,
+    /// The mean time from there to the goal. That from a trap was too long to measure.
+    pub time: f64,
+    pub is_trap: bool,
+}
+
 pub struct Paths {
     pub engine: Engine,
     /// The goal, and the total rate.
@@ -58,6 +69,9 @@ pub struct Paths {
     pub dead: usize,
     /// A box around the states that were looked at.
     pub seen: Bounds,
+    /// A few of those states.
+    pub glimpses: Vec<Vec<f64>>,
+    pub detours: Vec<Detour>,
     /// In rough nanoseconds.
     pub spent: f64,
 }
@@ -83,13 +97,14 @@ impl Paths {
             times: Vec::new(),
             dead: 0,
             seen: Bounds(problem.initial_state.iter().map(|&count| (count, count)).collect()),
+            glimpses: vec![problem.initial_state.clone()],
+            detours: Vec::new(),
             spent: 0.0,
         }
     }
 
-    pub fn launch(&mut self, problem: &Problem, count: usize) {
-        (self.running, self.clocks) =
-            (vec![problem.initial_state.clone(); count], vec![0.0; count]);
+    pub fn launch(&mut self, start: &[f64], count: usize) {
+        (self.running, self.clocks) = (vec![start.to_vec(); count], vec![0.0; count]);
         self.steps = 0.0;
     }
 
@@ -143,12 +158,19 @@ impl Paths {
                     self.clocks.push(clock + time);
                 }
             }
+            let room = GLIMPSES.saturating_sub(self.glimpses.len()).min(4);
+            self.glimpses.extend(self.running.iter().take(room).cloned());
         }
         Ok(())
     }
 
-    /// Over the paths that got there, and those that are still running at their times so far.
+    /// Over the paths that got there, and those that are still running at their times so far. By the
+    /// rule of three, up to three paths' worth of each detour may be missing.
     pub fn mean(&self) -> Statistic {
-        Statistic::of_draws(&[&self.times[..], &self.clocks].concat())
+        let mean = Statistic::of_draws(&[&self.times[..], &self.clocks].concat());
+        let (usual, unseen) = (mean.value, RULE_OF_THREE / self.times.len() as f64);
+        let missing =
+            self.detours.iter().map(|of| of.chance.min(unseen) * (of.time - usual).max(0.0));
+        mean.with_shrinking(missing.sum())
     }
 }

@@ -52,8 +52,8 @@ pub struct Pilot {
     engine: Engine,
     seed: Seed,
     scouts: Option<Scouts>,
-    /// Other attractors of the rate equations, once those and the closed parts were looked for.
-    other_modes: Option<Vec<Vec<f64>>>,
+    /// Those of the rate equations, once they and the closed parts were looked for.
+    attractors: Option<starts::Attractors>,
     is_warm: bool,
     crowd: Crowd,
     quota: usize,
@@ -74,7 +74,7 @@ impl Pilot {
             engine,
             seed: problem.seed(Purpose::Pilot),
             scouts: None,
-            other_modes: None,
+            attractors: None,
             is_warm: false,
             crowd: Crowd::Running,
             quota: QUOTA,

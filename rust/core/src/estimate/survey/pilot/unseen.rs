@@ -4,15 +4,17 @@ use super::Pilot;
 use crate::estimate::cost::MOMENT;
 use crate::estimate::problem::{Budget, Problem};
 use crate::estimate::survey::parts::{Closure, Part};
+use crate::estimate::survey::probes::PROBES;
 use crate::estimate::survey::scouts::{Scouts, hidden_switch};
-use crate::estimate::survey::{Coverage, Outlook, PARTS, starts};
+use crate::estimate::survey::starts::Attractors;
+use crate::estimate::survey::{Coverage, Outlook, PARTS};
 use crate::expr::Graph;
 
 impl Pilot {
     /// Whether the rate equations have other attractors. Only a pilot that settles can say whether
     /// those matter.
     pub fn knows_other_modes(&self) -> bool {
-        self.other_modes.as_ref().is_some_and(|modes| !modes.is_empty())
+        self.attractors.as_ref().is_some_and(Attractors::are_several)
     }
 
     /// The states in which scouts stayed for long, in this round or an earlier one.
@@ -22,8 +24,8 @@ impl Pilot {
 
     /// Other states that may be in modes which the paths have not visited.
     pub fn leads(&self, problem: &Problem, graph: &Graph) -> Vec<Vec<f64>> {
-        let attractors = self.other_modes.as_deref().unwrap_or_default();
-        let mut leads = starts::each_rounded(problem, graph, attractors);
+        let attractors = self.attractors.iter().filter(|found| found.are_several());
+        let mut leads: Vec<_> = attractors.flat_map(|found| found.whole(problem, graph)).collect();
         leads.extend(self.survey.strays.iter().cloned());
         leads
     }
@@ -37,7 +39,7 @@ impl Pilot {
         budget: &mut Budget,
         allowance: f64,
     ) -> bool {
-        if self.other_modes.is_none() && problem.closed.is_none() {
+        if self.attractors.is_none() && problem.closed.is_none() {
             let parts =
                 Part::find(problem, graph, &self.survey, (Closure::Closed, allowance), budget);
             for part in &parts {
@@ -47,14 +49,13 @@ impl Pilot {
                 ));
             }
             self.survey.parts = parts;
-            self.other_modes =
-                Some(starts::other_modes(problem, &self.survey.parts_species(), budget));
+            self.attractors = Some(Attractors::find(problem, &self.survey.parts_species(), budget));
         }
         !self.survey.parts.is_empty()
     }
 
-    /// The regions that a run is likely to miss, in each part's distribution and where scouts
-    /// stayed.
+    /// The regions that a run is likely to miss, in each part's distribution, where scouts stayed,
+    /// and around each of several fixed points.
     pub fn outlook(
         &self,
         problem: &Problem,
@@ -70,6 +71,16 @@ impl Pilot {
         }
         let stays = self.scouts.iter().flat_map(|scouts| &scouts.stays);
         stays.for_each(|stay| outlook.add_stay(survey, stay));
+        if let Some(attractors) =
+            self.attractors.as_ref().filter(|found| found.has_several_points())
+        {
+            outlook.add_modes(
+                problem,
+                self,
+                &attractors.whole_points(problem, graph, PROBES),
+                budget,
+            );
+        }
         outlook
     }
 
@@ -93,8 +104,7 @@ impl Pilot {
         self.look_around(problem, graph, budget, MOMENT);
         let survey = &mut self.survey;
         let scouts = self.scouts.get_or_insert_with(|| {
-            let attractors = self.other_modes.iter().flatten().map(Vec::as_slice);
-            let leads: Vec<&[f64]> = problem.fixed_point().into_iter().chain(attractors).collect();
+            let leads: Vec<&[f64]> = self.attractors.iter().flat_map(Attractors::all).collect();
             Scouts::send(problem, graph, &self.engine, (survey, &leads), budget)
         });
         let hidden = survey.parts.iter().filter_map(|part| part.hidden_mode(survey));
