@@ -244,7 +244,15 @@ def test_no_promised_interval_is_far_off_on_the_first_problem_of_each_motif(entr
 
 
 @pytest.mark.parametrize(
-    "name", ["fill and fire 15", "bursty activator 7", "microtubule 18", "histone marks 16"]
+    "name",
+    [
+        "fill and fire 12",
+        "fill and fire 15",
+        "bursty activator 7",
+        "microtubule 18",
+        "histone marks 16",
+        "heteroplasmy 7",
+    ],
 )
 def test_problems_that_once_misled_do_so_no_more(name):
     (entry,) = (e for each in problems.SETS for e in problems.entries(each) if e.name == name)
