@@ -107,3 +107,22 @@ def test_any_text_gives_an_even_table_or_a_plain_error(tmp_path_factory, text):
     except ssa.ModelError:
         return
     assert {len(row) for row in table.rows} == {len(table.names)}
+
+
+HISTOGRAM = "gene,count,cells\n" + "".join(
+    f"{gene},{count},{cells}\n" for gene in "AB" for count, cells in enumerate(range(24, 0, -2))
+)
+
+
+def test_a_histogram_is_not_taken_for_cells(fit_of):
+    with pytest.raises(ssa.ModelError, match=r"'gene', 'count'.*observe=\{'count': 'M'\}"):
+        fit_of(HISTOGRAM)
+    with pytest.raises(ssa.ModelError, match=r"looks like a histogram.*weights='cells'"):
+        fit_of(HISTOGRAM, observe={"count": "M"})
+
+
+def test_groups_that_are_pooled_get_a_note(fit_of):
+    keywords = {"observe": {"count": "M"}, "weights": "cells"}
+    assert any("by='gene'" in note for note in fit_of(HISTOGRAM, **keywords).notes)
+    assert not any("pooled" in note for note in fit_of(HISTOGRAM, by="gene", **keywords).notes)
+    assert not any("pooled" in note for note in fit_of(CLEAN).notes)

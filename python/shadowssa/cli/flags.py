@@ -10,6 +10,7 @@ _AS_FLAGS = {
     "with_values()": "--set",
 }
 _OBSERVE = re.compile(r"observe=\{'([^']*)': '([^']*)'\}$")
+_COLUMN = re.compile(r"(?<= )(weights|by)=(?=')")
 _PIECE = re.compile(
     r"(?<!\w)'[^']*'"  # Users' text is quoted, and stays as it is.
     rf"|(?<![^\s(])(?:{'|'.join(map(re.escape, _AS_FLAGS))}"
@@ -26,4 +27,5 @@ def with_flags(message: str) -> str:
         value = piece["value"].strip('"')
         return f"--{piece['keyword'].replace('_', '-')} {value}"
 
-    return _PIECE.sub(flag, _OBSERVE.sub(r"--observe \1=\2", message))
+    message = _COLUMN.sub(r"--\1 ", _OBSERVE.sub(r"--observe \1=\2", message))
+    return _PIECE.sub(flag, message)

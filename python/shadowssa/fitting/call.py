@@ -19,6 +19,7 @@ from ..running import check_model, raise_warnings
 from .cells import gather
 from .design import Capture, Design, FitMethod
 from .jobs import Batch, Job
+from .layout import pooled_groups, refuse_a_histogram
 from .table import Table
 
 
@@ -101,7 +102,11 @@ def fit(
     if not len(rows):
         raise ModelError("the data have no cells")
 
-    job = Job(model, design, options)
+    unused = design.unused(table)
+    if weights is None:
+        refuse_a_histogram(table, list(design.observe), unused)
+
+    job = Job(model, design, options, pooled_groups(table, unused))
     if each is not None:
         genes, labels = design.genes(table)
         notes = [f"{listing(list(map(repr, labels)))} held no counts, and was left out."]

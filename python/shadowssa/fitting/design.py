@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias, get_args
 
 from .. import arguments
 from ..errors import ModelError
-from ..messages import suggestion
+from ..messages import listing, suggestion
 from ..model import Model
 from .table import Table
 
@@ -123,10 +124,12 @@ class Design:
         if not (observe or self.each):
             observe = {name: name for name in self._named_in(model, table.names)}
         if not (observe or self.each):
-            example = f"observe={{{table.names[-1][:40]!r}: {[*model.species][-1]!r}}}"
+            counts = [name for name in table.names if "count" in name.lower()]
+            column = counts[0][:40] if len(counts) == 1 else "COLUMN"
             raise ModelError(
-                f"no column is named as a species or a definition; say what was counted, as in "
-                f"{example}"
+                "no column is named as a species or a definition; the data have "
+                f"{listing([repr(name[:40]) for name in table.names])}; say what was counted, as "
+                f"in observe={{{column!r}: {[*model.species][-1]!r}}}"
             )
         for name in [*observe, *self.roles()]:
             table[name]
@@ -144,6 +147,14 @@ class Design:
             if name not in (table if self.each else observe):
                 raise ModelError(f"capture has {name!r}, which is not an observed column")
         return replace(self, observe=observe)
+
+    def unused(self, table: Table) -> list[str]:
+        """The columns that have a name of their own, and no part in the fit."""
+        used = {*self.observe, *self.roles(), *self._captures(), ""}
+        times = Counter(table.names)
+        return (
+            [] if self.each else [name for name in times if times[name] == 1 and name not in used]
+        )
 
     def genes(self, table: Table) -> tuple[list[str], list[str]]:
         """The columns that `each` fits, and those that it leaves out since they name the cells."""

@@ -31,6 +31,7 @@ class Job:
     model: Model
     design: Design
     options: Mapping[str, Any]
+    notes: Sequence[str] = ()
 
     def settings(self) -> Record:
         given = {**asdict(self.design), **self.options}
@@ -46,6 +47,7 @@ class Job:
         study = Study(self.model, cells, settings)
 
         def result(found: Any) -> Fit:
+            found = {**found, "notes": [*found["notes"], *self.notes]}
             return Fit._from_core((study, found), header)._knowing(self.model)
 
         try:
