@@ -64,10 +64,12 @@ class Cells(WithModes, ArraysByOutput):
         return Table(["output", "mean", "sd", "lowest", "median", "highest"], rows, [0])
 
     def to_pandas(self) -> DataFrame:
-        """One row for each cell, and one column for each output."""
+        """One row for each cell, and one column for each output. Counts are integers."""
         import pandas
 
-        return pandas.DataFrame(self._values)
+        table = pandas.DataFrame(self._values)
+        counts = [name for name in table if name in self._record["model"]["species"]]
+        return table.astype({name: "int64" for name in counts if (table[name] % 1 == 0).all()})
 
     def plot(
         self,
