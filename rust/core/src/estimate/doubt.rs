@@ -249,7 +249,7 @@ impl Doubt {
                     true => format!("about {}", roughly(*shortfall)),
                     false => "many".into(),
                 },
-                try_one_of([seen.larger_budget(*shortfall), seen.looser(*shortfall)])
+                try_one_of([seen.looser(*shortfall), seen.larger_budget(*shortfall)])
             ),
             Self::NearZero { name, half_width } => format!(
                 "{name} cannot be told from 0, so it meets no relative tolerance. Try atol={}.",
@@ -327,9 +327,13 @@ pub fn warnings(doubts: &[Doubt], seen: &Circumstances) -> Vec<Warning> {
     }
     let has_budget_advice =
         told.iter().any(|doubt| matches!(doubt, Doubt::BudgetSpent | Doubt::PilotGaveUp));
+    let preface = match doubts.iter().all(Doubt::is_about_precision) {
+        true => "The intervals hold, and are only wider than was asked for. ",
+        false => "",
+    };
     let warning = |doubt: &Doubt| Warning {
         code: doubt.code(),
-        message: doubt.message(seen, has_budget_advice),
+        message: format!("{preface}{}", doubt.message(seen, has_budget_advice)),
     };
     told.into_iter().map(warning).collect()
 }
