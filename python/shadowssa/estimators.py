@@ -98,7 +98,7 @@ def sensitivity(
             for its initial amount. By a total amount or a copy number, the result is a difference
             of whole molecules.
         method: "poisson" takes every derivative from one run, and "wide" from one run in which
-            each replica has other parameter values. "cfd" (split coupling) and "crn" (common
+            each replica has other parameter values. "cfd" (coupled paths) and "crn" (common
             random numbers) take finite differences. "auto" chooses for each parameter.
         step: The relative step of a finite difference. By default 0.01, or 0.12 for "wide", and
             less if its bias would be past the tolerance.
@@ -140,7 +140,7 @@ def distribution(
 ) -> Distributions:
     """Estimate the stationary distribution of each output, with confidence intervals.
 
-    Where a truncation holds all the mass, it is exact and has a probability for every count.
+    Where a truncation fits, it is exact and has a probability for every count.
 
     Args:
         rtol: Run until the half-width of each probability `P` is at most `atol + rtol * P`.

@@ -53,11 +53,11 @@ class Basis:
 
 @dataclass(frozen=True)
 class Truncation:
-    """A shadow function that solves Poisson's equation on a finite set of states.
+    """A shadow function that comes from the master equation on a finite set of states.
 
     Args:
         bounds: Limits on that set: by species, the highest count or a (lowest, highest) pair.
-            Without them the set grows until the flow over its edge is negligible.
+            Without them the set grows until the probability outside it is negligible.
     """
 
     bounds: Mapping[str, float | tuple[float, float]] | None = None

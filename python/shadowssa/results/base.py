@@ -219,7 +219,7 @@ class StationaryResult(Result):
 
     def _details(self) -> list[str]:
         if all(number.evidence == "exact" for number in self._estimates()):
-            return [f"{self.events:,} firings, as a check"] if self.events else []
+            return [f"{self.events:,} firings, to check the solution"] if self.events else []
         details = super()._details()
         if self.replicas:
             details.append(f"{self.replicas} paths, burn-in {float(f'{self.burn_in:.3g}'):g}")

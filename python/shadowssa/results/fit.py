@@ -175,7 +175,7 @@ class Fit(Result, Mapping[str, Any]):
         return Table([self.settings["by"], *header], rows, range(5), doubtful)
 
     def _facts(self) -> list[str]:
-        test = f"The test of the fit gives p = {self.p_value:.2g}; a small p means a poor fit."
+        test = f"A chi-squared test gives p = {self.p_value:.2g}; a small p means a poor fit."
         if math.isnan(self.p_value):
             test = "The data leave nothing with which to test the fit."
         if self.method == "likelihood":
@@ -189,7 +189,7 @@ class Fit(Result, Mapping[str, Any]):
         if self.method != "likelihood":
             return super()._details()
         states = f"{self._comparison['states']:,} states"
-        edge = f", log-likelihood good to {self.edge:.1g}"
+        edge = f", numerical error of the log-likelihood {self.edge:.1g}"
         return [states + edge if 0 < self.edge < math.inf else states]
 
     def to_pandas(self) -> DataFrame:

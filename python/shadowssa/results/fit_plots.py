@@ -57,11 +57,11 @@ def draw_profile(axes: Axes, name: str, estimate: FitEstimate, confidence: float
     curve = np.interp(fine, places, roots) ** 2
     (line,) = axes.plot(np.exp(fine) if is_log else fine, curve)
     axes.plot(values, rises, "o", markersize=3, color=line.get_color())
-    axes.axhline(level, color="0.5", linestyle="--", linewidth=1)
-    axes.set(xlabel=literal(name), ylabel="fall of the log-likelihood", ylim=(-0.1, 1.6 * level))
+    limit = axes.axhline(level, color="0.5", linestyle="--", linewidth=1)
+    axes.set(xlabel=literal(name), ylabel="log-likelihood below the best", ylim=(-0.1, 1.6 * level))
     if is_log:
         log_x_axis(axes)
-    legend(axes, {str(estimate): line})
+    legend(axes, {str(estimate): line, "ends of the interval": limit})
 
 
 def draw_intervals(axes: Axes, name: str, estimates: Mapping[str, FitEstimate], noun: str) -> None:
