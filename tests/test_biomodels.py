@@ -93,3 +93,12 @@ def test_schloegl_has_the_mean_of_its_master_equation(find):
     weights = np.cumprod([1, *(births[:-1] / deaths[1:])])
     result = ssa.steady_state(ssa.load(find("485")), seed=1)
     assert result["X"].value == pytest.approx(np.average(x, weights=weights), rel=3e-3)
+
+
+@pytest.mark.parametrize("start", [{}, {"M": 0, "Mpp": 500}])
+def test_mapk_has_no_interval_from_one_of_its_modes_alone(find, start):
+    with pytest.warns(ssa.ModelWarning):
+        model = ssa.load(find("026")).with_values(start)
+    with pytest.warns(ssa.ReliabilityWarning):
+        result = ssa.steady_state(model, "Mpp", rtol=0.1, seed=1, max_events=2e7)
+    assert result["Mpp"].evidence is None

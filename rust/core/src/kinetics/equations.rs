@@ -98,9 +98,10 @@ impl Equations {
     /// A far state with the same totals. Reactions that can fire do so in bulk, at random.
     pub fn scattered(&self, state: &[f64], stream: &mut Stream) -> Vec<f64> {
         const SWEEPS: usize = 4;
-        /// A few enzymes take many turns to move all of a substrate. So half of the time, the
-        /// reactions that totals keep in bounds first have this many sweeps by themselves.
-        const TURNS: usize = 128;
+        /// A few enzymes take many turns to move all of a substrate. So the reactions that totals
+        /// keep in bounds first have this many sweeps by themselves: half of the time, or always if
+        /// there are no others.
+        const TURNS: usize = 512;
         let mut state = state.to_vec();
         let zeal: Vec<f64> = self.changes.iter().map(|_| stream.uniform().powi(3)).collect();
         let mut bounded = vec![false; state.len()];
@@ -109,14 +110,12 @@ impl Equations {
                 total.iter().for_each(|term| bounded[term.0] = true);
             }
         }
-        if bounded.contains(&true) && stream.uniform() < 0.5 {
+        if bounded.contains(&true) && (stream.uniform() < 0.5 || !bounded.contains(&false)) {
+            // The slowest step of a cycle sets its flow, so these shares are more even.
             let each = self.changes.iter().zip(&zeal);
-            let of_bounded =
-                each.map(
-                    |(changes, &zeal)| {
-                        if changes.iter().all(|change| bounded[change.0]) { zeal } else { 0.0 }
-                    },
-                );
+            let of_bounded = each.map(|(changes, &zeal)| {
+                if changes.iter().all(|change| bounded[change.0]) { zeal.cbrt() } else { 0.0 }
+            });
             let of_bounded: Vec<f64> = of_bounded.collect();
             (0..TURNS).for_each(|_| self.sweep(&mut state, &of_bounded));
         }
