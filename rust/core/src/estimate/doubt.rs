@@ -21,6 +21,7 @@ pub enum Doubt {
     UnvisitedMode { state: String },
     Unmixed { name: String },
     UnsteadySwitching,
+    Unweighed,
     RelatedCells,
     RoughShares,
     MayNeverReach { name: String, chance: Option<f64> },
@@ -101,6 +102,7 @@ impl Doubt {
             Self::Imprecise { .. }
             | Self::NearZero { .. }
             | Self::BudgetSpent
+            | Self::Unweighed
             | Self::PilotGaveUp => "budget_spent",
             Self::Interrupted => "interrupted",
             Self::ShortWindow { .. } => "short_window",
@@ -200,6 +202,9 @@ impl Doubt {
                  budget ended.{}",
                 try_one_of([longer()])
             ),
+            Self::Unweighed => {
+                format!("The budget was too small to weigh the modes.{}", try_one_of([longer()]))
+            }
             Self::RelatedCells => format!(
                 "The budget ended before the cells had become independent of each other.{}",
                 try_one_of([longer(), Some("fewer cells".into())])

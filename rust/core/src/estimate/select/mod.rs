@@ -108,6 +108,8 @@ pub struct Selector {
     /// next tried.
     pub splitting: Option<Splitting>,
     next_splitting: f64,
+    /// Several modes are known, and splitting could not weigh them.
+    is_unweighed: bool,
 }
 
 impl Selector {
@@ -153,6 +155,7 @@ impl Selector {
             hidden_mode: None,
             splitting: None,
             next_splitting: 0.0,
+            is_unweighed: false,
             given,
         })
     }
@@ -252,7 +255,11 @@ impl Selector {
             (Some(_), _) if watch.halted() => vec![watch.why_halted()],
             (Some(doubt), _) => vec![doubt.clone(), Doubt::PilotGaveUp],
             (None, Some(state)) => {
-                vec![Doubt::UnvisitedMode { state: problem.network.describe(state, &[]) }]
+                let unvisited =
+                    Doubt::UnvisitedMode { state: problem.network.describe(state, &[]) };
+                std::iter::once(unvisited)
+                    .chain(self.is_unweighed.then_some(Doubt::Unweighed))
+                    .collect()
             }
             (None, None) => return Route::Long,
         })

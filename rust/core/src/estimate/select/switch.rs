@@ -49,6 +49,7 @@ impl Selector {
         self.truncate(problem, graph, budget, (TRUNCATION_SHARE * left, targets), None);
         if self.solver.is_none() {
             self.splitting = Splitting::new(problem, graph, budget, (atlas, paths));
+            self.is_unweighed = self.splitting.is_none();
         }
         self.solver.is_some() || self.splitting.is_some()
     }
