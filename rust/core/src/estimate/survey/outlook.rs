@@ -30,6 +30,15 @@ pub struct FarRegion {
     pub surge: [f64; 2],
 }
 
+impl FarRegion {
+    /// A region in which a visit lasts for this `time`. The pilot would not have settled if it had
+    /// come there often, so by the rule of three it is entered at most three times in a round.
+    fn seldom_entered(survey: &Survey, states: Sample, time: f64) -> Self {
+        let mass = (RULE_OF_THREE * time / survey.time()).min(1.0);
+        Self { mass, flow: mass / time, steps: 0.0, states, surge: [0.0; 2] }
+    }
+}
+
 /// Where a run can be expected to go: wherever the `fewest` paths of the sample have been.
 pub struct Coverage<'a> {
     pub sample: &'a Sample,
@@ -140,20 +149,12 @@ impl Outlook {
         self.leverages.get(&parameter).copied().unwrap_or(0.0)
     }
 
-    /// Adds a place where a scout stayed for long. The pilot would not have settled if it had come
-    /// there often, so by the rule of three it is entered at most three times in a round.
+    /// Adds a place where a scout stayed for long.
     pub fn add_stay(&mut self, survey: &Survey, Stay { state, time }: &Stay) {
         if *time > PARTS as f64 * survey.relaxation * survey.step_time {
-            let mass = (RULE_OF_THREE * time / survey.time()).min(1.0);
             let mut states = Sample::new(state.len());
             states.push(State::Row(state), 1.0, 0);
-            self.regions.push(FarRegion {
-                mass,
-                flow: mass / time,
-                steps: 0.0,
-                states,
-                surge: [0.0; 2],
-            });
+            self.regions.push(FarRegion::seldom_entered(survey, states, *time));
         }
     }
 
@@ -173,10 +174,7 @@ impl Outlook {
         };
         self.regions.extend((0..starts.len() / PROBES).map(|index| {
             // A few probes only estimate the length of a visit, so it counts twice.
-            let time = 2.0 * probes.time(index);
-            let mass = (RULE_OF_THREE * time / survey.time()).min(1.0);
-            let states = probes.region(index, 0);
-            FarRegion { mass, flow: mass / time, steps: 0.0, states, surge: [0.0; 2] }
+            FarRegion::seldom_entered(survey, probes.region(index, 0), 2.0 * probes.time(index))
         }));
     }
 
