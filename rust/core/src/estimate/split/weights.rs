@@ -33,26 +33,24 @@ impl Rates {
             .map(|pair| pair.1.clone()))
     }
 
-    /// By the elimination of Grassmann, Taksar and Heyman (1985), which never subtracts.
+    /// By the elimination of Grassmann, Taksar and Heyman (1985), which never subtracts. The rates
+    /// must be complete.
     pub fn weights(&self) -> Vec<Statistic> {
-        let (mut rates, kept) = (self.0.clone(), self.linked(false));
-        let modes: Vec<usize> = (0..kept.len()).filter(|&mode| kept[mode]).collect();
-        for (place, &mode) in modes.iter().enumerate() {
-            let later = &modes[place + 1..];
-            let leaving = sum(later.iter().map(|&to| rates[mode][to].clone()));
-            for &from in later {
+        let (mut rates, size) = (self.0.clone(), self.0.len());
+        for mode in 0..size {
+            let later = mode + 1..size;
+            let leaving = sum(later.clone().map(|to| rates[mode][to].clone()));
+            for from in later.clone() {
                 rates[from][mode] = rates[from][mode].over(&leaving);
-                for &to in later {
+                for to in later.clone() {
                     rates[from][to] =
                         rates[from][to].plus(1.0, &rates[from][mode].times(&rates[mode][to]));
                 }
             }
         }
-        let mut shares = vec![Statistic::exact(0.0); kept.len()];
-        shares[kept.len() - 1] = Statistic::exact(1.0);
-        for (place, &mode) in modes.iter().enumerate().rev().skip(1) {
-            shares[mode] =
-                sum(modes[place + 1..].iter().map(|&from| shares[from].times(&rates[from][mode])));
+        let mut shares = vec![Statistic::exact(1.0); size];
+        for mode in (0..size - 1).rev() {
+            shares[mode] = sum((mode + 1..size).map(|from| shares[from].times(&rates[from][mode])));
         }
         let total = sum(shares.iter().cloned());
         shares.iter().map(|share| share.over(&total)).collect()
