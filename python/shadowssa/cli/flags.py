@@ -2,7 +2,7 @@
 
 import re
 
-_KEYWORDS = "atol|burn_in|max_events|method|replicas|rtol|scale|step|time|timeout"
+_KEYWORDS = "atol|burn_in|by|max_events|method|replicas|rtol|scale|step|time|timeout|weights"
 _AS_FLAGS = {
     "shadow=Truncation()": "--shadow truncation",
     "shadow=None": "--shadow none",
@@ -10,11 +10,10 @@ _AS_FLAGS = {
     "with_values()": "--set",
 }
 _OBSERVE = re.compile(r"observe=\{'([^']*)': '([^']*)'\}$")
-_COLUMN = re.compile(r"(?<= )(weights|by)=(?=')")
 _PIECE = re.compile(
     r"(?<!\w)'[^']*'"  # Users' text is quoted, and stays as it is.
     rf"|(?<![^\s(])(?:{'|'.join(map(re.escape, _AS_FLAGS))}"
-    rf'|(?P<keyword>{_KEYWORDS})=(?P<value>"\w+"|N\b|\d+(?:\.\d+)?(?:e[-+]?\d+)?))'
+    rf"""|(?P<keyword>{_KEYWORDS})=(?P<value>"\w+"|'[^']*'|N\b|\d+(?:\.\d+)?(?:e[-+]?\d+)?))"""
 )
 
 
@@ -27,5 +26,4 @@ def with_flags(message: str) -> str:
         value = piece["value"].strip('"')
         return f"--{piece['keyword'].replace('_', '-')} {value}"
 
-    message = _COLUMN.sub(r"--\1 ", _OBSERVE.sub(r"--observe \1=\2", message))
-    return _PIECE.sub(flag, message)
+    return _PIECE.sub(flag, _OBSERVE.sub(r"--observe \1=\2", message))
