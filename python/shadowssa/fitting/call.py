@@ -102,11 +102,13 @@ def fit(
     if not len(rows):
         raise ModelError("the data have no cells")
 
-    unused = design.unused(table)
+    is_text = {name: table.is_text(name) for name in design.unused(table)}
     if weights is None:
-        refuse_a_histogram(table, list(design.observe), unused)
+        numeric = [name for name in is_text if not is_text[name]]
+        refuse_a_histogram(table, list(design.observe), numeric)
 
-    job = Job(model, design, options, pooled_groups(table, unused))
+    pooled = pooled_groups(table, [name for name in is_text if is_text[name]])
+    job = Job(model, design, options, pooled)
     if each is not None:
         genes, labels = design.genes(table)
         notes = [f"{listing(list(map(repr, labels)))} held no counts, and was left out."]

@@ -10,7 +10,7 @@ from typing import Any, Literal, TypeAlias, get_args
 
 from .. import arguments
 from ..errors import ModelError
-from ..messages import listing, suggestion
+from ..messages import suggestion
 from ..model import Model
 from .table import Table
 
@@ -128,7 +128,7 @@ class Design:
             column = counts[0][:40] if len(counts) == 1 else "COLUMN"
             raise ModelError(
                 "no column is named as a species or a definition; the data have "
-                f"{listing([repr(name[:40]) for name in table.names])}; say what was counted, as "
+                f"{table.listed()}; say what was counted, as "
                 f"in observe={{{column!r}: {[*model.species][-1]!r}}}"
             )
         for name in [*observe, *self.roles()]:

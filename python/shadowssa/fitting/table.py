@@ -66,13 +66,17 @@ class Table:
 
     def __getitem__(self, name: str) -> Any:
         if name not in self:
-            known = listing([repr(name[:40]) for name in self.names])
+            known = self.listed()
             raise ModelError(
                 f"the data have no column {name!r}; they have {known}{suggestion(name, self.names)}"
             )
         if len(self._places[name]) > 1:
             raise ModelError(f"the data have several columns named {name!r}; rename them")
         return self._columns[self._places[name][0]]
+
+    def listed(self) -> str:
+        """The names of the columns, for a message."""
+        return listing([repr(name[:40]) for name in self.names])
 
     def row(self, index: int) -> str:
         """What messages call a row: by its line in a file, or by its index."""
